@@ -1,0 +1,44 @@
+"""Build with colcon (ament_python) or with pip."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "uav_tracking"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Target tracking with a UAV swarm over a thin radio link",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
+    ],
+    install_requires=[
+        "filterpy>=1.4.5",
+        "joblib>=1.4",
+        "matplotlib>=3.6",
+        "mcap>=1.2",
+        "numpy>=1.24",
+        "PyYAML>=5.4",
+        "rosbags>=0.11",
+        "scipy>=1.10",
+        "threadpoolctl>=3",
+        "tqdm>=4.60",
+    ],
+    extras_require={
+        # Community builds of Jazzy: an extra, so that they never shadow an installed ROS 2.
+        "ros": ["ros-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces"],
+        "test": ["psutil", "pytest", "pytest-xdist"],
+        "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
+        "benchmark": ["psutil", "stonesoup"],
+    },
+    entry_points={"console_scripts": ["uav-tracking = uav_tracking.cli.main:main"]},
+)

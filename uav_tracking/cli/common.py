@@ -1,0 +1,77 @@
+"""Options and output that the commands share."""
+
+import argparse
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from uav_tracking.errors import InputError
+from uav_tracking.files.results import Row, to_json
+from uav_tracking.schema import Parameter, as_text, parameters
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=lambda text: Path(text).expanduser(),
+        metavar="DIR",
+        help="save summary.json, CSV tables and figures in this new folder",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+
+
+def add_run_options(parser: argparse.ArgumentParser, schema: Any) -> None:
+    """--config, --out and --json, and the list of `name:=value` parameters in the help."""
+    parser.add_argument("--config", metavar="FILE_OR_NAME", help="a ROS 2 parameter file")
+    add_output_options(parser)
+    parser.epilog = "parameters, given as name:=value:\n" + "\n".join(
+        f"  {name}:={as_text(declared.default)}\n      {declared.help}".replace("%", "%%")
+        for name, declared in parameters(schema).items()
+    )
+
+
+def add_study_options(parser: argparse.ArgumentParser) -> None:
+    """--instances (None where not given), --quick and --jobs."""
+    parser.add_argument(
+        "--instances", type=whole("--instances", 1, 10_000), metavar="N", help="random instances"
+    )
+    parser.add_argument("--quick", action="store_true", help="a small size, to try it out")
+    parser.add_argument(
+        "--jobs",
+        type=whole("--jobs", 1, 1024),
+        default=-1,
+        metavar="N",
+        help="worker processes (default: one for each core)",
+    )
+
+
+def whole(name: str, low: int, high: int) -> Callable[[str], int]:
+    """An argparse type for a whole number within limits."""
+
+    def parse(text: str) -> int:
+        try:
+            return int(Parameter(0, "", low, high).parse(name, text))
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error).removeprefix(f"{name} ")) from None
+
+    return parse
+
+
+def print_report(report: Row, as_json: bool, columns: Sequence[str]) -> None:
+    """Print the whole report as JSON, or those of `columns` that its results have as a table."""
+    print(to_json(report) if as_json else format_table(report["results"], columns))
+
+
+def format_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    shown = [column for column in columns if any(column in row for row in rows)]
+    lines = [shown, *([_cell(row.get(column)) for column in shown] for row in rows)]
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
+    return str(value)

@@ -1,0 +1,77 @@
+"""Write result folders: summary.json and CSV tables."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uav_tracking.errors import InputError
+
+FORMAT = 1
+Row = dict[str, Any]
+
+
+def summary(config: Mapping[str, Any], results: list[Row], **extra: Any) -> Row:
+    """The object that `--json` prints and summary.json holds."""
+    return {"format": FORMAT, "config": dict(config), "results": results, **extra}
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: a figure that does not exist is null, never NaN."""
+    return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def require_unused(folder: Path) -> None:
+    """Refuse a path that holds anything: results and bags are never overwritten."""
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} already exists and is never overwritten: name a new folder")
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}") from None
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {folder}: {error.strerror}") from None
+
+
+def write_summary(folder: Path, report: Row) -> None:
+    """Write summary.json, and its results again as results.csv."""
+    make_folder(folder)
+    write_table(folder / "results.csv", report["results"])
+    (folder / "summary.json").write_text(to_json(report) + "\n", encoding="utf-8")
+
+
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write rows as CSV, with the first row's keys as columns."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        columns: list[str] = []
+        for row in rows:
+            if not columns:
+                columns = list(row)
+                writer.writerow(map(_cell, columns))
+            writer.writerow(_cell(row.get(column)) for column in columns)
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula; a leading quote keeps it text."""
+    if isinstance(value, str) and value.lstrip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r", "\n"):
+        return "'" + value
+    return _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

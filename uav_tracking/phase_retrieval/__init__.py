@@ -1,0 +1,1 @@
+"""Phase retrieval: measurement ensembles, selection policies and solvers."""

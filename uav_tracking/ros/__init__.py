@@ -1,0 +1,1 @@
+"""The live graph. The only package that imports rclpy or message types."""

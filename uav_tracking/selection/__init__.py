@@ -1,0 +1,1 @@
+"""Van Trees bound, design criteria and greedy selection for quadratic models."""

@@ -1,0 +1,173 @@
+"""Greedy selection when every measurement informs one independent 2×2 block.
+
+Under A, D and T a pick changes only its own block's gains, so each block has a greedy sequence
+of its own and plain greedy merely merges those. A pick enters the merge when the smallest gain so
+far along its sequence is the largest on offer. All sequences advance together, one whole-array
+round at a time, until no later pick can reach the top k.
+"""
+
+import numpy as np
+
+E_TIE = 1e-9
+"""Candidates whose smallest eigenvalue is within this fraction of the best are tied under E."""
+
+
+def greedy_2x2(
+    prior: np.ndarray,
+    information: np.ndarray,
+    block: np.ndarray,
+    criterion: str,
+    caps: np.ndarray,
+    group: np.ndarray | None = None,
+) -> np.ndarray:
+    """Greedy's picks, in the order picked.
+
+    `prior` (blocks, 2, 2) and `information` (m, 2, 2) are information matrices; measurement i
+    adds to `block[i]`. At most `caps[g]` picks come from `group == g`; without `group` there is
+    one cap. Ties under E go to the larger A gain; other exact ties are broken the same way
+    on every run.
+    """
+    state, terms = _entries(prior), _entries(information)
+    room = np.array(caps, dtype=np.intp)
+    if group is None:
+        group = np.zeros(len(block), dtype=np.intp)
+    if criterion == "E":
+        return _greedy_e(state, terms, block, room, group)
+    picks = [np.empty(0, dtype=np.intp)]
+    remaining = np.flatnonzero(room[group] > 0)
+    while len(remaining):
+        count = min(int(room.sum()), len(remaining))
+        order = _merge(state, terms, block, remaining, criterion, count)
+        # The order holds until a group that is full is asked for one more.
+        order = order[: _fitting(group[order], room)]
+        picks.append(order)
+        if len(order) == count:
+            break
+        room -= np.bincount(group[order], minlength=len(room))
+        added = np.array([np.bincount(block[order], row[order], len(prior)) for row in terms[:3]])
+        state = _add(state, np.vstack([added, _determinant(added)]))
+        still_open = room[group] > 0
+        still_open[np.concatenate(picks)] = False
+        remaining = np.flatnonzero(still_open)
+    return np.concatenate(picks)
+
+
+def by_block(block: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks that `members` touch, and a table of each one's members, padded with -1."""
+    labels = block[members]
+    counts = np.bincount(labels)
+    if len(counts) <= 1 << 16:
+        labels = labels.astype(np.uint16)  # NumPy sorts short integers in linear time.
+    present = counts.nonzero()[0]
+    counts = counts[present]
+    table = np.full((len(present), counts.max()), -1, dtype=np.intp)
+    table[np.arange(table.shape[1]) < counts[:, None]] = members[labels.argsort(kind="stable")]
+    return present, table
+
+
+def place_in_group(group: np.ndarray) -> np.ndarray:
+    """For each item, how many earlier items share its group."""
+    order = group.argsort(kind="stable")
+    ordered = group[order]
+    place = np.empty(len(group), dtype=np.intp)
+    place[order] = np.arange(len(group)) - ordered.searchsorted(ordered)
+    return place
+
+
+def _fitting(group: np.ndarray, room: np.ndarray) -> int:
+    """The length of the longest prefix that overfills no group."""
+    if len(room) == 1:
+        return len(group)
+    over = (place_in_group(group) >= room[group]).nonzero()[0]
+    return int(over[0]) if len(over) else len(group)
+
+
+def _entries(matrices: np.ndarray) -> np.ndarray:
+    """Rows a, b, c and the determinant, of symmetric matrices [[a, b], [b, c]]."""
+    rows = matrices.reshape(-1, 4).T[[0, 1, 3, 3]].astype(float, copy=False)
+    rows[3] = _determinant(rows)
+    return rows
+
+
+def _determinant(rows: np.ndarray) -> np.ndarray:
+    # What rounding leaves of a rank-one matrix's determinant would outweigh a weak prior.
+    diagonal = rows[0] * rows[2]
+    determinant = diagonal - rows[1] * rows[1]
+    return determinant * (determinant > 1e-15 * diagonal)
+
+
+def _add(state: np.ndarray, term: np.ndarray) -> np.ndarray:
+    """Sum of two matrices. The determinant grows by terms that are never negative."""
+    total = state + term
+    total[3] += np.maximum(state[0] * term[2] + state[2] * term[0] - 2 * state[1] * term[1], 0)
+    return total
+
+
+def _gains(before: np.ndarray, after: np.ndarray, term: np.ndarray, criterion: str) -> np.ndarray:
+    if criterion == "A":
+        return (before[0] + before[2]) / before[3] - (after[0] + after[2]) / after[3]
+    return np.log(after[3] / before[3]) if criterion == "D" else term[0] + term[2]
+
+
+def _merge(
+    state: np.ndarray,
+    terms: np.ndarray,
+    block: np.ndarray,
+    members: np.ndarray,
+    criterion: str,
+    count: int,
+) -> np.ndarray:
+    """The first `count` picks of greedy among `members`, under no other cap."""
+    present, table = by_block(block, members)
+    state, terms = state.take(present, axis=1)[:, :, None], terms.take(table, axis=1)
+    closed = table < 0
+    key = np.full(len(present), np.inf)
+    picks, keys = np.empty(0, dtype=np.intp), np.empty(0)
+    while True:
+        after = _add(state, terms)
+        gains = _gains(state, after, terms, criterion)
+        gains[closed] = -np.inf
+        rows, best = np.arange(len(table)), gains.argmax(axis=1)
+        key = np.minimum(key, gains[rows, best])
+        picks, keys = np.concatenate((picks, table[rows, best])), np.concatenate((keys, key))
+        closed[rows, best] = True
+        state = after[:, rows, best, None]
+        going = key > (np.partition(keys, -count)[-count] if len(keys) >= count else -np.inf)
+        alive = going.nonzero()[0]
+        if not len(alive):
+            return picks[(-keys).argsort(kind="stable")[:count]]
+        if len(table) > 32:  # For fewer, dropping finished blocks costs more than it saves.
+            state, terms = state.take(alive, axis=1), terms.take(alive, axis=1)
+            table, closed, key = table[alive], closed[alive], key[alive]
+
+
+def _smallest_eigenvalue(state: np.ndarray) -> np.ndarray:
+    return state[3] / ((state[0] + state[2]) / 2 + np.hypot((state[0] - state[2]) / 2, state[1]))
+
+
+def _greedy_e(
+    state: np.ndarray, terms: np.ndarray, block: np.ndarray, room: np.ndarray, group: np.ndarray
+) -> np.ndarray:
+    """E looks at the worst block of all, so its picks are made one at a time."""
+    after = _add(state[:, block], terms)
+    floor, raised = _smallest_eigenvalue(state), _smallest_eigenvalue(after)
+    tie_break = _gains(state[:, block], after, terms, "A")
+    is_open = room[group] > 0
+    picks = []
+    while is_open.any():
+        worst = floor.argmin()
+        next_worst = np.partition(floor, 1)[1] if len(floor) > 1 else np.inf
+        value = np.where(block == worst, np.minimum(raised, next_worst), floor[worst])
+        tied = is_open & (value >= value[is_open].max() * (1 - E_TIE))
+        pick = np.where(tied, tie_break, -np.inf).argmax()
+        picks.append(pick)
+        is_open[pick] = False
+        room[group[pick]] -= 1
+        if not room[group[pick]]:
+            is_open &= group != group[pick]
+        state[:, block[pick]], floor[block[pick]] = after[:, pick], raised[pick]
+        peers, current = (block == block[pick]).nonzero()[0], state[:, block[pick], None]
+        after[:, peers] = _add(current, terms[:, peers])
+        raised[peers] = _smallest_eigenvalue(after[:, peers])
+        tie_break[peers] = _gains(current, after[:, peers], terms[:, peers], "A")
+    return np.array(picks, dtype=np.intp)

@@ -1,0 +1,1 @@
+"""The tracking problem, free of ROS: scenario, radar, policies, estimators and metrics."""
