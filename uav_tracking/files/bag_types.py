@@ -1,0 +1,25 @@
+"""A recorded message, and the definitions of the stock ROS 2 message types."""
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
+
+METADATA_FILE = "metadata.yaml"
+METADATA_KEY = "rosbag2_bagfile_information"
+
+
+class BagMessage(NamedTuple):
+    topic: str
+    message_type: str
+    nanoseconds: int
+    data: bytes
+
+
+@functools.cache
+def typestore() -> "Typestore":
+    """Jazzy's types, loaded on first use because that is slow."""
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_JAZZY)
