@@ -45,7 +45,9 @@ def _in_folder(folder: Path) -> tuple[list[Path], list[str]]:
         raise InputError(f"{folder}: not a bag, as it holds no .mcap or .db3 file{hint}")
 
     names = sorted({_plain_name(name) for name in listed or []}, key=natural_key)
-    if files := [present[name] for name in names if name in present]:
+    if bags := {_bag_of(name) for name in names if name in present}:
+        # Going by the bag's name keeps out strays, and keeps in what a cut list has lost.
+        files = [file for name, file in present.items() if _bag_of(name) in bags]
         return files, [f"{name} is missing" for name in names if name not in present]
 
     files = list(present.values())
@@ -77,18 +79,18 @@ def _listed(folder: Path) -> list[str] | None:
     """The file names in a folder's metadata.yaml, or None if there is no usable one."""
     try:
         text = read_text(folder / METADATA_FILE, MAX_METADATA_BYTES)
-        information = yaml.load(text, yaml.BaseLoader)[METADATA_KEY]
-        paths = information["relative_file_paths"]
-        # A list that was cut short would hide files. Every version has `files` after it.
-        if not isinstance(paths, list) or len(paths) != len(information["files"]):
-            return None
-        return [re.split(r"[/\\]", path)[-1] for path in paths]
+        paths = yaml.load(text, yaml.BaseLoader)[METADATA_KEY]["relative_file_paths"]
+        return [re.split(r"[/\\]", path)[-1] for path in paths] if isinstance(paths, list) else None
     except (InputError, yaml.YAMLError, KeyError, TypeError, RecursionError):
         return None
 
 
 def _looks_like_bag(entry: Path) -> bool:
     return any(entry.glob("*.mcap*")) or any(entry.glob("*.db3*")) if entry.is_dir() else False
+
+
+def _bag_of(name: str) -> str:
+    return re.sub(r"_\d+(?=\.\w+$)", "_0", name)
 
 
 def _plain_name(name: str) -> str:
