@@ -32,6 +32,8 @@ class BagReader:
             self._files, self.problems = find_storage(path)
             if not any(map(_storage_format, self._files)):
                 raise InputError(f"{self._files[0]}: {_why_no_bag(self._files[0])}")
+            if sqlite_reader.is_other_database(self._files[0]):
+                raise InputError(f"{self._files[0]}: an SQLite database, but not a bag")
         except OSError as error:
             raise InputError(f"{error.filename or path}: {error.strerror}") from None
 

@@ -9,10 +9,12 @@ from uav_tracking.errors import InputError
 from uav_tracking.files.config_yaml import LAYOUT, ConfigError, Entry, parse_entries
 from uav_tracking.files.shipped import shipped
 from uav_tracking.files.text import read_text
-from uav_tracking.schema import Parameter, choose, parameters
+from uav_tracking.schema import Parameter, choose, parameters, updated
 
 MAX_BYTES = 100_000
 PATH_PARAMETERS = ("detections", "truth")
+# Free text that only a whole config can check. Doing that here gives the error a line.
+CHECKED_BY_SCHEMA = ("policy", "extra_policies")
 # Every ROS 2 node has this one, so `ros2 param dump` writes it.
 IGNORED = ("use_sim_time",)
 
@@ -37,7 +39,7 @@ def read_config(name: str, schema: Any) -> dict[str, Any]:
         entries = parse_entries(read_text(path, MAX_BYTES))
         if entries is None:
             raise InputError(f"{path}: the file is empty: {LAYOUT}")
-        values = _typed_values(entries, parameters(schema))
+        values = _typed_values(entries, schema)
     except ConfigError as error:
         cause = " ".join(str(error).splitlines())
         raise InputError(f"{path}, line {error.line}: {cause}") from None
@@ -47,7 +49,8 @@ def read_config(name: str, schema: Any) -> dict[str, Any]:
     return values
 
 
-def _typed_values(entries: list[Entry], known: dict[str, Parameter]) -> dict[str, Any]:
+def _typed_values(entries: list[Entry], schema: Any) -> dict[str, Any]:
+    known = parameters(schema)
     values: dict[str, Any] = {}
     lines: dict[str, int] = {}
     for entry in entries:
@@ -59,6 +62,8 @@ def _typed_values(entries: list[Entry], known: dict[str, Parameter]) -> dict[str
                 raise InputError(f"{name} is already set on line {lines[name]}")
             lines[name] = entry.line
             values[name] = _typed_value(name, known[name], entry)
+            if name in CHECKED_BY_SCHEMA:
+                values[name] = getattr(updated(schema(), {name: values[name]}), name)
         except InputError as error:
             raise ConfigError(entry.line, str(error)) from None
     return values

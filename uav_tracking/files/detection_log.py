@@ -42,6 +42,7 @@ TRUTH_COLUMNS = (
 ROW = np.dtype([(c.name, "i4" if c.kind == "name" else "f8") for c in DETECTION_COLUMNS])
 
 MAX_SECONDS = 1e11  # the year 5138; epoch milliseconds have been larger since 1973
+SPREADSHEET_DAYS = (36526, 54789)  # 2000 to 2050, in days since 1900
 MAX_METRES = 1e9
 MAX_RADIANS = 7.0  # a full turn, and some noise on top
 
@@ -92,6 +93,11 @@ def _read(path: Path, columns: tuple[Column, ...]) -> Table:
         unit = "ms" if written < 1e14 else "us" if written < 1e17 else "ns"
         cause = f"{{}} is too large: if it counts {unit}, name the column time_{unit}"
         table.refuse(too_late, "time", cause)
+    time = table.values["time"]
+    in_days = SPREADSHEET_DAYS[0] < time.min() < time.max() < SPREADSHEET_DAYS[1]
+    if in_days and np.ptp(time) < 15 and not table.found["time"].unit:
+        cause = "{} looks like a spreadsheet's date: name the column time_days, or else time_s"
+        table.refuse(time > 0, "time", cause)
     for name, found in table.found.items():
         if found.column.kind == "length":
             too_far = np.abs(table.values[name]) > MAX_METRES

@@ -24,6 +24,7 @@ from uav_tracking.files.mcap_writer import MAGIC
 MAX_RECORD_BYTES = 1 << 28
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, log time
+FOOTER = struct.Struct("<Q12x8s")  # start of the summary, magic
 # The lz4 library raises RuntimeError.
 DAMAGE = (McapError, struct.error, ValueError, OverflowError, RuntimeError, zstandard.ZstdError)
 
@@ -57,7 +58,7 @@ def read_mcap(
 def _file_records(stream: IO[bytes], report: Callable[[str], None]) -> Iterator[tuple[int, bytes]]:
     """Every complete record, with chunks opened."""
     stream.read(len(MAGIC))
-    data_ended = False
+    data_ended = summary_read = False
     for opcode, body, complete in _records(stream):
         if opcode == Opcode.CHUNK:
             try:
@@ -65,6 +66,9 @@ def _file_records(stream: IO[bytes], report: Callable[[str], None]) -> Iterator[
             except DAMAGE:
                 if complete:
                     report("has damaged chunks, which were left out")
+                    if not summary_read:
+                        summary_read = True
+                        yield from _declarations_in_summary(stream)
                 continue
             for inner_opcode, inner_body, whole in _records(io.BytesIO(content)):
                 if whole:
@@ -80,6 +84,21 @@ def _file_records(stream: IO[bytes], report: Callable[[str], None]) -> Iterator[
         report("is cut short in its index, after the last message")
     else:
         report("is cut short or damaged, and was read up to that point")
+
+
+def _declarations_in_summary(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+    """A lost chunk may have declared topics. A whole file declares them again at its end."""
+    if not stream.seekable():
+        return
+    position = stream.tell()
+    footer = stream.seek(-FOOTER.size, io.SEEK_END)
+    summary_start, magic = FOOTER.unpack(stream.read(FOOTER.size))
+    if magic == MAGIC and position < summary_start < footer:
+        stream.seek(summary_start)
+        for opcode, body, complete in _records(stream):
+            if complete and opcode in (Opcode.SCHEMA, Opcode.CHANNEL):
+                yield opcode, body
+    stream.seek(position)
 
 
 def _records(stream: IO[bytes]) -> Iterator[tuple[int, bytes, bool]]:

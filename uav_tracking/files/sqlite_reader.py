@@ -18,6 +18,8 @@ def read_sqlite(
 ) -> Iterator[BagMessage]:
     """Yield CDR messages as they were inserted. Each fault is reported as the end of a sentence."""
     with _with_journal_applied(path) as settled:
+        if settled != path:
+            report("was never closed by its recorder")
         last_id = 0
         # SQLite reads the missing end of a page as zeros, so it must not see a cut file.
         if is_cut_short(settled):
@@ -27,9 +29,25 @@ def read_sqlite(
                 for last_id, message in _query(settled, wanted):  # noqa: B007
                     yield message
                 return
-            except sqlite3.Error as error:
-                report(f"is damaged ({error}), and what could be found in it was read")
+            except (sqlite3.Error, UnicodeError):
+                report("is damaged, and what could be found in it was read")
         yield from _salvage(settled, wanted, last_id)
+
+
+def is_other_database(path: Path) -> bool:
+    """Whether this is a readable database with tables, none of them a bag's."""
+    try:
+        with _connect(path) as db:
+            tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+    except (sqlite3.Error, UnicodeError):
+        return False
+    return bool(tables) and not tables & {"schema", "topics"}
+
+
+def _connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    # Immutable: no locks and no side files, so a read-only folder works.
+    uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+    return contextlib.closing(sqlite3.connect(uri, uri=True, check_same_thread=False))
 
 
 @contextlib.contextmanager
@@ -51,13 +69,15 @@ def _with_journal_applied(path: Path) -> Iterator[Path]:
 
 
 def _query(path: Path, wanted: Callable[[str], bool]) -> Iterator[tuple[int, BagMessage]]:
-    # Immutable: no locks and no side files, so a read-only folder works.
-    uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
-    with contextlib.closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as db:
+    with _connect(path) as db:
         declared = db.execute(
             "SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'"
         )
-        topics = {int(key): (name, kind) for key, name, kind in declared if wanted(str(name))}
+        topics = {
+            key: (name, str(kind))
+            for key, name, kind in declared
+            if isinstance(key, int) and isinstance(name, str) and wanted(name)
+        }
         rows = db.execute(
             "SELECT id, topic_id, timestamp, data FROM messages"
             f" WHERE topic_id IN ({','.join(map(str, topics))}) ORDER BY id"

@@ -1,6 +1,7 @@
 """Read a delimited text file into columns, in seconds, metres and radians."""
 
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.files.table_cells import CellError, CellParser
+from uav_tracking.files.table_cells import CellError, CellParser, shown
 from uav_tracking.files.table_header import COMMENT_MARKS, Column, Found, Header, find_header
 from uav_tracking.files.text import natural_key, read_text
 
@@ -17,6 +18,8 @@ MAX_BYTES = 100_000_000
 # Cells are Python strings for one block at a time, and take little memory that way.
 BLOCK_ROWS = 500
 BLOCK_CHARACTERS = 1 << 18
+# These start like a comment, but stand in a row that must not vanish.
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|DIV/0!|[A-Z]+!|#{3,}[,;\t])")
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,10 @@ def _check_names(table: Table, column: str) -> None:
             cause = "is missing"
         elif "\n" in name:
             cause = "runs over several lines: is a quote left open?"
+        elif re.search("[\0-\x08\x0b-\x1f]", name):
+            cause = f"{shown(name)} holds a control character"
         elif name.startswith(COMMENT_MARKS) and name.lstrip("#/%") in known:
-            cause = f"{name!r} could be a name or start a comment: put a space after the mark"
+            cause = f"{shown(name)} could be a name or start a comment: put a space after the mark"
         else:
             continue
         first = table.rows[np.argmax(table.values[column] == index)]
@@ -150,6 +155,9 @@ def _data_lines(text: str, header: Header) -> Iterator[str]:
     name_first = any(f.index == 0 and f.column.kind == "name" for f in header.found.values())
     for line in islice(_lines(text), header.line, None):
         if (start := line.lstrip(" ")).startswith(COMMENT_MARKS):
+            if SPREADSHEET_ERROR.match(start) and header.delimiter in start:
+                yield line
+                continue
             # In a first column of names, `#7` is a name and `# 7` a comment.
             is_row = name_first and line.count(header.delimiter) >= len(header.found) - 1
             if not is_row or start.lstrip("#/%").startswith(" "):

@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -31,6 +31,7 @@ UNITS = {
         ("us usec micros microseconds", 1e6),
         ("ns nsec nanos nanoseconds", 1e9),
         ("min minutes", 1 / 60),
+        ("days", 1 / 86400),
     ),
     "length": _units(
         ("m meter meters metre metres", 1),
@@ -86,14 +87,17 @@ def find_header(path: Path, lines: Iterable[str], columns: Sequence[Column]) -> 
     best: Header | None = None
     best_score = (0, False)
     empty = True
-    for number, line in enumerate(islice(lines, MAX_LINES_ABOVE), 1):
-        line = line.strip(" \n")[:MAX_HEADER_LENGTH]
+    top = [line.strip(" \n")[:MAX_HEADER_LENGTH] for line in islice(lines, MAX_LINES_ABOVE)]
+    for number, line in enumerate(top, 1):
         empty = empty and not line.strip()
         plain = not line.startswith(COMMENT_MARKS)
         for delimiter in filter(line.__contains__, DELIMITERS):
             titles = _split(line, delimiter)
             header = Header(number, delimiter, titles, _match(titles, spellings))
             score = (sum(name in header.found for name in required), plain)
+            # A title or a row of data can hold one such word by chance.
+            if score[0] < 2:
+                continue
             # Of two comments, the one nearer to the rows is the header.
             if score > best_score or (score == best_score and best and not plain):
                 best, best_score = header, score
@@ -105,7 +109,30 @@ def find_header(path: Path, lines: Iterable[str], columns: Sequence[Column]) -> 
         raise InputError(f"{path}: no header row with the columns {', '.join(required)}")
     if cause := _fault(best, columns, spellings):
         raise InputError(f"{path}, row {best.line}: {cause}")
-    return best
+    return _with_units_row(path, best, "".join(top[best.line : best.line + 1]))
+
+
+def _with_units_row(path: Path, header: Header, line: str) -> Header:
+    """Loggers may give the units in a row of their own. Such a row has no digits."""
+    cells = _split(line, header.delimiter)
+    if len(cells) != len(header.titles) or re.search(r"\d", line):
+        return header
+    units = {
+        name: _key(cells[found.index])
+        for name, found in header.found.items()
+        if found.column.kind != "name" and _key(cells[found.index])
+    }
+    if not any(unit in UNITS[header.found[name].column.kind] for name, unit in units.items()):
+        return header
+    labelled = dict(header.found)
+    for name, unit in units.items():
+        found = header.found[name]
+        scale = UNITS[found.column.kind].get(unit)
+        if scale is None or (found.unit and scale != found.per_base_unit):
+            cause = f"{cells[found.index]!r} is not understood as the unit of {found.title}"
+            raise InputError(f"{path}, row {header.line + 1}: {cause}")
+        labelled[name] = replace(found, unit=unit)
+    return replace(header, line=header.line + 1, found=labelled)
 
 
 Spellings = dict[str, tuple[Column, str, bool]]  # key -> column, unit, whether by an alias
@@ -166,8 +193,9 @@ def _fault(header: Header, columns: Sequence[Column], spellings: Spellings) -> s
     absent = [column for column in columns if column.name not in header.found]
     for column in absent:
         if near := [title for title in unknown if _resembles(title, column)]:
-            units = {"time": "s, ms, us, ns, min", "length": "m, cm, mm, km, ft"}
-            known = units.get(column.kind, "rad, mrad, deg")
+            # The first spelling of each unit is its symbol.
+            symbols = {scale: unit for unit, scale in reversed(UNITS[column.kind].items())}
+            known = ", ".join(reversed(symbols.values()))
             unit_hint = "" if column.kind == "name" else f" (units: {known})"
             return (
                 f"no column {column.name}, and {near[0]!r} is not understood:"

@@ -21,8 +21,11 @@ NOT_TEXT = (
     (b"\x1f\x8b", "compressed: unpack it first"),
     (b"{\\rtf", "rich text: save it as plain text"),
 )
-# Windows leaves five bytes undefined; they keep their number, so different names stay different.
-WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# From the surrogates that stand for undecodable bytes. Windows leaves five bytes undefined;
+# they keep their number, so that different names stay different.
+WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -31,7 +34,8 @@ def read_text(path: Path, max_bytes: int) -> str:
     # Some loggers leave NULs at the end, and DOS tools a Ctrl-Z. Joined files have inner BOMs.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: a NUL byte, so the file is damaged or is not text")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
@@ -74,9 +78,12 @@ def _decode(path: Path, data: bytes) -> str:
             raise InputError(
                 f"{path}, line {line}: not valid {encoding.upper()}, unlike the start of the file"
             ) from None
-    if b"\0" not in data:
-        logging.getLogger(__name__).warning("%s is not UTF-8: read as Windows-1252", path)
-    return codecs.charmap_decode(data, "strict", WINDOWS_1252)[0]  # type: ignore[arg-type]
+    if b"\0" not in data.rstrip(b"\0"):
+        logging.getLogger(__name__).warning(
+            "%s: read as Windows-1252; save it as UTF-8 if a name looks wrong", path
+        )
+    # Byte by byte, so a name is the same in a UTF-8 part of the file and in a part added later.
+    return data.decode("utf-8", "surrogateescape").translate(WINDOWS_1252)
 
 
 def _evident_encoding(data: bytes) -> str | None:
