@@ -1,0 +1,36 @@
+"""Who speaks for which UAV, and how many measurements each leader may send."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.tracks import Choice
+
+
+def home_leaders(config: Config) -> np.ndarray:
+    """(UAVs,) each one's own leader. Neighbouring lanes share one."""
+    return np.arange(config.num_uavs) * config.num_leaders // config.num_uavs
+
+
+def acting_leaders(config: Config, alive: Collection[int]) -> np.ndarray:
+    """(UAVs,) who speaks for each one now: the survivors deal out the orphans between them."""
+    leaders = home_leaders(config)
+    if len(alive) < config.num_leaders:
+        orphans = ~np.isin(leaders, list(alive))
+        leaders[orphans] = np.resize(sorted(alive), orphans.sum())
+    return leaders
+
+
+def shares(gathered: np.ndarray, choice: Choice, whole_view: bool) -> np.ndarray:
+    """(leaders,) how many each may send, from what its own members gathered.
+
+    floor(fraction × total) is shared by largest remainder. A leader that has not heard every
+    scan cannot know whose remainder is the largest, so it rounds down.
+    """
+    exact = gathered * (1.0 if choice.policy == "all" else choice.budget_fraction)
+    caps = (exact + 1e-9).astype(np.intp)  # 0.29 × 100 is a hair under 29.
+    if whole_view:
+        spare = int(exact.sum() + 1e-9) - int(caps.sum())
+        caps[(caps - exact).argsort(kind="stable")[: max(spare, 0)]] += 1
+    return np.minimum(caps, choice.max_per_leader) if choice.max_per_leader else caps

@@ -1,0 +1,102 @@
+"""Search each target's measurements for the one, two and three that give a wanted update.
+
+An update is additive in five numbers, the entries of the information matrix and vector, so a
+whole table of subsets is scored at once. Arrays of such `terms` are (5, …).
+"""
+
+import numpy as np
+
+from uav_tracking.selection.rounds import by_block
+
+VARIANCE_WEIGHT = 0.005
+"""What the filter's own variance counts for, beside its squared distance from the reference."""
+SHORTLIST = 20
+"""Every pair is tried among this many of a target's measurements: those that are best alone."""
+BEAM = 3
+"""This many of a target's best pairs are tried with every third measurement."""
+
+_PAIRS = np.array(np.tril_indices(SHORTLIST, -1))
+
+
+def solve(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The update's shift in x and y, and the reciprocal of its information's determinant."""
+    xx, xy, yy, x, y = terms
+    diagonal = xx * yy
+    scale = 1 / (diagonal * (1 + 1e-14) - xy * xy)
+    return (yy * x - xy * y) * scale, (xx * y - xy * x) * scale, scale
+
+
+def _cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    x, y, scale = solve(terms)
+    return (x - goal[0]) ** 2 + (y - goal[1]) ** 2 + VARIANCE_WEIGHT * (terms[0] + terms[2]) * scale
+
+
+def search(
+    state: np.ndarray,
+    goal: np.ndarray,
+    terms: np.ndarray,
+    target: np.ndarray,
+    leader: np.ndarray,
+    offered: np.ndarray,
+    room: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each target, the cheapest way to add 0, 1, 2 and 3 of its `offered` measurements.
+
+    `state` (5, targets) is the update so far, and `goal` (2, targets) the shift it should make.
+    Returns the costs (targets, 4), and the measurements (targets, 4, 3) padded with -1.
+    """
+    costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)
+    costs[:, 0] = _cost(state, goal)
+    if offered.any():
+        present, table = by_block(target, offered.nonzero()[0])
+        costs[present], bundles[present] = _best_bundles(
+            state[:, present, None], goal[:, present, None], terms, table, leader, room
+        )
+    return costs, bundles
+
+
+def _best_bundles(
+    state: np.ndarray,
+    goal: np.ndarray,
+    terms: np.ndarray,
+    table: np.ndarray,
+    leader: np.ndarray,
+    room: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`search` for the targets that are the rows of `table`."""
+    rows = np.arange(len(table))
+    costs, bundles = np.full((len(table), 4), np.inf), np.full((len(table), 4, 3), -1)
+    costs[:, 0] = _cost(state, goal)[:, 0]
+
+    alone = np.where(table < 0, np.inf, _cost(state + terms.take(table, axis=1), goal))
+    shortlist = alone.argsort(axis=1)[:, :SHORTLIST]
+    table = table[rows[:, None], shortlist]
+    costs[:, 1], bundles[:, 1, 0] = alone[rows, shortlist[:, 0]], table[:, 0]
+    if table.shape[1] < 2 or room.sum() < 2:
+        return costs, bundles
+
+    terms, owner = terms.take(table, axis=1), leader[table]
+    space = np.where(table < 0, 0, room[owner])  # Padding sorts last, and fits nowhere.
+    second, first = _PAIRS[:, : table.shape[1] * (table.shape[1] - 1) // 2]
+    sums = (state + terms).take(first, axis=2) + terms.take(second, axis=2)
+    fits = space[:, second] > (owner[:, first] == owner[:, second])
+    paired = np.where(fits, _cost(sums, goal), np.inf)
+    beam = paired.argpartition(range(min(BEAM, len(first))), axis=1)[:, :BEAM]
+    paired, one, two = paired[rows[:, None], beam], first[beam], second[beam]
+    costs[:, 2] = paired[:, 0]
+    bundles[:, 2, 0], bundles[:, 2, 1] = table[rows, one[:, 0]], table[rows, two[:, 0]]
+    if table.shape[1] < 3 or room.sum() < 3:
+        return costs, bundles
+
+    # From here on the axes are target, pair in the beam, and third measurement.
+    sums = sums[:, rows[:, None], beam, None] + terms[:, :, None]
+    third = np.arange(table.shape[1])
+    used = sum(owner[rows[:, None], slot, None] == owner[:, None] for slot in (one, two))
+    fits = (space[:, None] > used) & (third != one[..., None]) & (third != two[..., None])
+    fits &= np.isfinite(paired)[..., None]
+    tripled = np.where(fits, _cost(sums, goal[..., None]), np.inf).reshape(len(table), -1)
+    best = tripled.argmin(axis=1)
+    pair, last = np.divmod(best, len(third))
+    costs[:, 3] = tripled[rows, best]
+    bundles[:, 3] = table[rows, (one[rows, pair], two[rows, pair], last)].T
+    return costs, bundles

@@ -1,0 +1,58 @@
+"""Scalar measurements, held as rows of one structured array."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+RANGE, BEARING = 0, 1
+
+MEASUREMENT = np.dtype(
+    [
+        ("sensor", "<u2"),
+        ("kind", "<u2"),  # RANGE or BEARING
+        ("reading", "<u4"),  # Within a scan, the range and bearing of one detection share this.
+        ("target", "<u4"),
+        ("time_offset", "<f4"),  # When it was taken, in s after its step's time.
+        ("sensor_x", "<f8"),
+        ("sensor_y", "<f8"),
+        ("value", "<f8"),  # A bearing is counter-clockwise from +x.
+        ("std", "<f8"),
+    ]
+)
+_LARGEST = 1e15  # Squares and products of anything smaller stay finite.
+
+
+def join(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Concatenate. NumPy's own spends longer comparing structured types than copying rows."""
+    return np.frombuffer(b"".join([part.tobytes() for part in parts]), MEASUREMENT)
+
+
+def reading_keys(rows: np.ndarray) -> np.ndarray:
+    """A number for each row that is equal for the range and bearing of one detection."""
+    return rows["sensor"].astype(np.int64) << 32 | rows["reading"]
+
+
+def whole_pairs(keys: np.ndarray) -> np.ndarray:
+    """In canonical order, the index of each range that is followed by its bearing."""
+    return (keys[:-1] == keys[1:]).nonzero()[0]
+
+
+def canonical(rows: np.ndarray) -> np.ndarray:
+    """The rows without repeats, in an order that does not depend on how they arrived."""
+    keys = reading_keys(rows) << 1 | rows["kind"]
+    if (keys[1:] > keys[:-1]).all():
+        return rows
+    return rows.take(np.unique(keys, return_index=True)[1])
+
+
+def usable(rows: np.ndarray, num_sensors: int, num_targets: int) -> np.ndarray:
+    """The rows that a filter can take: finite, with positive noise, and about known things."""
+    good = (rows["sensor"] < num_sensors) & (rows["target"] < num_targets)
+    good &= (rows["kind"] <= BEARING) & (rows["std"] > 1 / _LARGEST)
+    for name in ("time_offset", "sensor_x", "sensor_y", "value", "std"):
+        good &= np.abs(rows[name]) < _LARGEST
+    return rows if good.all() else rows.compress(good)
+
+
+def sensor_positions(rows: np.ndarray) -> np.ndarray:
+    return np.column_stack((rows["sensor_x"], rows["sensor_y"]))

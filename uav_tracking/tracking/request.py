@@ -1,0 +1,56 @@
+"""What a policy is given."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from uav_tracking.selection.rounds import place_in_group
+from uav_tracking.tracking.models import Linearized, linearize
+from uav_tracking.tracking.streams import Purpose, stream
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """One step's choice among m candidates. Nothing in it comes from the truth.
+
+    A policy is a function from a Request to indices of `measurements`, best first. Picks past a
+    leader's cap are not sent.
+    """
+
+    measurements: np.ndarray
+    """(m,) with the fields sensor, target, kind (0 range, 1 bearing), value, std, sensor_x, …"""
+    leader: np.ndarray
+    """(m,) whose uplink would carry each measurement."""
+    caps: np.ndarray
+    """(leaders,) how many each uplink takes."""
+    mean: np.ndarray
+    """(targets, 2) the control unit's prediction for this step."""
+    covariance: np.ndarray
+    """(targets, 2, 2) the covariance of that prediction."""
+    criterion: str
+    range_model: str
+    estimator: str
+    seed: int
+    step: int
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """The only source of chance that keeps the leaders, and reruns, in agreement."""
+        return stream(self.seed, Purpose.POLICY, 0, self.step)
+
+    @functools.cached_property
+    def target(self) -> np.ndarray:
+        """(m,) the target of each measurement."""
+        return self.measurements["target"].astype(np.intp)
+
+    def linearized(self, second_order: bool = False) -> Linearized:
+        """Each measurement's innovation, gradient (gx, gy) and variance at the prediction."""
+        spread = self.covariance.take(self.target, axis=0) if second_order else None
+        position = self.mean.take(self.target, axis=0)
+        return linearize(self.measurements, position, self.range_model, spread)
+
+    def within_caps(self, picks: np.ndarray) -> np.ndarray:
+        """The picks that fit their uplinks, earlier ones first."""
+        leader = self.leader[picks]
+        return picks[place_in_group(leader) < self.caps[leader]]
