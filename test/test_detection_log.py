@@ -89,6 +89,8 @@ FORMS = {
     ),
     "title, comments, blanks": 'sep=,\nRun 5, "time and range\n\n'
     + CLEAN.replace("\n", '\n\n,,,\n# a,"b\n'),
+    "rows of dashes": CLEAN.replace("\n", "\n-,,-,-,-,,-,-,-,-\n=====\n"),
+    "accent stored apart": CLEAN.replace("ë", "e\u0308", 1),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "rows reversed": "\n".join([HEADER, *reversed(ROWS)]),
     "two files joined": CLEAN.replace(ROWS[2], f"\ufeff{HEADER}\n{ROWS[2]}"),
@@ -165,6 +167,15 @@ def test_names_stay_text(read):
     }
     lines = [f'"{name}",1,2,3' if "," in name else f"{name},1,2,3" for name in names]
     assert set(read("\n".join(["target,time,x,y", *lines]), reader=read_truth)) == names
+
+
+@pytest.mark.parametrize("twin", ["ZOË", "Zoë.", "Zo ë", "Ｚoë"])
+def test_names_that_look_alike_stay_apart_with_a_warning(read, caplog, twin):
+    read(CLEAN)
+    assert not caplog.text
+    assert set(read(with_cell("target", twin)).targets) == {"007", "Zoë", twin}
+    (warning,) = caplog.messages
+    assert "log.csv, row" in warning and repr(twin) in warning and "'Zoë'" in warning
 
 
 FAULTS = [

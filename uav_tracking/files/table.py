@@ -1,7 +1,9 @@
 """Read a delimited text file into columns, in seconds, metres and radians."""
 
 import csv
+import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -53,6 +55,7 @@ def read_table(path: Path, columns: Sequence[Column]) -> Table:
         values = table.values[name]
         if found.column.kind == "name":
             _check_names(table, name)
+            _warn_of_twins(table, name)
         elif found.column.required:
             table.refuse(np.isnan(values), name, "is missing")
         table.refuse(np.isinf(values), name, "is infinite")
@@ -71,7 +74,9 @@ def _parse(path: Path, header: Header, rows: Iterator[tuple[int, list[str]]]) ->
             cells = [record[found.index] for record in records]
             if found.column.kind == "name":
                 seen = codes.setdefault(name, {})
-                values = np.array([seen.setdefault(cell.strip(), len(seen)) for cell in cells])
+                # macOS may store an accent apart from its letter.
+                labels = (unicodedata.normalize("NFC", cell.strip()) for cell in cells)
+                values = np.array([seen.setdefault(label, len(seen)) for label in labels])
             elif found.column.kind == "time":
                 values = parser.times(found.title, cells, numbers)
                 values /= 1 if parser.has_dates else found.per_base_unit
@@ -105,8 +110,27 @@ def _check_names(table: Table, column: str) -> None:
             cause = f"{shown(name)} could be a name or start a comment: put a space after the mark"
         else:
             continue
-        first = table.rows[np.argmax(table.values[column] == index)]
-        raise InputError(f"{table.path}, row {first}: {table.found[column].title} {cause}")
+        raise InputError(f"{_first_use(table, column, index)} {cause}")
+
+
+def _warn_of_twins(table: Table, column: str) -> None:
+    """`Boat` beside `boat` is probably a slip. It may be meant, so the two are not merged."""
+    spellings: dict[str, str] = {}
+    for index, name in enumerate(table.names[column]):
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (twin := spellings.setdefault(key, name)) != name:
+            logging.getLogger(__name__).warning(
+                "%s %s is kept apart from %s: spell them alike if they are the same",
+                _first_use(table, column, index),
+                shown(name),
+                shown(twin),
+            )
+            return
+
+
+def _first_use(table: Table, column: str, index: int) -> str:
+    row = table.rows[np.argmax(table.values[column] == index)]
+    return f"{table.path}, row {row}: {table.found[column].title}"
 
 
 def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -128,8 +152,8 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
                 raise CellError(start, "a quote is left open, and takes in the rows below")
             if len(cells) != width or not cells[probe][:1].isdigit():
                 stripped = [cell.strip() for cell in cells]
-                # Blank rows, and the header again where files were joined.
-                if not any(stripped) or stripped == header.titles:
+                # Blank rows, rules of dashes, and the header again where files were joined.
+                if not "".join(stripped).strip("-–—= ") or stripped == header.titles:
                     continue
                 if len(cells) <= last_wanted or any(stripped[len(header.titles) :]):
                     raise CellError(start, _width_fault(len(cells), width, header.delimiter))
