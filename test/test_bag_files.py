@@ -326,6 +326,14 @@ def test_a_damaged_chunk_costs_only_its_own_messages(tmp_path):
     assert problems == ["a.mcap has damaged chunks, which were left out"]
 
 
+def test_a_chunk_damaged_past_recognition_is_missed_by_its_count(tmp_path):
+    file = write_ours(tmp_path)
+    with file.open("r+b") as stream:
+        stream.seek(make_reader(stream).get_summary().chunk_indexes[0].chunk_start_offset)
+        stream.write(b"\x86")
+    assert read(file) == (MESSAGES[7:], ["bag_0.mcap holds 53 messages, but its index counts 60"])
+
+
 def test_a_damaged_sqlite_page_costs_only_its_own_messages(tmp_path):
     written = sample(60, sizes=(100,))
     file = write_sqlite(tmp_path / "a.db3", written)

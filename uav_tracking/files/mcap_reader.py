@@ -15,7 +15,7 @@ import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
-from mcap.records import Channel, Chunk, Schema
+from mcap.records import Channel, Chunk, Schema, Statistics
 
 from uav_tracking.files.bag_types import BagMessage
 from uav_tracking.files.mcap_writer import MAGIC
@@ -35,10 +35,18 @@ def read_mcap(
     """Yield CDR messages in file order. Each fault is reported as the end of a sentence."""
     types: dict[int, str] = {}
     channels: dict[int, tuple[str, str] | None] = {}
-    for opcode, body in _file_records(stream, report):
+    count = promised = 0
+    faults: set[str] = set()
+
+    def note(fault: str) -> None:
+        faults.add(fault)
+        report(fault)
+
+    for opcode, body in _file_records(stream, note):
         channel = None
         try:
             if opcode == Opcode.MESSAGE:
+                count += 1
                 channel_id, nanoseconds = MESSAGE_HEAD.unpack_from(body)
                 if known := channels[channel_id]:
                     yield BagMessage(*known, nanoseconds, body[MESSAGE_HEAD.size :])
@@ -47,12 +55,17 @@ def read_mcap(
                 types[schema.id] = schema.name
             elif opcode == Opcode.CHANNEL:
                 channel = Channel.read(_fields(body))
+            elif opcode == Opcode.STATISTICS:
+                promised = Statistics.read(_fields(body)).message_count
         except (KeyError, *DAMAGE):
-            report("has damaged records, which were left out")
+            note("has damaged records, which were left out")
         if channel:
             keep = channel.message_encoding == "cdr" and wanted(channel.topic)
             message_type = types.get(channel.schema_id, "")
             channels[channel.id] = (channel.topic, message_type) if keep else None
+    # Damage can turn a chunk into a kind of record that readers are meant to pass over.
+    if count < promised and not faults:
+        report(f"holds {count} messages, but its index counts {promised}")
 
 
 def _file_records(stream: IO[bytes], report: Callable[[str], None]) -> Iterator[tuple[int, bytes]]:
