@@ -1,4 +1,6 @@
+import cmath
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -229,21 +231,37 @@ def test_a_fault_is_named_in_one_line(read, text, cause):
     assert "\n" not in str(caught.value)
 
 
-def narrow_view(title, unit):
-    """Two sensors that face a still target, and see it within five degrees of dead ahead."""
+def narrow_view(title, unit, sensors):
+    """Sensors that face a still target, and see it within five degrees of dead ahead."""
     lines = [f"time,sensor,sensor_x,sensor_y,sensor_yaw,target,range,{title}"]
     for step, bearing in enumerate(np.random.default_rng(0).uniform(-0.08, 0.08, 40)):
-        x, y = [(-10, 0), (0, -10)][step % 2]
+        x, y = [(-10, 0), (0, -10)][step % sensors]
         yaw = math.atan2(-y, -x) - bearing
-        lines.append(f"{step},s{step % 2},{x},{y},{yaw},t,10,{bearing * unit}")
+        lines.append(f"{step},s{step % sensors},{x},{y},{yaw},t,10,{bearing * unit}")
     return "\n".join(lines)
 
 
-def test_degrees_too_small_to_stand_out_are_caught_by_geometry(read):
-    radians = read(narrow_view("bearing", 1))
-    assert_same(read(narrow_view("bearing_deg", 180 / math.pi)), radians)
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_degrees_too_small_to_stand_out_are_caught_by_geometry(read, sensors):
+    radians = read(narrow_view("bearing", 1, sensors))
+    assert_same(read(narrow_view("bearing_deg", 180 / math.pi, sensors)), radians)
     with pytest.raises(InputError, match="looks like degrees"):
-        read(narrow_view("bearing", 180 / math.pi))
+        read(narrow_view("bearing", 180 / math.pi, sensors))
+
+
+def test_sensors_that_never_turn_show_degrees_by_disagreeing(read):
+    def log(unit):
+        lines = ["time,sensor,sensor_x,sensor_y,sensor_yaw,target,range,bearing"]
+        for step in range(40):
+            place, yaw = [(-10, 0), (-10j, math.pi / 2)][step % 2]
+            distance, angle = cmath.polar(0.3 + 0.3j + step / 200 - place)
+            pose = f"{place.real},{place.imag},{yaw}"
+            lines.append(f"{step},s{step % 2},{pose},t,{distance},{(angle - yaw) * unit}")
+        return "\n".join(lines)
+
+    assert np.abs(read(log(1)).rows["bearing"]).max() < 0.05
+    with pytest.raises(InputError, match="looks like degrees"):
+        read(log(180 / math.pi))
 
 
 def test_an_unwrapped_yaw_is_accepted_once_labelled(read):
@@ -264,6 +282,14 @@ def test_truth_is_split_by_target_and_sorted_by_time(read):
         ("b2", [[0, 3, 0]]),
         ("b10", [[1, 1, 0.25], [2, 1.5, 0.5]]),
     ]
+
+
+def test_the_documented_example(read):
+    page = (Path(__file__).resolve().parents[1] / "docs/log-format.md").read_text("utf-8")
+    detections, truth = re.findall(r"```csv\n(.*?)```", page, re.S)
+    log, paths = read(detections), read(truth, reader=read_truth)
+    assert log.targets == tuple(paths) == ("boat", "buoy")
+    assert log.rows["bearing"][0] == pytest.approx(math.radians(36.9))
 
 
 @pytest.mark.skipif(not MRCLAM.is_dir(), reason="../shared/data/mrclam6 is absent")

@@ -145,10 +145,27 @@ def _small_bearings_are_degrees(rows: np.ndarray) -> bool:
         return False
     # Radians span one turn at most, unless a changing yaw was taken off them without wrapping.
     too_wide = np.ptp(distinct) > MAX_RADIANS and np.ptp(rows["sensor_yaw"]) == 0
-    if too_wide or np.all(distinct % 1 == 0):
-        return True
+    whole = bool(np.all(distinct % 1 == 0))
+    return too_wide or whole or _degrees_undo_turns(rows) or _sensors_agree_in_degrees(rows)
 
-    # Two sensors that see a target in turn agree on its place only in the right unit.
+
+def _degrees_undo_turns(rows: np.ndarray) -> bool:
+    """A sensor that turns sees its targets swing back by the same angle, in the right unit."""
+    seen = np.flatnonzero(~np.isnan(rows["bearing"]))
+    seen = seen[np.lexsort([rows[name][seen] for name in ("time", "target", "sensor")])]
+    turn, swing, sensor, target = (
+        np.diff(rows[name][seen]) for name in ("sensor_yaw", "bearing", "sensor", "target")
+    )
+    # Smaller turns drown in noise, and larger ones take a target out of a narrow view.
+    pairs = (sensor == 0) & (target == 0) & (np.abs(turn) > 0.005) & (np.abs(turn) < 0.25)
+    if pairs.sum() < 10:
+        return False
+    # The median is near 1 for radians, and near 57 for degrees.
+    return bool(25 < np.median(-swing[pairs] / turn[pairs]) < 100)
+
+
+def _sensors_agree_in_degrees(rows: np.ndarray) -> bool:
+    """Two sensors that see a target in turn agree on its place only in the right unit."""
     fixes = np.flatnonzero(~np.isnan(rows["range"] + rows["bearing"]))
     fixes = fixes[np.lexsort((rows["time"][fixes], rows["target"][fixes]))]
     pairs = (np.diff(rows["target"][fixes]) == 0) & (np.diff(rows["sensor"][fixes]) != 0)
