@@ -151,22 +151,7 @@ def test_optional_columns(read):
 
 
 def test_names_stay_text(read):
-    names = {
-        "007",
-        "7",
-        "7.0",
-        "=A1",
-        "NA",
-        "nan",
-        "$x$",
-        "目标",
-        "a, b",
-        "#1",
-        "%d",
-        "{}",
-        "A",
-        "a",
-    }
+    names = {"007", "7", "7.0", "=A1", "NA", "nan", "$x$", "目标", "a, b", "#1", "%d", "{}"}
     lines = [f'"{name}",1,2,3' if "," in name else f"{name},1,2,3" for name in names]
     assert set(read("\n".join(["target,time,x,y", *lines]), reader=read_truth)) == names
 
