@@ -6,7 +6,7 @@ import struct
 from contextlib import closing
 
 import zstandard
-from mcap.writer import Writer
+from mcap.writer import CompressionType, Writer
 
 from uav_tracking.files.bag_reader import BagMessage, BagReader
 from uav_tracking.files.bag_writer import BagWriter
@@ -88,3 +88,18 @@ def compress(path):
     packed.write_bytes(zstandard.compress(path.read_bytes()))
     path.unlink()
     return packed
+
+
+STORAGES = {
+    "ours": lambda folder, messages: write_ours(folder, messages),
+    "plain chunks": lambda folder, messages: write_mcap(
+        folder / "a.mcap", messages, compression=CompressionType.NONE
+    ),
+    "lz4 chunks": lambda folder, messages: write_mcap(
+        folder / "a.mcap", messages, compression=CompressionType.LZ4
+    ),
+    "no chunks": lambda folder, messages: write_mcap(
+        folder / "a.mcap", messages, use_chunking=False
+    ),
+    "sqlite": lambda folder, messages: write_sqlite(folder / "a.db3", messages),
+}

@@ -11,6 +11,7 @@ import zstandard
 from bag_samples import (
     FLOAT,
     MESSAGES,
+    STORAGES,
     TOPICS,
     compress,
     read,
@@ -196,21 +197,6 @@ def test_split_bags(tmp_path):
     (tmp_path / "run_5.mcap.zstd").write_bytes(zstandard.compress(files[5].read_bytes())[:50])
     messages, problems = read(tmp_path)
     assert (messages, problems[1:]) == (rest, ["the file before run_4 is missing"])
-
-
-STORAGES = {
-    "ours": lambda folder, messages: write_ours(folder, messages),
-    "plain chunks": lambda folder, messages: write_mcap(
-        folder / "a.mcap", messages, compression=CompressionType.NONE
-    ),
-    "lz4 chunks": lambda folder, messages: write_mcap(
-        folder / "a.mcap", messages, compression=CompressionType.LZ4
-    ),
-    "no chunks": lambda folder, messages: write_mcap(
-        folder / "a.mcap", messages, use_chunking=False
-    ),
-    "sqlite": lambda folder, messages: write_sqlite(folder / "a.db3", messages),
-}
 
 
 @pytest.mark.parametrize("storage", STORAGES)
