@@ -1,0 +1,86 @@
+"""The Van Trees bound of a subset, and the four ways to score it (Theorems 2 to 6)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uav_tracking.errors import InputError
+from uav_tracking.schema import choose
+from uav_tracking.selection import checks
+from uav_tracking.selection.problem import (
+    Problem,
+    adjoint,
+    block_diagonal,
+    eigenvalues,
+    posterior_roots,
+    squared_norm,
+    stack,
+)
+from uav_tracking.selection.rounds import E_TIE
+
+CRITERIA = ("A", "D", "E", "T")
+MAX_BOUND_SIZE = 10_000
+
+
+def van_trees_bound(problem: Problem, subset: ArrayLike) -> np.ndarray:
+    """B = (the prior's information + the subset's)⁻¹, over all the unknowns, block after block."""
+    if problem.unknowns > MAX_BOUND_SIZE:
+        raise InputError(
+            f"a bound matrix takes at most {MAX_BOUND_SIZE:,} unknowns, not {problem.unknowns:,}"
+        )
+    chosen = checks.distinct_indices("subset", subset, problem.candidates)
+    spread = np.linalg.inv(posterior_roots(problem, chosen))
+    return block_diagonal(spread @ adjoint(spread))
+
+
+def utility(problem: Problem, subset: ArrayLike, criterion: str = "A") -> float:
+    """f(subset): how far the subset raises −tr B, log det B⁻¹, λmin(B⁻¹) or tr B⁻¹."""
+    criterion = criterion_named(criterion)
+    chosen = checks.distinct_indices("subset", subset, problem.candidates)
+    before, after = (
+        score(eigenvalues(roots).ravel(), criterion)
+        for roots in (problem.prior_roots, posterior_roots(problem, chosen))
+    )
+    return float(after - before)
+
+
+def criterion_named(text: str) -> str:
+    return choose("criterion", str(text), CRITERIA)
+
+
+def score(spectrum: np.ndarray, criterion: str) -> np.ndarray:
+    """The criterion, from the eigenvalues of B⁻¹ along the last axis."""
+    if criterion == "A":
+        return -(1 / spectrum).sum(axis=-1)
+    if criterion == "D":
+        return np.log(spectrum).sum(axis=-1)
+    return spectrum.min(axis=-1) if criterion == "E" else spectrum.sum(axis=-1)
+
+
+def gains(root: np.ndarray, rows: np.ndarray, criterion: str) -> np.ndarray:
+    """What adding `rows` (…, rank, n) to `root` (…, n, n) gains. Leading axes broadcast.
+
+    Except under E this subtracts nothing, so a tiny gain is as accurate as a large one.
+    """
+    if criterion == "T":
+        return squared_norm(rows, (-2, -1)) * np.ones(root.shape[:-2])
+    if criterion == "E":
+        return smallest_eigenvalue(root, rows) - eigenvalues(root)[..., -1]
+    spread = np.linalg.inv(root)
+    whitened = rows @ spread
+    if rows.shape[-2] > 1:
+        # Rotate the rows until they are orthogonal: then each acts by itself.
+        _, singular, directions = np.linalg.svd(whitened, full_matrices=False)
+        whitened = singular[..., None] * directions
+    ratio = squared_norm(whitened)
+    if criterion == "D":
+        return np.log1p(ratio).sum(axis=-1)
+    return (squared_norm(whitened @ adjoint(spread)) / (1 + ratio)).sum(axis=-1)
+
+
+def smallest_eigenvalue(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return eigenvalues(stack(root, rows))[..., -1]
+
+
+def tied_for_best(values: np.ndarray) -> np.ndarray:
+    """Which of these smallest eigenvalues count as the largest under E."""
+    return values >= values.max() * (1 - E_TIE)
