@@ -1,1 +1,1 @@
-"""Phase retrieval: measurement ensembles, selection policies and solvers."""
+"""Recover a signal from a chosen few of its intensities, y = ½|aᴴθ|² + noise."""
