@@ -7,23 +7,29 @@ import os
 import shutil
 import signal
 import sys
+import threading
+import time
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from uav_tracking import __version__
-from uav_tracking.errors import InputError
+from uav_tracking.errors import InputError, RunError
 from uav_tracking.files.results import make_folder, require_unused
 
 Arrays = dict[str, np.ndarray]
 _PREFIX = ".unfinished-"
+_LINE_PERIOD = 10.0
 
 
 @contextlib.contextmanager
@@ -35,7 +41,8 @@ def checkpoints(settings: Mapping[str, Any], out: Path | None) -> Iterator[Path]
     """
     identity = json.dumps([__version__, settings], sort_keys=True, default=str)
     name = _PREFIX + hashlib.sha256(identity.encode()).hexdigest()[:16]
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "uav_tracking"
+    # Not "uav_tracking": in the working directory, a folder of that name can shadow the package.
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "uav-tracking"
     folder = (out or cache) / name
     if out and not folder.is_dir():
         if any(out.glob(_PREFIX + "*")):
@@ -62,29 +69,89 @@ def run_instances(
     done = {index: kept for index in range(count) if (kept := _load(folder / f"{index}.npz"))}
     if done:
         print(f"resuming: {len(done)} of {count} instances had finished", file=sys.stderr)
-    pending = [
-        delayed(_run)(task, index, os.getpid()) for index in range(count) if index not in done
-    ]
+    pending = [index for index in range(count) if index not in done]
     with (
-        warnings.catch_warnings(),
-        tqdm(total=count, initial=len(done), desc=label, unit="instance", leave=False) as bar,
+        _progress(label, len(done), count) as advance,
+        contextlib.closing(_as_finished(task, pending, jobs)) as finished,
     ):
-        # After Ctrl-C joblib warns about the tasks that it cancelled.
-        warnings.filterwarnings("ignore", module="joblib")
-        parallel = Parallel(n_jobs=jobs, batch_size=1, return_as="generator_unordered")
-        with contextlib.closing(parallel(pending)) as finished:
-            for index, arrays in finished:
-                _save(folder / f"{index}.npz", arrays)
-                done[index] = arrays
-                bar.update()
+        for index, arrays in finished:
+            _save(folder / f"{index}.npz", arrays)
+            done[index] = arrays
+            advance()
     return [done[index] for index in range(count)]
 
 
-def _run(task: Callable[[int], Arrays], index: int, parent: int) -> tuple[int, Arrays]:
-    if os.getpid() != parent:
-        # The parent answers Ctrl-C and stops its workers. Dask's run in threads, and cannot.
-        with contextlib.suppress(ValueError):
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+@contextlib.contextmanager
+def _progress(label: str, done: int, count: int) -> Iterator[Callable[[], object]]:
+    """A bar on a terminal. A log or a pipe gets a whole line now and then."""
+    if sys.stderr.isatty():
+        with tqdm(total=count, initial=done, desc=label, unit="instance", leave=False) as bar:
+            yield bar.update
+        return
+    reported = time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, reported
+        done += 1
+        if time.monotonic() - reported >= _LINE_PERIOD:
+            print(f"{label or 'study'}: {done} of {count} instances", file=sys.stderr)
+            reported = time.monotonic()
+
+    yield advance
+
+
+def _as_finished(
+    task: Callable[[int], Arrays], indices: list[int], jobs: int
+) -> Generator[tuple[int, Arrays], None, None]:
+    workers = max(1, min(effective_n_jobs(jobs), len(indices)))
+    calls = [delayed(_run)(task, index) for index in indices]
+    with contextlib.ExitStack() as stack:
+        # After Ctrl-C joblib warns about the tasks that it cancelled.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="joblib")
+        parallel = Parallel(n_jobs=workers, batch_size=1, return_as="generator_unordered")
+        with _signals_held() if workers > 1 else contextlib.nullcontext():
+            finished = stack.enter_context(contextlib.closing(parallel(calls)))
+        try:
+            yield from finished
+        except BrokenExecutor:
+            raise RunError(
+                "a worker process died, perhaps for lack of memory: "
+                "repeat the command with fewer --jobs to resume"
+            ) from None
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the block ends, and keep Ctrl-C from its children for good.
+
+    A terminal sends Ctrl-C to the workers too, and one that is still importing would print a
+    traceback. They inherit the blocked signal instead, and the parent stops them.
+    """
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: held.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    try:
+        # Starting one of these unblocks the signal, so they must be running first.
+        resource_tracker.ensure_running()
+        loky_resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+def _run(task: Callable[[int], Arrays], index: int) -> tuple[int, Arrays]:
     # BLAS rounds differently on more threads, which would tie results to the worker count.
     with threadpool_limits(1):
         return index, task(index)
