@@ -106,9 +106,7 @@ def _as_finished(
     workers = max(1, min(effective_n_jobs(jobs), len(indices)))
     calls = [delayed(_run)(task, index) for index in indices]
     with contextlib.ExitStack() as stack:
-        # After Ctrl-C joblib warns about the tasks that it cancelled.
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module="joblib")
+        stack.enter_context(_quiet_cancelling())
         parallel = Parallel(n_jobs=workers, batch_size=1, return_as="generator_unordered")
         with _signals_held() if workers > 1 else contextlib.nullcontext():
             finished = stack.enter_context(contextlib.closing(parallel(calls)))
@@ -119,6 +117,25 @@ def _as_finished(
                 "a worker process died, perhaps for lack of memory: "
                 "repeat the command with fewer --jobs to resume"
             ) from None
+
+
+@contextlib.contextmanager
+def _quiet_cancelling() -> Iterator[None]:
+    """joblib warns about the tasks that it cancels, and its thread trips over any not yet sent."""
+    report = threading.excepthook
+
+    def report_others(failure: threading.ExceptHookArgs) -> None:
+        name = getattr(failure.thread, "name", "")
+        if not (failure.exc_type is KeyError and name == "ExecutorManagerThread"):
+            report(failure)
+
+    threading.excepthook = report_others
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")
+            yield
+    finally:
+        threading.excepthook = report
 
 
 @contextlib.contextmanager
