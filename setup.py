@@ -24,14 +24,17 @@ setup(
     install_requires=[
         "filterpy>=1.4.5",
         "joblib>=1.4",
+        "lz4",
         "matplotlib>=3.6",
         "mcap>=1.2",
         "numpy>=1.24",
+        "pillow>=9.1",
         "PyYAML>=5.4",
         "rosbags>=0.11",
         "scipy>=1.10",
         "threadpoolctl>=3",
         "tqdm>=4.60",
+        "zstandard",
     ],
     extras_require={
         # Community builds of Jazzy: an extra, so that they never shadow an installed ROS 2.

@@ -9,6 +9,11 @@ from uav_tracking.errors import InputError
 from uav_tracking.files.results import Row, to_json
 from uav_tracking.schema import Parameter, as_text, parameters
 
+TRACKING_COLUMNS = (
+    *("policy", "criterion", "estimator", "mse", "mse_median", "mse_in_view", "nees"),
+    *("gathered", "sent"),
+)
+
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

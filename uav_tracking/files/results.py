@@ -1,9 +1,10 @@
 """Write result folders: summary.json and CSV tables."""
 
+import contextlib
 import csv
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,15 +50,25 @@ def write_summary(folder: Path, report: Row) -> None:
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows as CSV, with the first row's keys as columns."""
+    with open_table(path) as write:
+        for row in rows:
+            write(row)
+
+
+@contextlib.contextmanager
+def open_table(path: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    """A function that writes one row of CSV. The first row's keys are the columns."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         columns: list[str] = []
-        for row in rows:
+
+        def write(row: Mapping[str, Any]) -> None:
             if not columns:
-                columns = list(row)
+                columns.extend(row)
                 writer.writerow(map(_cell, columns))
             writer.writerow(_cell(row.get(column)) for column in columns)
+
+        yield write
 
 
 def _cell(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette. The marker repeats what the colour says.
@@ -45,6 +46,12 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write `path` as PNG, and beside it as PDF for print."""
     figure.savefig(path.with_suffix(".png"), dpi=160)
     figure.savefig(path.with_suffix(".pdf"))
+
+
+def log_scale(axes: Axes) -> None:
+    """Make y logarithmic, unless there is nothing positive to show."""
+    if any((np.asarray(line.get_ydata(), float) > 0).any() for line in axes.lines):
+        axes.set_yscale("log")
 
 
 def policy_style(policy: str, criterion: str | None, position: int = 0) -> dict[str, Any]:

@@ -3,10 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.models import inverse
 from uav_tracking.tracking.scenario import Truth
 from uav_tracking.tracking.tracks import Belief, Tracks, Uplink
@@ -47,18 +48,21 @@ class Tally:
 
     def __init__(self, num_targets: int, warmup_steps: int) -> None:
         self._warmup_steps = warmup_steps
-        self._totals = {name: [0.0, 0] for name in _FIGURES}
+        self._totals = {name: [0.0, 0] for name in FIGURES}
         self._error, self._scored = np.zeros(num_targets), np.zeros(num_targets)
         self._warm = False
+        self._choices: dict[tuple[str, str], None] = {}
         self.steps = 0
 
     def add(self, outcome: Outcome) -> Score:
         """Count one step. A run that never leaves its warm-up is summed up whole."""
         if not self._warm and outcome.tracks.step >= self._warmup_steps:
             self._warm = True
-            self._totals = {name: [0.0, 0] for name in _FIGURES}
+            self._totals = {name: [0.0, 0] for name in FIGURES}
             self._error[:], self._scored[:] = 0, 0
         self.steps += 1
+        for uplink in outcome.uplinks:
+            self._choices[uplink.choice.policy, uplink.choice.criterion] = None
         result = score(outcome.tracks.estimate, outcome.truth)
         scored = ~np.isnan(result.squared_error)
         self._error[scored] += result.squared_error[scored]
@@ -81,12 +85,13 @@ class Tally:
     def mse_by_target(self) -> np.ndarray:
         return self._error / np.where(self._scored, self._scored, np.nan)
 
-    def figures(self, is_log: bool) -> dict[str, float]:
-        """The figures of a result row."""
-        names = _FIGURES if is_log else _FIGURES[:4]
-        return {"mse": self.mean("mse"), "mse_median": self.mean("mse")} | {
-            name: self.mean(name) for name in names
-        }
+    def row(self, config: Config) -> dict[str, Any]:
+        """The run as a result row. Where the leaders' choices varied, it names them all."""
+        choices = list(self._choices) or [(config.policy, config.criterion)]
+        policy, criterion = ("+".join(dict.fromkeys(names)) for names in zip(*choices, strict=True))
+        labels = {"policy": policy, "criterion": criterion, "estimator": config.estimator}
+        figures = {name: self.mean(name) for name in FIGURES[: None if config.detections else 4]}
+        return {**labels, "mse": figures["mse"], "mse_median": figures["mse"], **figures}
 
     def _count(self, name: str, total: float, count: int = 1) -> None:
         if not math.isnan(total):
@@ -94,7 +99,7 @@ class Tally:
             self._totals[name][1] += count
 
 
-_FIGURES = ("mse", "nees", "gathered", "sent", "mse_in_view", "tracked_in_view")
+FIGURES = ("mse", "nees", "gathered", "sent", "mse_in_view", "tracked_in_view")
 
 
 def _mean(values: np.ndarray) -> float:

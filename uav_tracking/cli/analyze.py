@@ -1,0 +1,58 @@
+"""uav-tracking analyze"""
+
+import argparse
+import dataclasses
+import itertools
+import sys
+from pathlib import Path
+
+from uav_tracking.cli.common import TRACKING_COLUMNS, add_output_options, print_report
+from uav_tracking.errors import InputError
+from uav_tracking.files.recording import Recording
+from uav_tracking.files.results import Row, require_unused
+from uav_tracking.ros.graph import namespace
+from uav_tracking.schema import updated
+from uav_tracking.studies.analysis import analyze
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", metavar="BAG", help="a bag's folder, or its .mcap or .db3 file")
+    parser.add_argument("--animate", action="store_true", help="also write run.gif")
+    add_namespace_option(parser)
+    add_output_options(parser)
+    parser.epilog = (
+        "Without --out or --json, tables and figures go to a new folder BAG_analysis here.\n"
+        "warmup_steps:=N changes how many first steps the summary leaves out."
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if others := arguments.overrides.keys() - {"warmup_steps"}:
+        raise InputError(f"analyze shows a run as it was; to change {min(others)}, use replay")
+    recording, out = open_recording(arguments.bag, arguments.namespace), arguments.out
+    config = updated(recording.setting.config, arguments.overrides)
+    recording.setting = dataclasses.replace(recording.setting, config=config)
+    if out:
+        require_unused(out)
+    elif arguments.animate or not arguments.json:
+        name = f"{recording.path.resolve().stem}_analysis"
+        folders = (Path(name + (f"_{n}" if n > 1 else "")) for n in itertools.count(1))
+        out = next(folder for folder in folders if not folder.exists())
+    report = analyze(recording, out, arguments.animate)
+    print_report(report, arguments.json, (*TRACKING_COLUMNS, "bytes_per_uplink", "over_budget"))
+    warn_if_partial(report)
+    if out:
+        print(f"tables and figures of {report['steps']} steps: {out}", file=sys.stderr)
+
+
+def add_namespace_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", help="which swarm of the bag to read (default: the first)")
+
+
+def open_recording(path: str, space: str | None) -> Recording:
+    return Recording(Path(path).expanduser(), None if space is None else namespace(space))
+
+
+def warn_if_partial(report: Row) -> None:
+    if report.get("partial"):
+        print(f"the bag is partial: {'; '.join(report['problems'])}", file=sys.stderr)

@@ -1,0 +1,44 @@
+"""uav-tracking set"""
+
+import argparse
+import os
+
+from uav_tracking.cli.common import whole
+from uav_tracking.errors import InputError, RunError
+from uav_tracking.ros.graph import environment, namespace
+from uav_tracking.ros.supervisor import ros_arguments
+from uav_tracking.schema import parse_values, updated
+from uav_tracking.tracking.config import LIVE, Config
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", default="", help="the namespace that the swarm runs in")
+    parser.add_argument(
+        "--timeout",
+        type=whole("--timeout", 1, 3600),
+        default=6,
+        metavar="S",
+        help="seconds to wait for the swarm (default: 6)",
+    )
+    parser.epilog = f"Give name:=value for any of {', '.join(LIVE)}."
+
+
+def run(arguments: argparse.Namespace) -> None:
+    space = namespace(arguments.overrides.pop("namespace", arguments.namespace))
+    given = parse_values(Config, arguments.overrides)
+    if not given:
+        raise InputError(f"nothing to set: give name:=value for any of {', '.join(LIVE)}")
+    if fixed := [name for name in given if name not in LIVE]:
+        raise InputError(f"{fixed[0]} is fixed at the start; only {', '.join(LIVE)} can be set")
+    checked = updated(Config(), given)
+    values = {name: getattr(checked, name) for name in given}
+    os.environ.update(environment())
+    from uav_tracking.ros.remote import set_on_leaders
+    from uav_tracking.ros.spinner import ros
+
+    with ros(ros_arguments(space)):
+        changed, silent = set_on_leaders(values, arguments.timeout)
+    for leader in changed:
+        print(f"{leader}: " + " ".join(f"{name}:={value}" for name, value in values.items()))
+    if silent:
+        raise RunError(f"no answer from {', '.join(silent)}")

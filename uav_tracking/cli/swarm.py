@@ -1,0 +1,144 @@
+"""uav-tracking swarm"""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from uav_tracking.cli.common import TRACKING_COLUMNS, add_run_options, print_report
+from uav_tracking.errors import InputError, RunError
+from uav_tracking.files import topics
+from uav_tracking.files.results import make_folder, require_unused, summary, write_summary
+from uav_tracking.ros.graph import OPTIONS, Plan, environment, make_plan
+from uav_tracking.ros.supervisor import Supervisor
+from uav_tracking.schema import as_plain, parse_flag
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.scene import caption
+
+if TYPE_CHECKING:
+    from uav_tracking.ros.monitor import Monitor
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_options(parser, Config)
+    for name, metavar in (("record", "DIR"), ("roles", "LIST"), ("namespace", "NAME")):
+        parser.add_argument(f"--{name}", metavar=metavar, help=OPTIONS[name][1])
+    parser.add_argument("--view", action="store_true", help="watch in a Matplotlib window")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if parse_flag("rviz", arguments.overrides.pop("rviz", False)):
+        raise InputError("rviz:=true is for ros2 launch: use --view, or start rviz2 yourself")
+    flags = {name: value for name in OPTIONS if (value := getattr(arguments, name))}
+    os.environ.update(environment())
+    if arguments.out:
+        require_unused(arguments.out)
+    if arguments.view:
+        from uav_tracking.studies.scene_figure import require_display
+
+        require_display()
+    plan = make_plan(flags | arguments.overrides)
+    if arguments.out:
+        make_folder(arguments.out)
+    # From here on Ctrl-C is the usual way to end a run, and no failure.
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stop.set())
+    with Supervisor(plan) as supervisor:
+        monitor = _watch(plan, supervisor, stop, arguments)
+    if monitor and monitor.node.tally.steps:
+        _report(plan, monitor, arguments)
+    elif arguments.json and not supervisor.failure:
+        print_report(summary(as_plain(plan.config), []), True, ())
+    if supervisor.failure:
+        raise RunError(supervisor.failure)
+
+
+def _watch(
+    plan: Plan, supervisor: Supervisor, stop: threading.Event, arguments: argparse.Namespace
+) -> "Monitor | None":
+    """Wait for the end of the run. A machine that hosts only UAVs or leaders does not listen in."""
+    wants_results = arguments.view or arguments.out or arguments.json
+    if not wants_results and not {topics.VISUALIZER, topics.CONTROL_UNIT} & set(plan.nodes):
+        while not (supervisor.is_idle or supervisor.aborted or stop.is_set()):
+            time.sleep(0.05)
+            supervisor.check(started=True)
+        return None
+    from uav_tracking.ros.monitor import monitoring
+
+    status, window = _StatusLine(), None
+    if arguments.view:
+        from uav_tracking.studies.scene_figure import Window
+
+        window = Window(on_close=stop.set)
+    with monitoring(plan) as monitor:
+        node = monitor.node
+        while monitor.is_running and not (supervisor.aborted or stop.is_set()):
+            if window:
+                with node.lock:
+                    shown = node.scene(), node.setting, node.history.curves(), node.history.changes
+                window.show(*shown)
+            else:
+                time.sleep(0.05)
+            supervisor.check(monitor.started)
+            if supervisor.is_idle and supervisor.failure:
+                break
+            status.show(caption(node.stage.latest) if node.stage and node.stage.latest else "")
+    status.clear()
+    return monitor
+
+
+class _StatusLine:
+    """Rewritten in place on a terminal; elsewhere a new line every two seconds."""
+
+    def __init__(self) -> None:
+        self._terminal, self._due = sys.stderr.isatty(), 0.0
+
+    def show(self, text: str) -> None:
+        if self._terminal:
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            line = (text or "waiting for the nodes")[: width - 1]
+            print(f"\x1b[K{line}", end="\r", file=sys.stderr, flush=True)
+        elif text and time.monotonic() >= self._due:
+            print(text, file=sys.stderr, flush=True)
+            self._due = time.monotonic() + 2
+
+    def clear(self) -> None:
+        if self._terminal:
+            print("\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _report(plan: Plan, monitor: "Monitor", arguments: argparse.Namespace) -> None:
+    node, pacing = monitor.node, monitor.pacing
+    config = (node.setting or plan).config
+    report = summary(
+        as_plain(config), [node.tally.row(config)], **{"steps": node.tally.steps} | pacing
+    )
+    if arguments.out:
+        _save(report, monitor, arguments.out)
+    print_report(report, arguments.json, TRACKING_COLUMNS)
+    if pacing.get("late_steps"):
+        print(
+            f"{pacing['late_steps']} of {pacing['steps']} steps were late: "
+            f"{pacing['steps_per_second']:g} steps a second, of {1 / (config.pace or 1):g} wanted",
+            file=sys.stderr,
+        )
+    for what, path in (
+        ("bag", plan.record),
+        ("picture", arguments.out and arguments.out / "run.png"),
+    ):
+        if path:
+            print(f"{what}: {path}", file=sys.stderr)
+
+
+def _save(report: dict, monitor: "Monitor", folder: Path) -> None:
+    from uav_tracking.studies.scene_figure import save_run
+
+    node = monitor.node
+    write_summary(folder, report)
+    if (scene := node.scene()) and node.setting:
+        save_run(scene, node.setting, node.history, folder / "run.png")

@@ -1,0 +1,28 @@
+"""The names of the nodes and topics. All are relative, so that a namespace works."""
+
+WORLD, CONTROL_UNIT, VISUALIZER, RECORDER = "world", "control_unit", "visualizer", "recorder"
+
+CONFIG, STATUS, TARGETS = "world/config", "world/status", "world/targets"
+TRACKS = "control_unit/tracks"
+SCORES = {name: f"control_unit/{name}" for name in ("mse", "nees", "covariance_trace")}
+MARKERS, DIAGNOSTICS = "visualizer/markers", "diagnostics"
+
+
+def uav(index: int) -> str:
+    return f"uav_{index}"
+
+
+def leader(index: int) -> str:
+    return f"leader_{index}"
+
+
+def pose(index: int) -> str:
+    return f"{uav(index)}/pose"
+
+
+def radar(index: int) -> str:
+    return f"{uav(index)}/radar"
+
+
+def uplink(index: int) -> str:
+    return f"{leader(index)}/uplink"

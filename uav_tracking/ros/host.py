@@ -1,0 +1,80 @@
+"""One process of the live graph: `python -m uav_tracking.ros.host PROCESS PLAN [ROS arguments]`."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from uav_tracking.ros.graph import Plan
+    from uav_tracking.ros.node import SwarmNode
+
+PARENT_VARIABLE = "UAV_TRACKING_PARENT"
+"""Holds the id of the process that this one must not outlive."""
+
+
+def main() -> int:
+    # Before the slow imports, so that a signal at any moment ends the process in good order.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    parent = int(os.environ.get(PARENT_VARIABLE) or os.getppid())
+    return _host(*sys.argv[1:], should_stop=lambda: bool(signals) or os.getppid() != parent)
+
+
+def _host(process: str, plan_text: str, *arguments: str, should_stop: Callable[[], bool]) -> int:
+    from uav_tracking.errors import InputError, RunError
+    from uav_tracking.ros.graph import FAILED_AT_START, Plan
+    from uav_tracking.ros.spinner import Spinner, ros
+
+    spinner = None
+    try:
+        plan = Plan.from_argument(plan_text)
+        with ros(arguments):
+            if not should_stop():
+                spinner = Spinner(_make_nodes(process, plan))
+                spinner.run(should_stop)
+    except (InputError, RunError, OSError) as error:
+        print(f"uav-tracking: {process}: {' '.join(str(error).split())}", file=sys.stderr)
+        return 1 if spinner and spinner.started else FAILED_AT_START
+    return 0
+
+
+def _make_nodes(process: str, plan: "Plan") -> list["SwarmNode"]:
+    """Each process imports only its own kind of node: FilterPy alone takes 70 MB."""
+    from pathlib import Path
+
+    config = plan.config
+    numbers = [
+        int(name.partition("_")[2]) for name in plan.processes[process] if name[-1].isdigit()
+    ]
+    if process == "world":
+        from uav_tracking.ros.world import World
+
+        return [World(plan)]
+    if process == "uavs":
+        from uav_tracking.files.log_scenario import open_scenario
+        from uav_tracking.ros.uav import Uav
+
+        scenario = open_scenario(config)
+        return [Uav(index, config, scenario) for index in numbers]
+    if process == "control_unit":
+        from uav_tracking.ros.control_unit import ControlUnit
+
+        return [ControlUnit(config)]
+    if process == "recorder":
+        from uav_tracking.ros.recorder import Recorder
+
+        return [Recorder(config, Path(plan.record))]
+    if process == "visualizer":
+        from uav_tracking.ros.visualizer import Visualizer
+
+        return [Visualizer(config)]
+    from uav_tracking.ros.leader import Leader
+
+    return [Leader(numbers[0], config)]
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,41 @@
+"""A node that only listens. It takes the size of the swarm from the world."""
+
+import time
+
+from rclpy.subscription import Subscription
+
+from uav_tracking.ros.node import SwarmNode
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.scenario import Setting
+
+REPORT_STEPS = 8
+"""It tells the world this often how far it has come, so that it is never left behind."""
+QUIET = 0.2
+"""Seconds without a message after which the last step is taken to be complete."""
+
+
+class Listener(SwarmNode):
+    def __init__(self, name: str, config: Config) -> None:
+        super().__init__(name, config)
+        self.setting: Setting | None = None
+        self._own: list[Subscription] = []
+        self._last_heard = 0.0
+
+    def subscribe(self, setting: Setting) -> list[Subscription]:
+        raise NotImplementedError
+
+    def introduce(self, setting: Setting) -> None:
+        if setting != self.setting:
+            for subscription in self._own:
+                self.destroy_subscription(subscription)
+            self.setting, self._own = setting, self.subscribe(setting)
+
+    def heard(self, step: int | None = None) -> None:
+        """Note a message, and the step that the world has reached if it shows that."""
+        self._last_heard = time.monotonic()
+        if step is not None:
+            self.step = step
+            self.has_news |= step % REPORT_STEPS == 0
+
+    def is_done(self, last_step: int, now: float) -> bool:
+        return self.step >= last_step and now > self._last_heard + QUIET

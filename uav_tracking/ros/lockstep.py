@@ -1,0 +1,41 @@
+"""A node that works on each step once its parts are in, or its deadline has passed."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from uav_tracking.ros.node import SwarmNode
+from uav_tracking.tracking.barrier import Barrier, Round
+from uav_tracking.tracking.config import Config
+
+
+class LockstepNode(SwarmNode):
+    def __init__(self, name: str, config: Config, sources: Iterable[str], deadline: float) -> None:
+        super().__init__(name, config)
+        self.barrier = Barrier(sources, deadline, patience=config.pace + 3 * config.deadline)
+        self.dropped = self.barrier.dropped
+        self._resets = 0
+
+    def work(self, due: Round) -> None:
+        raise NotImplementedError
+
+    def is_ready(self, step: int) -> bool:
+        """Whether it has all that it needs for `step`, apart from the barrier's parts."""
+        return True
+
+    def put(self, source: str, part: Any, bad_measurements: int = 0) -> None:
+        self.dropped["measurements"] += bad_measurements
+        self.barrier.put(source, part.step, part, time.monotonic())
+        self.wakeup = 0.0
+
+    def tick(self, now: float) -> None:
+        for due in self.barrier.take(now, self.is_ready):
+            if due.rewound:
+                self._resets += 1
+                self.get_logger().warning(f"time went back to step {due.step}: starting anew")
+            self.work(due)
+            self.step = due.step
+        self.wakeup = self.barrier.due()
+
+    def figures(self) -> dict[str, Any]:
+        return super().figures() | {"resets": self._resets}

@@ -1,0 +1,52 @@
+"""Follow a run from the command's own process, on a thread beside its status line or window."""
+
+import concurrent.futures
+import contextlib
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from uav_tracking.files import topics
+from uav_tracking.ros.graph import Plan
+from uav_tracking.ros.spinner import Spinner, ros
+from uav_tracking.ros.supervisor import ros_arguments
+from uav_tracking.ros.visualizer import Visualizer
+
+
+class Monitor:
+    def __init__(
+        self, node: Visualizer, spinner: Spinner, spinning: concurrent.futures.Future
+    ) -> None:
+        self.node, self._spinner, self._spinning = node, spinner, spinning
+
+    @property
+    def is_running(self) -> bool:
+        return not self._spinning.done()
+
+    @property
+    def started(self) -> bool:
+        return self._spinner.started
+
+    @property
+    def pacing(self) -> dict[str, Any]:
+        """How well the world kept time, if it ran to its end."""
+        status = self._spinner.status
+        names = ("steps", "late_steps", "steps_per_second")
+        return {name: status.get(name, 0) for name in names if status.get("state") == "finished"}
+
+
+@contextlib.contextmanager
+def monitoring(plan: Plan) -> Iterator[Monitor]:
+    """Host the plan's visualizer, or if it has none a node that listens in the same way."""
+    name = topics.VISUALIZER if topics.VISUALIZER in plan.nodes else f"monitor_{os.getpid()}"
+    stop = threading.Event()
+    with ros(ros_arguments(plan.namespace)), concurrent.futures.ThreadPoolExecutor(1) as thread:
+        node = Visualizer(plan.config, name)
+        spinner = Spinner([node])
+        spinning = thread.submit(spinner.run, stop.is_set)
+        try:
+            yield Monitor(node, spinner, spinning)
+        finally:
+            stop.set()
+        spinning.result()

@@ -1,0 +1,91 @@
+"""The recorder: it writes what the swarm publishes to a rosbag2 bag."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float64, String
+
+from uav_tracking.files import topics, wire
+from uav_tracking.files.bag_types import typestore
+from uav_tracking.files.bag_writer import BagWriter
+from uav_tracking.files.clouds import nanoseconds_of
+from uav_tracking.ros.listener import Listener
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.scenario import Setting
+
+FLUSH_PERIOD = 0.25
+"""The most seconds of messages that are lost if the process is killed."""
+
+
+class Recorder(Listener):
+    """The bag begins with the first step, so a start that fails leaves its folder free."""
+
+    def __init__(self, config: Config, folder: Path) -> None:
+        super().__init__(topics.RECORDER, config)
+        self._folder = folder
+        self._bag: BagWriter | None = None
+        self._unwritten_config: bytes | None = None
+        # Counting from the start keeps the bag in order when the wall clock is set back.
+        self._epoch = time.time_ns() - time.monotonic_ns()
+        typestore()  # Slow to load: better now than in the first step.
+
+    def subscribe(self, setting: Setting) -> list[Subscription]:
+        self._unwritten_config = serialize_message(String(data=wire.setting_to_text(setting)))
+        uavs, leaders = range(setting.config.num_uavs), range(setting.config.num_leaders)
+        clouds = (
+            topics.TARGETS,
+            topics.TRACKS,
+            *map(topics.radar, uavs),
+            *map(topics.uplink, leaders),
+        )
+        kinds = {
+            **dict.fromkeys(clouds, PointCloud2),
+            **dict.fromkeys(map(topics.pose, uavs), PoseStamped),
+            **dict.fromkeys(topics.SCORES.values(), Float64),
+            topics.DIAGNOSTICS: DiagnosticArray,
+        }
+        return [self._record(topic, kind, setting.config) for topic, kind in kinds.items()]
+
+    def tick(self, now: float) -> None:
+        self.wakeup = math.inf
+        if self._bag:
+            self._bag.flush()
+
+    def close(self) -> None:
+        if self._bag:
+            self._bag.close()
+
+    def _record(self, topic: str, kind: Any, config: Config) -> Subscription:
+        name = self.resolve_topic_name(topic)
+
+        def write(data: bytes) -> None:
+            if topic == topics.DIAGNOSTICS:
+                if self._bag:
+                    self._write(name, kind, data)
+                return
+            if self._unwritten_config:
+                first, self._unwritten_config = self._unwritten_config, None
+                self._write(self.resolve_topic_name(topics.CONFIG), String, first)
+            self._write(name, kind, data)
+            step = None
+            if topic == topics.TARGETS:
+                with contextlib.suppress(ValueError, RuntimeError):
+                    step = wire.step_of(nanoseconds_of(deserialize_message(data, kind)), config)
+            self.heard(step)
+
+        return self.listen(kind, topic, bytes, write, raw=True)
+
+    def _write(self, topic: str, kind: Any, data: bytes) -> None:
+        self._bag = self._bag or BagWriter(self._folder)
+        type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+        self._bag.add_topic(topic, type_name, latched=kind is String)
+        self._bag.write(topic, self._epoch + time.monotonic_ns(), data)
+        self.wakeup = min(self.wakeup, time.monotonic() + FLUSH_PERIOD)

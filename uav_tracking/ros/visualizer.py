@@ -1,0 +1,118 @@
+"""The visualizer: it follows the run, sums it up, and publishes its scene as markers."""
+
+import collections
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import PointCloud2
+from visualization_msgs.msg import MarkerArray
+
+from uav_tracking.files import topics, wire
+from uav_tracking.files.assembler import TRACKS, TRUTH, UPLINK, Assembler, Step
+from uav_tracking.ros.listener import Listener
+from uav_tracking.ros.markers import marker_array
+from uav_tracking.ros.messages import LATCHED
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.history import History
+from uav_tracking.tracking.metrics import Tally
+from uav_tracking.tracking.scenario import Setting
+from uav_tracking.tracking.scene import Scene, Stage
+
+FRAME_PERIOD = 0.04
+DUTY = 0.2
+"""The most of its time that it spends on markers, so that watching does not slow the swarm."""
+STALE_STEPS = 5
+"""A UAV that has been silent for this long leaves the scene."""
+
+
+class Visualizer(Listener):
+    """Under another name it is a monitor, which publishes no markers."""
+
+    def __init__(self, config: Config, name: str = topics.VISUALIZER) -> None:
+        super().__init__(name, config)
+        self.lock = threading.RLock()
+        """Held while `stage`, `tally` and `history` change."""
+        self.stage: Stage | None = None
+        self.tally = Tally(config.num_targets, config.warmup_steps)
+        self.history = History()
+        self._assembler = Assembler(eager=True)
+        self._poses: dict[int, collections.deque[bytes]] = {}
+        self._next_frame = 0.0
+        self._markers = None
+        if name == topics.VISUALIZER:
+            self._markers = self.create_publisher(MarkerArray, topics.MARKERS, LATCHED)
+
+    def subscribe(self, setting: Setting) -> list[Subscription]:
+        config = setting.config
+        with self.lock:
+            self.stage, self.history = Stage(setting), History()
+            self.tally = Tally(config.num_targets, config.warmup_steps)
+            self._poses = {uav: collections.deque(maxlen=3) for uav in range(config.num_uavs)}
+        self._assembler = Assembler(eager=True)
+        return [
+            self._follow(topics.TARGETS, TRUTH, 0, lambda m, _: wire.read_truth(m, config)),
+            self._follow(topics.TRACKS, TRACKS, 0, lambda m, _: wire.read_tracks(m, config)),
+            *(
+                self._follow(
+                    topics.uplink(i), UPLINK, i, lambda m, i: wire.read_uplink(m, i, config)[0]
+                )
+                for i in range(config.num_leaders)
+            ),
+            # Most poses are never drawn, so they are decoded only on demand.
+            *(
+                self.listen(PoseStamped, topics.pose(uav), bytes, recent.append, raw=True)
+                for uav, recent in self._poses.items()
+            ),
+        ]
+
+    def scene(self) -> Scene | None:
+        with self.lock:
+            if not self.stage or not self.stage.latest:
+                return None
+            now, poses = self.stage.latest.tracks.step, {}
+            for uav, recent in self._poses.items():
+                for data in reversed(list(recent)):
+                    with contextlib.suppress(ValueError, RuntimeError):
+                        message = deserialize_message(data, PoseStamped)
+                        step, pose = wire.read_pose(message, self.stage.setting.config)
+                        if step > now - STALE_STEPS:
+                            poses[uav] = pose
+                        if step <= now:
+                            break
+            return self.stage.scene(poses)
+
+    def tick(self, now: float) -> None:
+        self.wakeup = math.inf
+        if not self._markers or not self.setting:
+            return
+        if not self._markers.get_subscription_count():
+            self.wakeup = now + 0.2  # The scene stays owed to whoever comes.
+        elif scene := self.scene():
+            self._markers.publish(marker_array(scene, self.setting))
+            self._next_frame = now + max(FRAME_PERIOD, (time.monotonic() - now) / DUTY)
+
+    def close(self) -> None:
+        for step in self._assembler.flush():
+            self._show(step)
+
+    def _follow(self, topic: str, kind: str, index: int, read: Callable[..., Any]) -> Subscription:
+        def take(part: Any) -> None:
+            self.heard(part.step if kind == TRUTH else None)
+            for step in self._assembler.add((kind, index), part.step, part):
+                self._show(step)
+
+        return self.listen(PointCloud2, topic, lambda message: read(message, index), take)
+
+    def _show(self, step: Step) -> None:
+        if self.stage and (outcome := step.outcome):
+            with self.lock:
+                self.history.add(outcome, self.tally.add(outcome))
+                self.stage.add(outcome)
+            self.wakeup = min(self.wakeup, self._next_frame)

@@ -1,0 +1,129 @@
+"""What happened in a recorded run. The bag is streamed, so its length costs no memory."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from uav_tracking.errors import InputError
+from uav_tracking.files.assembler import POSE, SIZE, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.files.recording import Recording
+from uav_tracking.files.results import (
+    Row,
+    make_folder,
+    open_table,
+    summary,
+    write_summary,
+    write_table,
+)
+from uav_tracking.schema import as_plain
+from uav_tracking.studies.digest import Digest
+from uav_tracking.tracking.metrics import Outcome, Score
+from uav_tracking.tracking.scene import Scene, Stage, policies_of
+
+MAX_FRAMES = 150
+
+
+def analyze(recording: Recording, out: Path | None, animate: bool) -> Row:
+    config, digest = recording.setting.config, Digest(recording.setting)
+    missing = 0
+    with contextlib.ExitStack() as stack:
+        tables = None
+        for step in recording.steps((TRUTH, TRACKS, UPLINK)):
+            if not (outcome := step.outcome):
+                continue
+            if digest.tally.steps and not step.rewound:
+                missing += step.number - digest.last_step - 1
+            result = digest.add(outcome, step.each(SIZE))
+            if out and not tables:
+                make_folder(out)
+                tables = [
+                    stack.enter_context(open_table(out / f"{n}.csv")) for n in ("steps", "uplinks")
+                ]
+            if tables:
+                tables[0](_step_row(outcome, result, config.step_period))
+                for row in _uplink_rows(step):
+                    tables[1](row)
+    problems = recording.problems + ([f"{missing} steps have no tracks"] if missing else [])
+    if not digest.tally.steps:
+        cause = f" ({problems[-1]})" if problems else ""
+        raise InputError(f"{recording.path}: the bag has no control_unit/tracks to analyze{cause}")
+    report = summary(
+        as_plain(config),
+        [digest.tally.row(config) | digest.link_figures()],
+        steps=digest.tally.steps,
+        policy_changes=[{"step": step, "policy": name} for step, name in digest.history.changes],
+        partial=bool(problems),
+        problems=problems,
+    )
+    if out:
+        _save(recording, digest, out, animate)
+        write_summary(out, report)
+    return report
+
+
+def _step_row(outcome: Outcome, result: Score, period: float) -> Row:
+    return {
+        "step": outcome.tracks.step,
+        "time": round(outcome.tracks.step * period, 9),
+        "policy": policies_of(outcome),
+        "mse": result.mse,
+        "nees": result.nees,
+        "covariance_trace": result.covariance_trace,
+        "gathered": sum(uplink.gathered for uplink in outcome.uplinks),
+        "sent": sum(len(uplink.measurements) for uplink in outcome.uplinks),
+    }
+
+
+def _uplink_rows(step: Step) -> Iterator[Row]:
+    for leader, uplink in step.each(UPLINK).items():
+        yield {
+            "step": step.number,
+            "leader": leader,
+            **vars(uplink.choice),
+            "gathered": uplink.gathered,
+            "budget": uplink.budget,
+            "sent": len(uplink.measurements),
+            "bytes": step.parts.get((SIZE, leader)),
+        }
+
+
+def _save(recording: Recording, digest: Digest, out: Path, animate: bool) -> None:
+    from uav_tracking.studies.run_figures import draw_analysis
+    from uav_tracking.studies.scene_figure import save_animation
+
+    setting, sent = recording.setting, digest.selected
+    write_table(
+        out / "targets.csv",
+        (
+            {"target": name, "mse": mse, "ranges_sent": counts[0], "bearings_sent": counts[1]}
+            for name, mse, counts in zip(
+                setting.targets, digest.tally.mse_by_target(), sent.sum(axis=0), strict=True
+            )
+        ),
+    )
+    write_table(
+        out / "selected.csv",
+        (
+            {"sensor": setting.sensors[uav], "target": setting.targets[target]}
+            | dict(zip(("ranges_sent", "bearings_sent"), sent[uav, target], strict=True))
+            for uav, target in np.argwhere(sent.any(axis=2))
+        ),
+    )
+    draw_analysis(digest, out)
+    if animate:
+        scenes = _scenes(recording, digest.tally.steps)
+        save_animation(scenes, setting, digest.history, out / "run.gif")
+
+
+def _scenes(recording: Recording, steps: int) -> Iterator[tuple[float, Scene]]:
+    """Evenly spaced scenes, each with the share of the run that has passed."""
+    stage, stride, count = Stage(recording.setting), math.ceil(steps / MAX_FRAMES), 0
+    for step in recording.steps((TRUTH, TRACKS, UPLINK, POSE)):
+        if outcome := step.outcome:
+            stage.add(outcome)
+            if count % stride == 0:
+                yield (count + 1) / steps, stage.scene(step.each(POSE))
+            count += 1

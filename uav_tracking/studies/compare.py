@@ -1,0 +1,140 @@
+"""Compare policies by Monte Carlo simulation, on common random numbers."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from uav_tracking.errors import InputError
+from uav_tracking.files.log_scenario import open_scenario
+from uav_tracking.files.results import Row, summary, write_summary, write_table
+from uav_tracking.schema import as_plain, updated
+from uav_tracking.studies.runner import Arrays, checkpoints, run_instances
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.history import History
+from uav_tracking.tracking.metrics import FIGURES, Tally
+from uav_tracking.tracking.offline import Swarm, frames
+
+STUDY_STEPS = 100
+MAX_WORK = 5e10
+"""Measurements over all steps, policies, values and instances: days of computing."""
+
+
+class Sweep(NamedTuple):
+    name: str
+    values: tuple[float, ...]
+
+
+def run_study(
+    variants: Sequence[Config],
+    instances: int,
+    sweep: Sweep | None,
+    out: Path | None,
+    jobs: int = -1,
+) -> Row:
+    """`variants` differ in policy and criterion only. The first is the baseline of differences."""
+    points = [{sweep.name: value} for value in sweep.values] if sweep else [{}]
+    grid = [[_with_steps(updated(variant, point)) for variant in variants] for point in points]
+    work = sum(config.steps * (config.expected_gathered + 1000) for row in grid for config in row)
+    if work * instances > MAX_WORK:
+        raise InputError(
+            f"the study is {work * instances / MAX_WORK:.1f} times the limit of {MAX_WORK:.0e} "
+            "measurements: use fewer instances, steps, policies or values"
+        )
+    settings = {"study": "compare", "grid": [[as_plain(config) for config in row] for row in grid]}
+    with checkpoints(settings, out) as folder:
+        task = functools.partial(_run_instance, grid)
+        runs = run_instances(task, instances, folder, jobs, "compare")
+        figures = np.stack([run["figures"] for run in runs], axis=-1)
+        rows, curves, trials = [], [], []
+        for place, (point, configs) in enumerate(zip(points, grid, strict=True)):
+            for index, config in enumerate(configs):
+                labels = {
+                    name: getattr(config, name) for name in ("policy", "criterion", "estimator")
+                }
+                labels = point | labels
+                own = dict(zip(FIGURES, figures[place, index], strict=True))
+                rows.append(
+                    labels | _statistics(own, figures[place, 0, 0], bool(config.detections))
+                )
+                curves.append(np.stack([run[f"curve_{place}"][index] for run in runs], axis=-1))
+                trials += [
+                    {
+                        **labels,
+                        "seed": config.seed + i,
+                        "mse": own["mse"][i],
+                        "nees": own["nees"][i],
+                    }
+                    for i in range(instances)
+                ]
+        extra = {"sweep": sweep._asdict()} if sweep else {}
+        report = summary(as_plain(_with_steps(variants[0])), rows, instances=instances, **extra)
+        if out:
+            from uav_tracking.studies.compare_figures import draw_sweep, draw_time
+
+            write_table(out / "instances.csv", trials)
+            if sweep:
+                draw_sweep(report, out / "sweep.png")
+            else:
+                draw_time(report, curves, out)
+            write_summary(out, report)
+    return report
+
+
+def half_width(samples: np.ndarray) -> np.ndarray:
+    """Of Student's 95% interval for the mean along the last axis; NaN for a single sample."""
+    count = samples.shape[-1]
+    if count < 2:
+        return np.full(samples.shape[:-1], np.nan)
+    return stdtrit(count - 1, 0.975) * samples.std(axis=-1, ddof=1) / math.sqrt(count)
+
+
+def _with_steps(config: Config) -> Config:
+    return (
+        config
+        if config.steps or config.detections
+        else dataclasses.replace(config, steps=STUDY_STEPS)
+    )
+
+
+def _run_instance(grid: list[list[Config]], instance: int) -> Arrays:
+    arrays, figures = {}, []
+    for place, configs in enumerate(grid):
+        seed = (configs[0].seed + instance) % 2**32
+        scenario = open_scenario(dataclasses.replace(configs[0], seed=seed))
+        base, runs = scenario.setting.config, []
+        for config in configs:
+            swarm = Swarm(
+                dataclasses.replace(base, policy=config.policy, criterion=config.criterion)
+            )
+            runs.append((swarm, Tally(base.num_targets, base.warmup_steps), History()))
+        for frame in frames(scenario):
+            for swarm, tally, history in runs:
+                outcome = swarm.step(frame)
+                history.add(outcome, tally.add(outcome))
+        figures.append([[tally.mean(name) for name in FIGURES] for _, tally, _ in runs])
+        arrays[f"curve_{place}"] = np.array([history.curves()[:2] for _, _, history in runs])
+    return arrays | {"figures": np.array(figures)}
+
+
+def _statistics(figures: dict[str, np.ndarray], baseline: np.ndarray, is_log: bool) -> Row:
+    """From each figure's values over the instances, and the baseline's MSE on the same ones."""
+    mse, difference = figures["mse"], figures["mse"] - baseline
+    low, median, high = np.quantile(mse, (0.25, 0.5, 0.75))
+    return {
+        "mse": mse.mean(),
+        "mse_median": median,
+        "nees": np.median(figures["nees"]),
+        **{name: figures[name].mean() for name in FIGURES[2 : None if is_log else 4]},
+        "mse_lower_quartile": low,
+        "mse_upper_quartile": high,
+        "difference": difference.mean(),
+        "difference_low": difference.mean() - half_width(difference),
+        "difference_high": difference.mean() + half_width(difference),
+        "wins": (difference < 0).mean(),
+    }

@@ -1,0 +1,141 @@
+"""Run selection and filtering again on recorded measurements, under other policies."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from uav_tracking.errors import InputError
+from uav_tracking.files.assembler import SCAN, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.files.log_scenario import LogScenario
+from uav_tracking.files.recording import Recording
+from uav_tracking.files.results import Row, make_folder, summary, write_summary, write_table
+from uav_tracking.schema import as_plain, updated
+from uav_tracking.tracking.config import Config
+from uav_tracking.tracking.history import History
+from uav_tracking.tracking.measurements import join
+from uav_tracking.tracking.metrics import Tally
+from uav_tracking.tracking.offline import Frame, Swarm, frames
+from uav_tracking.tracking.policies import POLICIES
+from uav_tracking.tracking.scenario import Setting
+from uav_tracking.tracking.tracks import Belief, Choice
+
+RECORDED = "recorded"
+"""In place of a policy: whatever each leader of a bag did in each step."""
+
+FREE = (
+    *("policy", "criterion", "budget_fraction", "max_per_leader", "extra_policies"),
+    *("coordination", "num_leaders", "estimator", "motion_model", "process_noise"),
+    *("manoeuvre_steps", "gate", "recovery_steps", "link_loss", "link_delay"),
+    *("steps", "warmup_steps", "real_time_factor", "deadline", "startup_timeout"),
+)
+"""What can differ from a bag's run. Everything else has shaped its measurements."""
+
+
+@dataclasses.dataclass
+class _Run:
+    config: Config
+    as_recorded: bool = False
+    swarm: Swarm | None = None
+
+    def __post_init__(self) -> None:
+        self.tally = Tally(self.config.num_targets, self.config.warmup_steps)
+        self.history = History()
+
+    def step(self, frame: Frame, choices: Mapping[int, Choice], prior: Belief | None) -> None:
+        self.swarm = self.swarm or Swarm(self.config, frame.step, prior)
+        outcome = self.swarm.step(frame, choices if self.as_recorded else None)
+        self.history.add(outcome, self.tally.add(outcome))
+
+
+def replay_log(variants: Sequence[Config], out: Path | None) -> Row:
+    """`variants` name the same log, and differ in policy and criterion only."""
+    scenario = LogScenario(variants[0])
+    base = scenario.setting.config
+    runs = [
+        _Run(dataclasses.replace(base, policy=v.policy, criterion=v.criterion)) for v in variants
+    ]
+    for frame in frames(scenario):
+        for run in runs:
+            run.step(frame, {}, None)
+    return _report(scenario.setting, runs, out)
+
+
+def replay_bag(
+    recording: Recording, config: Config, variants: Sequence[Config | None], out: Path | None
+) -> Row:
+    """A variant that is None stands for RECORDED."""
+    original = recording.setting.config
+    for name, value in as_plain(config).items():
+        if name not in FREE and value != as_plain(original)[name]:
+            raise InputError(f"{name} cannot change: it has shaped the measurements in the bag")
+    if None in variants and config.num_leaders != original.num_leaders:
+        raise InputError(f"num_leaders cannot change under {RECORDED}: name a policy in --policies")
+    runs = [_Run(variant or config, as_recorded=variant is None) for variant in variants]
+    allowed = {
+        *POLICIES,
+        *(variant.policy for variant in variants if variant),
+        *config.extra_policies,
+    }
+    for frame, step, prior, starts in _frames(recording, config.steps):
+        choices = _choices(step, config, allowed) if None in variants else {}
+        for run in runs:
+            run.swarm = None if starts else run.swarm
+            run.step(frame, choices, prior)
+    if not runs[0].tally.steps:
+        raise InputError(f"{recording.path}: the bag has no scans on uav_<i>/radar to replay")
+    setting = dataclasses.replace(recording.setting, config=config)
+    return _report(
+        setting, runs, out, partial=bool(recording.problems), problems=recording.problems
+    )
+
+
+def _frames(recording: Recording, limit: int) -> Iterator[tuple[Frame, Step, Belief | None, bool]]:
+    """Each step with scans, the prior to start from, and whether a timeline starts with it."""
+    count, starts, prior = recording.setting.config.num_uavs, True, None
+    for step in recording.steps((TRUTH, SCAN, TRACKS, UPLINK)):
+        if limit and step.number >= limit:
+            break
+        if step.rewound:
+            starts, prior = True, None
+        scans, tracks = step.each(SCAN), step.parts.get((TRACKS, 0))
+        if starts and step.number and prior is None and tracks:
+            prior = tracks.forecast  # The bag began in mid-run: carry on from its first tracks.
+        elif scans or not starts:
+            rows = join(scan.measurements for scan in scans.values())
+            frame = Frame(step.number, rows, step.parts.get((TRUTH, 0)), len(scans) == count)
+            yield frame, step, prior, starts
+            starts = False
+
+
+def _choices(step: Step, config: Config, allowed: set[str]) -> dict[int, Choice]:
+    choices = {leader: uplink.choice for leader, uplink in step.each(UPLINK).items()}
+    for choice in choices.values():
+        if choice.policy not in allowed:  # A bag must never decide what code is imported.
+            raise InputError(
+                f"the bag used the policy {choice.policy!r}: to run that code, give it as "
+                "extra_policies:=…"
+            )
+    return {
+        leader: choice if choice == Choice.of(config) else Choice.of(updated(config, vars(choice)))
+        for leader, choice in choices.items()
+    }
+
+
+def _report(setting: Setting, runs: Sequence[_Run], out: Path | None, **extra: object) -> Row:
+    rows = [run.tally.row(run.config) for run in runs]
+    report = summary(as_plain(setting.config), rows, steps=runs[0].tally.steps, **extra)
+    if out:
+        from uav_tracking.studies.run_figures import draw_replay
+
+        make_folder(out)
+        write_table(
+            out / "targets.csv",
+            (
+                {"policy": row["policy"], "criterion": row["criterion"], "target": name, "mse": mse}
+                for row, run in zip(rows, runs, strict=True)
+                for name, mse in zip(setting.targets, run.tally.mse_by_target(), strict=True)
+            ),
+        )
+        draw_replay(rows, [run.history for run in runs], setting.config, out / "mse.png")
+        write_summary(out, report)
+    return report
