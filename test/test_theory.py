@@ -65,6 +65,7 @@ def test_the_command_reports_errors_and_constants(tmp_path):
         ({"candidates": 30}, "2 to 14"),
         ({"candidates": 2}, "dimension must be at most"),
         ({"prior_std": "1,2"}, "one value or dimension"),
+        ({"prior_std": 0.001}, "rounding decides"),
     ],
 )
 def test_impossible_settings_are_refused(values, message):

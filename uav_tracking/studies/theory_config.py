@@ -37,5 +37,10 @@ class TheoryConfig:
                 f"prior_std takes one value or dimension ({self.dimension}), "
                 f"not {len(self.prior_std)}"
             )
+        if self.noise_std > 1000 * max(self.prior_std) ** 2:
+            raise InputError(
+                "noise_std must be at most 1000 times the square of the largest prior_std: "
+                "past that, rounding decides which subset is best"
+            )
         if len(self.snr_db) > MAX_SNRS:
             raise InputError(f"snr_db takes at most {MAX_SNRS} values, not {len(self.snr_db)}")
