@@ -41,7 +41,7 @@ def draw_figures(report: Row, folder: Path) -> None:
                 axes.remove()
                 continue
             _draw_panel(axes, panels[place], column)
-            near = f"started {config['start_error']:.0%} from the truth: not recovery"
+            near = f"local accuracy: started {config['start_error']:.0%} from the truth"
             start = near if place[1] == "near_truth" else "spectral start"
             axes.set(title=f"{_ENSEMBLES[place[0]]}\n{start}", ylabel=label)
         handles, labels = grid[0, 0].get_legend_handles_labels()
@@ -75,7 +75,7 @@ def _draw_panel(axes: Axes, rows: list[Row], column: str) -> None:
     if column == "success_rate":
         axes.set_ylim(-0.04, 1.04)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    elif max(values) > 10 * min(values) > 0:
+    elif max(values) > 50 * min(values) > 0:
         axes.set_yscale("log")
     else:
         axes.set_ylim(0, 1.1 * max(values) or 1)

@@ -12,7 +12,7 @@ _ERRORS = {
     "greedy_a": ("greedy A", "#0072B2", "o-"),
     "exhaustive_a": ("exhaustive A", "#E69F00", "s--"),
     "best_mse": ("exhaustive best MSE", "#009E73", "^-."),
-    "bound": ("bound at the best-MSE subset", "#000000", ":"),
+    "bound": ("bound, best-MSE subset", "#000000", ":"),
 }
 _CONSTANTS = {
     "": ("exact", "#0072B2", "o-"),
@@ -32,10 +32,12 @@ def draw_figure(report: Row, folder: Path) -> None:
         for column, (label, colour, line) in curves.items():
             values = np.array([row[prefix + column] for row in rows])
             values[values <= 0] = np.nan
-            axes.plot([row[across] for row in rows], values, line, color=colour, label=label)
-        axes.set_yscale("log")
+            # Open markers leave a curve visible under another that coincides with it.
+            look = {"color": colour, "label": label, "markerfacecolor": "none", "markersize": 6}
+            axes.plot([row[across] for row in rows], values, line, **look)
+        axes.set_yscale("linear" if axes is errors else "log")
         axes.legend()
-    errors.set(title="Error against the Van Trees bound", ylabel="NRMSE")
+    errors.set(title="Error against the Van Trees bound", ylabel="NRMSE", ylim=(0, None))
     errors.set_xlabel("measurements selected, k")
     errors.xaxis.set_major_locator(MaxNLocator(integer=True))
     additive.set(title="Additive constant of A", xlabel="SNR (dB)")
