@@ -5,6 +5,7 @@ import dataclasses
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -193,3 +194,13 @@ def test_failures_take_one_line(tmp_path, word, status, message):
     run = command(*TINY, word, "--json", "--out", "new", cwd=tmp_path)
     assert (run.returncode, run.stdout) == (status, "")
     assert message in run.stderr.splitlines()[-1] and "Traceback" not in run.stderr
+
+
+def test_the_manual_names_every_parameter_and_its_policy_runs(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[1] / "docs" / "phase-retrieval.md").read_text(encoding="utf-8")
+    assert [name for name in vars(PhaseRetrievalConfig()) if f"`{name}`" not in page] == []
+    (tmp_path / "documented.py").write_text(page.split("```python")[1].split("```")[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    config = small(policies=("brightest", "documented:clearest"), solver="lbfgs")
+    built_in, own = run_instance(config, 0)["gaussian"].ravel()
+    assert own == built_in < SUCCESS  # With one noise level, the two choose alike.
