@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = make_config(given_values(arguments))
+    config = make_config(*given_values(arguments))
     configs = variants(config, arguments.policies or _default_policies(config, arguments))
     swept = _sweep(arguments.sweep) if arguments.sweep is not None else None
     # SciPy and joblib load only once the input is known to be good.

@@ -8,6 +8,7 @@ import argparse
 import importlib
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -36,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    sys.unraisablehook = _interrupt_again
     try:
         _dispatch(words)
     except BrokenPipeError:
@@ -58,6 +60,14 @@ def _interrupt(*_: object) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _ignore)
     raise KeyboardInterrupt
+
+
+def _interrupt_again(event: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception raised in a finalizer, which would lose the interrupt."""
+    if not isinstance(event.exc_value, KeyboardInterrupt):
+        return sys.__unraisablehook__(event)
+    signal.signal(signal.SIGINT, _interrupt)
+    threading.Timer(0.01, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
 
 
 def _ignore(*_: object) -> None:

@@ -20,11 +20,11 @@ def add_policies_option(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def given_values(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What the config file and then the command line set."""
+def given_values(arguments: argparse.Namespace, usual: str = "default") -> list[dict[str, Any]]:
+    """What the config file sets, or else the `usual` one, and then what the command line sets."""
     overrides = dict(arguments.overrides)
-    name = overrides.pop("config", arguments.config)
-    return (read_config(name, Config) if name else {}) | parse_values(Config, overrides)
+    name = overrides.pop("config", arguments.config) or usual
+    return [read_config(name, Config) if name else {}, parse_values(Config, overrides)]
 
 
 def policy_names(text: str) -> list[str]:

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 from uav_tracking.cli.analyze import add_namespace_option, open_recording, warn_if_partial
 from uav_tracking.cli.common import TRACKING_COLUMNS, add_run_options, print_report
@@ -25,13 +24,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    values = given_values(arguments) | ({"truth": arguments.truth} if arguments.truth else {})
     if arguments.out:
         require_unused(arguments.out)
     if looks_like_bag(Path(arguments.source).expanduser()):
-        report = _replay_bag(arguments, values)
+        report = _replay_bag(arguments)
     else:
-        config = make_config(values | {"detections": arguments.source})
+        files = {"detections": arguments.source} | (
+            {"truth": arguments.truth} if arguments.truth else {}
+        )
+        config = make_config(*given_values(arguments), files)
         configs = variants(config, arguments.policies or config.policy)
         from uav_tracking.studies.replay import replay_log
 
@@ -40,8 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
     warn_if_partial(report)
 
 
-def _replay_bag(arguments: argparse.Namespace, values: dict[str, Any]) -> Row:
-    if values.get("truth"):
+def _replay_bag(arguments: argparse.Namespace) -> Row:
+    from_file, typed = given_values(arguments, usual="")
+    values = from_file | typed
+    if arguments.truth or "truth" in typed:
         raise InputError("--truth is for a log: a bag holds its own truth")
     recording = open_recording(arguments.source, arguments.namespace)
     from uav_tracking.studies.replay import RECORDED, replay_bag

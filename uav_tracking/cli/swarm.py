@@ -66,7 +66,7 @@ def _watch(
     if not wants_results and not {topics.VISUALIZER, topics.CONTROL_UNIT} & set(plan.nodes):
         while not (supervisor.is_idle or supervisor.aborted or stop.is_set()):
             time.sleep(0.05)
-            supervisor.check(started=True)
+            supervisor.check(None)
         return None
     from uav_tracking.ros.monitor import monitoring
 
@@ -75,7 +75,7 @@ def _watch(
         from uav_tracking.studies.scene_figure import Window
 
         window = Window(on_close=stop.set)
-    with monitoring(plan) as monitor:
+    with monitoring(plan, on_show=bool(arguments.view or arguments.out)) as monitor:
         node = monitor.node
         while monitor.is_running and not (supervisor.aborted or stop.is_set()):
             if window:
@@ -84,9 +84,7 @@ def _watch(
                 window.show(*shown)
             else:
                 time.sleep(0.05)
-            supervisor.check(monitor.started)
-            if supervisor.is_idle and supervisor.failure:
-                break
+            supervisor.check(node.step)
             status.show(caption(node.stage.latest) if node.stage and node.stage.latest else "")
     status.clear()
     return monitor

@@ -1,57 +1,109 @@
-"""Structured arrays as `sensor_msgs/PointCloud2`, without importing ROS.
+"""Structured arrays as serialized `sensor_msgs/PointCloud2` messages, without importing ROS.
 
 A cloud has no place for what is said once for the whole message, and may have no points. Such a
 constant is a field named `key=value`, which points at a byte of padding.
+
+The CDR is written and read here, as rclpy and `rosbags` both build an object for every field,
+which took longer than the selection and the filter together. Tests hold it to their bytes.
 """
 
 import functools
+import struct
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+TYPE, FRAME = "sensor_msgs/msg/PointCloud2", "map"
 
 Field = tuple[str, int, int]  # Name, offset, and PointField's code for the type.
 _CODES = {"|u1": 2, "<u2": 4, "<u4": 6, "<f4": 7, "<f8": 8}
 _PADDING, _ROW_START = 12, 16  # After x, y and z.
-
-
-class Cloud(NamedTuple):
-    nanoseconds: int
-    fields: tuple[Field, ...]
-    point_step: int
-    data: bytes
+_LITTLE_ENDIAN = b"\0\1\0\0"
+_STAMP = struct.Struct("<4siII")  # With the encoding before it, and the frame's length after.
+_THREE, _FIELD, _SIZES = map(struct.Struct, ("<III", "<IBxxxI", "<?xxxIII"))
 
 
 def pack(
     nanoseconds: int, rows: np.ndarray, x: np.ndarray, y: np.ndarray, constants: Mapping[str, Any]
-) -> Cloud:
+) -> bytes:
     """A cloud that RViz draws at (x, y, 0), with `rows` in its further fields."""
-    size = _ROW_START + rows.itemsize
+    size, dtype = _ROW_START + rows.itemsize, rows.dtype
     points = np.zeros((len(rows), size // 4), "<f4")
     points[:, 0], points[:, 1] = x, y
-    raw = np.frombuffer(rows.tobytes(), np.uint8).reshape(-1, rows.itemsize)
-    points.view(np.uint8)[:, _ROW_START:] = raw
-    named = tuple((f"{key}={value}", _PADDING, _CODES["|u1"]) for key, value in constants.items())
-    return Cloud(nanoseconds, _fields(rows.dtype) + named, size, points.tobytes())
-
-
-def unpack(message: Any, dtype: np.dtype) -> tuple[int, np.ndarray, dict[str, str]]:
-    """The time, rows and constants of an rclpy or `rosbags` message; ValueError if it is unfit."""
-    fields = tuple((field.name, field.offset, field.datatype) for field in message.fields)
-    layout = _layout(
-        tuple(field for field in fields if "=" not in field[0]), message.point_step, dtype
+    points.view("<u4")[:, _ROW_START // 4 :] = np.frombuffer(rows.tobytes(), "<u4").reshape(
+        -1, rows.itemsize // 4
     )
-    if (
-        message.is_bigendian
-        or len(message.data) != message.height * message.width * layout.itemsize
-    ):
-        raise ValueError("the size or byte order of the data is wrong")
-    constants = dict(name.split("=", 1) for name, _, _ in fields if "=" in name)
-    return nanoseconds_of(message), np.frombuffer(message.data, layout).astype(dtype), constants
+    return b"".join(
+        (
+            _STAMP.pack(_LITTLE_ENDIAN, *divmod(nanoseconds, 10**9), len(FRAME) + 1),
+            _padded(FRAME.encode()),
+            _THREE.pack(1, len(rows), len(_fields(dtype)) + len(constants)),
+            _field_bytes(_fields(dtype)),
+            *(_field_bytes(((f"{k}={v}", _PADDING, _CODES["|u1"]),)) for k, v in constants.items()),
+            _SIZES.pack(False, size, points.nbytes, points.nbytes),
+            points.tobytes(),
+            b"\0",  # is_dense: a position may be NaN.
+        )
+    )
 
 
-def nanoseconds_of(message: Any) -> int:
-    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
+def unpack(data: bytes, dtype: np.dtype) -> tuple[int, np.ndarray, dict[str, str]]:
+    """The time, rows and constants of a message; ValueError if it is unfit."""
+    nanoseconds = nanoseconds_of(data)
+    try:
+        at = _aligned(_STAMP.size + _STAMP.unpack_from(data)[3])
+        height, width, count = _THREE.unpack_from(data, at)
+        at, fields, constants = at + _THREE.size, _fields(dtype), {}
+        if count >= len(fields) and data.startswith(usual := _field_bytes(fields), at):
+            at, count = at + len(usual), count - len(fields)
+        else:
+            fields = ()
+        if count > 1000:
+            raise ValueError("it has more than 1,000 fields")
+        for _ in range(count):
+            end = at + 4 + int.from_bytes(data[at : at + 4], "little")
+            name, at = data[at + 4 : end - 1].decode(), _aligned(end) + _FIELD.size
+            key, is_constant, value = name.partition("=")
+            if is_constant:
+                constants[key] = value
+            else:
+                offset, code, _ = _FIELD.unpack_from(data, _aligned(end))
+                fields += ((name, offset, code),)
+        is_bigendian, point_step, _, size = _SIZES.unpack_from(data, at)
+    except struct.error:
+        raise ValueError("it is cut short") from None
+    if is_bigendian or size != height * width * point_step or point_step > 2**16:
+        raise ValueError("the size or byte order of its points is wrong")
+    layout, at = _layout(fields, point_step, dtype), at + _SIZES.size
+    if layout is not None:
+        return nanoseconds, np.frombuffer(data, layout, height * width, at).astype(dtype), constants
+    points = np.frombuffer(data, np.uint8, size, at).reshape(-1, point_step)
+    return nanoseconds, np.frombuffer(points[:, _ROW_START:].tobytes(), dtype), constants
+
+
+def nanoseconds_of(data: bytes) -> int:
+    """The stamp of any message that starts with a header."""
+    if len(data) < _STAMP.size or not data.startswith(_LITTLE_ENDIAN[:2]):
+        raise ValueError("it is not little-endian CDR")
+    _, seconds, rest, _ = _STAMP.unpack_from(data)
+    return seconds * 10**9 + rest
+
+
+def _aligned(position: int) -> int:
+    return (position + 3) & ~3
+
+
+def _padded(text: bytes) -> bytes:
+    return text.ljust(_aligned(len(text) + 1), b"\0")
+
+
+@functools.lru_cache(maxsize=256)
+def _field_bytes(fields: tuple[Field, ...]) -> bytes:
+    return b"".join(
+        struct.pack("<I", len(text := name.encode()) + 1) + _padded(text) + _FIELD.pack(at, code, 1)
+        for name, at, code in fields
+    )
 
 
 @functools.cache
@@ -64,9 +116,11 @@ def _fields(dtype: np.dtype) -> tuple[Field, ...]:
 
 
 @functools.lru_cache(maxsize=32)
-def _layout(fields: tuple[Field, ...], point_step: int, dtype: np.dtype) -> np.dtype:
-    """Where the fields of `dtype` lie in a point. Others may be there too, in any order."""
-    offsets = {(name, code): offset for name, offset, code in fields}
+def _layout(fields: tuple[Field, ...], point_step: int, dtype: np.dtype) -> np.dtype | None:
+    """Where the fields of `dtype` lie in a point; None if they lie just as `pack` puts them."""
+    if fields == _fields(dtype) and point_step == _ROW_START + dtype.itemsize:
+        return None
+    offsets = {(name, code): offset for name, offset, code in fields if offset < point_step}
     wanted = [(name, code) for name, _, code in _fields(dtype)[3:]]
     if missing := [name for name, code in wanted if (name, code) not in offsets]:
         raise ValueError(f"the field {missing[0]} is missing or of the wrong type")

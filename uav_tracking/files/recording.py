@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from uav_tracking.errors import InputError
-from uav_tracking.files import topics, wire
+from uav_tracking.files import clouds, topics, wire
 from uav_tracking.files.assembler import POSE, SCAN, SIZE, TRACKS, TRUTH, UPLINK, Assembler, Step
 from uav_tracking.files.bag_reader import BagMessage, BagReader, deserialize
 from uav_tracking.tracking.scenario import Setting
@@ -49,19 +49,18 @@ class Recording:
         ]
 
     def _read(self, raw: BagMessage, kind: str, index: int) -> tuple[int, Any]:
-        expected = (
-            "geometry_msgs/msg/PoseStamped" if kind == POSE else "sensor_msgs/msg/PointCloud2"
-        )
-        if raw.message_type != expected:
-            raise ValueError(f"it is no {expected}")
-        message, config = deserialize(raw), self.setting.config
+        config = self.setting.config
+        if raw.message_type != ("geometry_msgs/msg/PoseStamped" if kind == POSE else clouds.TYPE):
+            raise ValueError("it is of the wrong type")
         if kind == POSE:
-            return wire.read_pose(message, config)
+            return wire.read_pose(deserialize(raw), config)
         part: Any
         if kind in (TRUTH, TRACKS):
-            part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(message, config)
+            part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(raw.data, config)
         else:
-            part, _ = (wire.read_scan if kind == SCAN else wire.read_uplink)(message, index, config)
+            part, _ = (wire.read_scan if kind == SCAN else wire.read_uplink)(
+                raw.data, index, config
+            )
         return part.step, part
 
     def _find_setting(self, namespace: str | None) -> tuple[str, Setting]:

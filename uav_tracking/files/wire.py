@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_tracking.files.clouds import Cloud, nanoseconds_of, pack, unpack
+from uav_tracking.files.clouds import nanoseconds_of, pack, unpack
 from uav_tracking.schema import as_plain, as_text, updated
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.measurements import MEASUREMENT, usable
@@ -45,6 +45,11 @@ def step_of(nanoseconds: int, config: Config) -> int:
     return round(nanoseconds / stamp(1, config))
 
 
+def read_step(data: bytes, config: Config) -> int:
+    """The step of any message, without decoding the rest."""
+    return step_of(nanoseconds_of(data), config)
+
+
 def setting_to_text(setting: Setting) -> str:
     return json.dumps({"format": FORMAT, **vars(setting), "config": as_plain(setting.config)})
 
@@ -65,15 +70,15 @@ def read_setting(text: str) -> Setting:
     return Setting(config, sensors, targets, (left, bottom, right, top))
 
 
-def truth_cloud(truth: Truth, config: Config) -> Cloud:
+def truth_cloud(truth: Truth, config: Config) -> bytes:
     rows = np.zeros(len(truth.position), _TRUTH)
     rows["target"], rows["in_view"] = np.arange(len(rows)), truth.in_view
     rows["position_x"], rows["position_y"] = x, y = truth.position.T
     return pack(stamp(truth.step, config), rows, x, y, {})
 
 
-def read_truth(message: Any, config: Config) -> Truth:
-    nanoseconds, rows, _ = unpack(message, _TRUTH)
+def read_truth(data: bytes, config: Config) -> Truth:
+    nanoseconds, rows, _ = unpack(data, _TRUTH)
     _require_every_target(rows, config)
     position = np.column_stack((rows["position_x"], rows["position_y"]))
     unknown = np.isnan(position) if config.detections else False
@@ -87,22 +92,22 @@ def read_pose(message: Any, config: Config) -> tuple[int, Pose]:
     if not abs(at.x) + abs(at.y) + abs(turn.z) + abs(turn.w) < 1e15:
         raise ValueError("the pose is not finite")
     pose = Pose(at.x, at.y, 2 * math.atan2(turn.z, turn.w))
-    return step_of(nanoseconds_of(message), config), pose
+    return step_of(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec, config), pose
 
 
-def scan_cloud(step: int, rows: np.ndarray, config: Config, **constants: Any) -> Cloud:
+def scan_cloud(step: int, rows: np.ndarray, config: Config, **constants: Any) -> bytes:
     return pack(stamp(step, config), rows, rows["sensor_x"], rows["sensor_y"], constants)
 
 
-def read_scan(message: Any, uav: int, config: Config) -> tuple[Scan, int]:
+def read_scan(data: bytes, uav: int, config: Config) -> tuple[Scan, int]:
     """The scan with its usable measurements, and how many others it had."""
-    nanoseconds, rows, _ = unpack(message, MEASUREMENT)
+    nanoseconds, rows, _ = unpack(data, MEASUREMENT)
     own = rows["sensor"] == uav
     good = _screened(rows if own.all() else rows.compress(own), len(rows), config)
     return Scan(step_of(nanoseconds, config), good), len(rows) - len(good)
 
 
-def uplink_cloud(uplink: Uplink, config: Config) -> Cloud:
+def uplink_cloud(uplink: Uplink, config: Config) -> bytes:
     return scan_cloud(
         uplink.step,
         uplink.measurements,
@@ -114,9 +119,9 @@ def uplink_cloud(uplink: Uplink, config: Config) -> Cloud:
     )
 
 
-def read_uplink(message: Any, leader: int, config: Config) -> tuple[Uplink, int]:
+def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
     """The uplink with its usable measurements, and how many others it had."""
-    nanoseconds, rows, said = unpack(message, MEASUREMENT)
+    nanoseconds, rows, said = unpack(data, MEASUREMENT)
     _require(said, (*Choice.__annotations__, "budget", "gathered", "restart"))
     fraction, cap = float(said["budget_fraction"]), int(said["max_per_leader"])
     good = _screened(rows, len(rows), config)
@@ -136,7 +141,7 @@ def read_uplink(message: Any, leader: int, config: Config) -> tuple[Uplink, int]
     return uplink, len(rows) - len(good)
 
 
-def tracks_cloud(tracks: Tracks, config: Config) -> Cloud:
+def tracks_cloud(tracks: Tracks, config: Config) -> bytes:
     estimate = tracks.estimate
     rows = np.zeros(len(estimate.started), _TRACK)
     rows["target"], rows["started"] = np.arange(len(rows)), estimate.started
@@ -149,8 +154,8 @@ def tracks_cloud(tracks: Tracks, config: Config) -> Cloud:
     return pack(stamp(tracks.step, config), rows, x, y, {"leaders": as_text(tracks.leaders)})
 
 
-def read_tracks(message: Any, config: Config) -> Tracks:
-    nanoseconds, rows, said = unpack(message, _TRACK)
+def read_tracks(data: bytes, config: Config) -> Tracks:
+    nanoseconds, rows, said = unpack(data, _TRACK)
     _require(said, ("leaders",))
     _require_every_target(rows, config)
     beliefs = []

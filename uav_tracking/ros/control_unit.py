@@ -1,6 +1,7 @@
 """The control unit: it filters what the uplinks carry. It reads the truth only to score."""
 
 import math
+import time
 from typing import Any
 
 from sensor_msgs.msg import PointCloud2
@@ -9,7 +10,6 @@ from std_msgs.msg import Float64
 from uav_tracking.files import topics, wire
 from uav_tracking.ros.graph import leader_nodes
 from uav_tracking.ros.lockstep import LockstepNode
-from uav_tracking.ros.messages import cloud_message
 from uav_tracking.tracking.barrier import Round
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.metrics import score
@@ -22,6 +22,7 @@ class ControlUnit(LockstepNode):
         leaders = leader_nodes(config)
         super().__init__(topics.CONTROL_UNIT, config, (topics.WORLD, *leaders), 2 * config.deadline)
         self._tracker: Tracker | None = None
+        self._world_due = 0.0
         audience = (topics.WORLD, *leaders, topics.RECORDER, topics.VISUALIZER)
         self._tracks = self.advertise(PointCloud2, topics.TRACKS, audience)
         self._scores = {
@@ -48,8 +49,16 @@ class ControlUnit(LockstepNode):
         for name, publisher in self._scores.items():
             if not math.isnan(value := getattr(result, name)):
                 publisher.publish(Float64(data=value))
-        self._tracks.publish(cloud_message(wire.tracks_cloud(tracks, self.config)))
+        self._tracks.publish(wire.tracks_cloud(tracks, self.config))
         self.note_silent(self.barrier.silent)
+        self._world_due = time.monotonic() + self.config.pace + 3.5 * self.config.deadline
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        if now < self._world_due:
+            self.wakeup = min(self.wakeup, self._world_due)
+        elif self._tracker:
+            self.note_silent({*self.silent, topics.WORLD})
 
     def figures(self) -> dict[str, Any]:
         return super().figures() | {"lost_uplinks": self._tracker.lost if self._tracker else 0}

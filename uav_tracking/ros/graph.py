@@ -18,13 +18,16 @@ from uav_tracking.files import topics
 from uav_tracking.files.config import read_config
 from uav_tracking.files.log_scenario import open_scenario
 from uav_tracking.files.results import make_folder, require_unused
-from uav_tracking.schema import as_plain, choose, parameters, parse_values, updated
+from uav_tracking.ros.host import PARENT_VARIABLE
+from uav_tracking.schema import as_plain, choose, parameters, updated
 from uav_tracking.tracking.config import Config, make_config
 from uav_tracking.tracking.policies import load_policy
 
 LIVE_LIMITS = {"num_uavs": 250, "num_targets": 5000, "num_leaders": 16}
 FAILED_AT_START = 3
 """The exit status with which a process stops the whole graph."""
+
+_PLAN = "UAV_TRACKING_PLAN"
 
 OPTIONS = {
     "config": ("default", "A ROS 2 parameter file, or the name of a shipped one."),
@@ -56,13 +59,18 @@ class Plan:
         return others | ({"uavs": uavs} if uavs else {})
 
     def command(self, process: str) -> list[str]:
-        """The command line of one process, less its ROS arguments."""
+        """The command line of one process, less its ROS arguments. It needs `variables` set."""
+        return [sys.executable, "-m", "uav_tracking.ros.host", process]
+
+    def variables(self) -> dict[str, str]:
+        """What to add to the environment of each process."""
         plain = {"config": as_plain(self.config), "nodes": self.nodes, "record": self.record}
-        return [sys.executable, "-m", "uav_tracking.ros.host", process, json.dumps(plain)]
+        return environment() | {_PLAN: json.dumps(plain), PARENT_VARIABLE: str(os.getpid())}
 
     @classmethod
-    def from_argument(cls, text: str) -> "Plan":
-        plain = json.loads(text)
+    def inherited(cls) -> "Plan":
+        """The plan that this process was started with."""
+        plain = json.loads(os.environ[_PLAN])
         return cls(updated(Config(), plain["config"]), tuple(plain["nodes"]), plain["record"])
 
 
@@ -72,7 +80,7 @@ def make_plan(values: Mapping[str, Any]) -> Plan:
         choose("parameter", name, (*OPTIONS, *parameters(Config))): values[name] for name in values
     }
     options = {name: str(named.pop(name, "")) or default for name, (default, _) in OPTIONS.items()}
-    config = make_config(read_config(options["config"], Config) | parse_values(Config, named))
+    config = make_config(read_config(options["config"], Config), named)
     config = open_scenario(config).setting.config
     for name, limit in LIVE_LIMITS.items():
         if getattr(config, name) > limit:
@@ -109,7 +117,7 @@ def namespace(text: str) -> str:
 
 
 def environment() -> dict[str, str]:
-    """What to add to the environment of a live process. Raises if ROS cannot run in it."""
+    """The variables that live commands set where the user has not. Raises if ROS cannot run."""
     if not all(map(importlib.util.find_spec, ("rclpy", "sensor_msgs", "diagnostic_msgs"))):
         raise RunError(
             "live commands need rclpy: source your ROS 2 setup file, or run "
@@ -120,6 +128,7 @@ def environment() -> dict[str, str]:
         raise InputError(f"ROS_DOMAIN_ID must be a whole number from 0 to 232, not {domain!r}")
     defaults = {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # DDS trusts anyone who can reach it.
+        "FASTRTPS_DEFAULT_PROFILES_FILE": str(Path(__file__).with_name("fastdds.xml")),
         # Idle BLAS threads spin, and the processes already share the cores.
         "OPENBLAS_NUM_THREADS": "1",
     }

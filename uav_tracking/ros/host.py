@@ -1,5 +1,6 @@
-"""One process of the live graph: `python -m uav_tracking.ros.host PROCESS PLAN [ROS arguments]`."""
+"""One process of the live graph: `python -m uav_tracking.ros.host PROCESS [ROS arguments]`."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -19,18 +20,22 @@ def main() -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
-    parent = int(os.environ.get(PARENT_VARIABLE) or os.getppid())
+    if sys.platform == "linux":
+        # A woken receiver then lets the sender finish its burst, which saves most task switches.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    parent = int(os.environ[PARENT_VARIABLE])
     return _host(*sys.argv[1:], should_stop=lambda: bool(signals) or os.getppid() != parent)
 
 
-def _host(process: str, plan_text: str, *arguments: str, should_stop: Callable[[], bool]) -> int:
+def _host(process: str, *arguments: str, should_stop: Callable[[], bool]) -> int:
     from uav_tracking.errors import InputError, RunError
     from uav_tracking.ros.graph import FAILED_AT_START, Plan
     from uav_tracking.ros.spinner import Spinner, ros
 
     spinner = None
     try:
-        plan = Plan.from_argument(plan_text)
+        plan = Plan.inherited()
         with ros(arguments):
             if not should_stop():
                 spinner = Spinner(_make_nodes(process, plan))
@@ -70,7 +75,7 @@ def _make_nodes(process: str, plan: "Plan") -> list["SwarmNode"]:
     if process == "visualizer":
         from uav_tracking.ros.visualizer import Visualizer
 
-        return [Visualizer(config)]
+        return [Visualizer(config, talkative=True)]
     from uav_tracking.ros.leader import Leader
 
     return [Leader(numbers[0], config)]

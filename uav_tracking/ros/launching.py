@@ -96,7 +96,7 @@ def _swarm(values: dict[str, str]) -> list[Any]:
             namespace=plan.namespace or None,
             prefix=_SHIELD,
             sigterm_timeout="2",
-            additional_env=variables,
+            additional_env=plan.variables(),
             output="screen",
             on_exit=lambda event, context, process=process: ended(
                 process, event.returncode, context

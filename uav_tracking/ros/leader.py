@@ -12,7 +12,6 @@ from sensor_msgs.msg import PointCloud2
 from uav_tracking.errors import InputError
 from uav_tracking.files import topics, wire
 from uav_tracking.ros.lockstep import LockstepNode
-from uav_tracking.ros.messages import cloud_message
 from uav_tracking.schema import updated
 from uav_tracking.tracking.barrier import Round
 from uav_tracking.tracking.budget import acting_leaders
@@ -78,7 +77,7 @@ class Leader(LockstepNode):
         whole_view = config.coordination == "joint" and len(due.parts) == config.num_uavs
         choices = {self._index: self._choice}
         (uplink,) = self._selector.uplinks(step, heard, forecast, choices, alive, whole_view)
-        self._uplink.publish(cloud_message(wire.uplink_cloud(uplink, config)))
+        self._uplink.publish(wire.uplink_cloud(uplink, config))
         self._hear(_uavs_to_hear(self._index, config, alive))
 
     def figures(self) -> dict[str, Any]:

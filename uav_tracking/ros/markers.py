@@ -11,7 +11,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uav_tracking.ros.messages import FRAME
+from uav_tracking.files.clouds import FRAME
 from uav_tracking.tracking.scenario import Setting
 from uav_tracking.tracking.scene import LAYERS, MAX_LABELS, Layer, Scene, extent
 

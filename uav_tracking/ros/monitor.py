@@ -25,10 +25,6 @@ class Monitor:
         return not self._spinning.done()
 
     @property
-    def started(self) -> bool:
-        return self._spinner.started
-
-    @property
     def pacing(self) -> dict[str, Any]:
         """How well the world kept time, if it ran to its end."""
         status = self._spinner.status
@@ -37,12 +33,12 @@ class Monitor:
 
 
 @contextlib.contextmanager
-def monitoring(plan: Plan) -> Iterator[Monitor]:
+def monitoring(plan: Plan, on_show: bool) -> Iterator[Monitor]:
     """Host the plan's visualizer, or if it has none a node that listens in the same way."""
     name = topics.VISUALIZER if topics.VISUALIZER in plan.nodes else f"monitor_{os.getpid()}"
     stop = threading.Event()
     with ros(ros_arguments(plan.namespace)), concurrent.futures.ThreadPoolExecutor(1) as thread:
-        node = Visualizer(plan.config, name)
+        node = Visualizer(plan.config, name, on_show=on_show)
         spinner = Spinner([node])
         spinning = thread.submit(spinner.run, stop.is_set)
         try:

@@ -10,6 +10,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import PointCloud2
 
 from uav_tracking.ros.messages import STREAM
 from uav_tracking.schema import as_plain, parameters
@@ -59,14 +60,12 @@ class SwarmNode(Node):
         return publisher
 
     def listen(
-        self,
-        kind: Any,
-        topic: str,
-        read: Callable[[Any], Any],
-        take: Callable[[Any], None],
-        raw: bool = False,
+        self, kind: Any, topic: str, read: Callable[[Any], Any], take: Callable[[Any], None]
     ) -> Subscription:
-        """Subscribe. A message that `read` refuses is dropped and counted."""
+        """Subscribe. A message that `read` refuses is dropped and counted.
+
+        Clouds reach `read` as bytes, and so does everything if `read` is `bytes`.
+        """
 
         def callback(message: Any) -> None:
             try:
@@ -78,6 +77,7 @@ class SwarmNode(Node):
             else:
                 take(value)
 
+        raw = kind is PointCloud2 or read is bytes
         return self.create_subscription(kind, topic, callback, STREAM, raw=raw)
 
     def unconnected(self, roll: Collection[str]) -> set[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import serialize_message
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64, String
@@ -16,7 +16,6 @@ from std_msgs.msg import Float64, String
 from uav_tracking.files import topics, wire
 from uav_tracking.files.bag_types import typestore
 from uav_tracking.files.bag_writer import BagWriter
-from uav_tracking.files.clouds import nanoseconds_of
 from uav_tracking.ros.listener import Listener
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.scenario import Setting
@@ -77,11 +76,11 @@ class Recorder(Listener):
             self._write(name, kind, data)
             step = None
             if topic == topics.TARGETS:
-                with contextlib.suppress(ValueError, RuntimeError):
-                    step = wire.step_of(nanoseconds_of(deserialize_message(data, kind)), config)
+                with contextlib.suppress(ValueError):
+                    step = wire.read_step(data, config)
             self.heard(step)
 
-        return self.listen(kind, topic, bytes, write, raw=True)
+        return self.listen(kind, topic, bytes, write)
 
     def _write(self, topic: str, kind: Any, data: bytes) -> None:
         self._bag = self._bag or BagWriter(self._folder)

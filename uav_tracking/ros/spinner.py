@@ -1,6 +1,7 @@
 """Run the nodes of one process: their callbacks, their deadlines and their word to the world."""
 
 import contextlib
+import gc
 import json
 import math
 import os
@@ -82,6 +83,7 @@ class Spinner:
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         """Spin until the world has finished, or `should_stop`."""
+        gc.freeze()  # A collection that looks through every loaded module makes a step late.
         try:
             while True:
                 now = time.monotonic()

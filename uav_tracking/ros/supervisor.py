@@ -7,8 +7,7 @@ import time
 
 from uav_tracking.errors import RunError
 from uav_tracking.files import topics
-from uav_tracking.ros.graph import FAILED_AT_START, Plan, environment
-from uav_tracking.ros.host import PARENT_VARIABLE
+from uav_tracking.ros.graph import FAILED_AT_START, Plan
 
 STOP_TIMEOUT = 8.0
 
@@ -25,26 +24,27 @@ class Supervisor:
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self.failure = ""
         """Why the run has failed, if it has."""
-        self.aborted = False
+        self.aborted = self._world_ended = False
+        self._step: int | None = -1
+        self._stalled_since = time.monotonic()
 
     def __enter__(self) -> "Supervisor":
         erase = "\x1b[K" if sys.stderr.isatty() else ""  # What is left of the status line.
         variables = {
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": erase + "{name}: {message}",
             **os.environ,
-            **environment(),
-            PARENT_VARIABLE: str(os.getpid()),
+            **self._plan.variables(),
         }
         try:
             for process in self._plan.processes:
                 if process != topics.VISUALIZER:
-                    # In a session of its own, Ctrl-C reaches a process only through `__exit__`.
+                    # In a group of its own, Ctrl-C reaches a process only through `__exit__`.
                     self._running[process] = subprocess.Popen(
                         self._plan.command(process) + ros_arguments(self._plan.namespace),
                         env=variables,
                         stdin=subprocess.DEVNULL,
                         stdout=sys.stderr,
-                        start_new_session=True,
+                        preexec_fn=os.setpgrp,
                     )
         except OSError as error:
             self.__exit__()
@@ -70,18 +70,30 @@ class Supervisor:
     def is_idle(self) -> bool:
         return not self._running
 
-    def check(self, started: bool) -> None:
-        """Note who has ended. Once started, the swarm outlives any process but the world."""
+    def check(self, step: int | None) -> None:
+        """Note who has ended. `step` is the run's latest: -1 before it starts, None if unknown.
+
+        Once started, the swarm outlives its processes. Only a world must be replaced in time.
+        """
+        if step != self._step:
+            self._step, self._stalled_since = step, time.monotonic()
         for name, child in list(self._running.items()):
-            if (status := child.poll()) is None:
-                continue
-            del self._running[name]
-            if not status:
-                continue
-            how = f"was killed by signal {-status}" if status < 0 else "failed"
-            if status == FAILED_AT_START or not started or name == topics.WORLD:
-                self.failure, self.aborted = self.failure or f"stopped because {name} {how}", True
-                return
-            if status > 0 or self.is_idle:
-                self.failure = f"{name} {how}"
-            print(f"{name} {how}; to bring it back, start roles:={name}", file=sys.stderr)
+            if child.poll() is not None:
+                self._ended(name, self._running.pop(name).returncode)
+        config = self._plan.config
+        waited = time.monotonic() - self._stalled_since - config.pace
+        if self._world_ended and step is not None and waited > config.startup_timeout:
+            self._abort("world ended early, and no other took its place")
+
+    def _ended(self, name: str, status: int) -> None:
+        self._world_ended |= name == topics.WORLD
+        how = f"{name} was killed by signal {-status}" if status < 0 else f"{name} failed"
+        if status == FAILED_AT_START or (status and (self._step == -1 or self.is_idle)):
+            self._abort(how)
+        elif status:
+            self.failure = self.failure or (how if status > 0 else "")
+            print(f"{how}; to bring it back, start roles:={name}", file=sys.stderr)
+
+    def _abort(self, reason: str) -> None:
+        if not self.aborted:
+            self.failure, self.aborted = f"stopped because {reason}", True

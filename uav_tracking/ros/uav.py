@@ -3,12 +3,11 @@
 import functools
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from uav_tracking.files import topics, wire
 from uav_tracking.ros.graph import leader_nodes
-from uav_tracking.ros.messages import cloud_message, pose_message
+from uav_tracking.ros.messages import pose_message
 from uav_tracking.ros.node import SwarmNode
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.config import Config
@@ -24,25 +23,22 @@ class Uav(SwarmNode):
         self._index, self._scenario = index, scenario
         home = (topics.leader(home_leaders(config)[index]),)
         leaders = leader_nodes(config) if config.coordination == "joint" else home
-        listeners = (topics.RECORDER, topics.VISUALIZER)
-        self._pose = self.advertise(PoseStamped, topics.pose(index), listeners)
+        self._pose = self.advertise(PoseStamped, topics.pose(index), (topics.RECORDER,))
         self._radar = self.advertise(PointCloud2, topics.radar(index), (*leaders, topics.RECORDER))
         read = functools.partial(_read_truth, config)
-        self.listen(PointCloud2, topics.TARGETS, read, self._measure, raw=True)
+        self.listen(PointCloud2, topics.TARGETS, read, self._measure)
 
     def _measure(self, truth: Truth) -> None:
         self.step = truth.step
-        scan = wire.scan_cloud(truth.step, self._scenario.scan(self._index, truth), self.config)
-        self._radar.publish(cloud_message(scan))
-        if pose := self._scenario.pose(self._index, truth.step):
-            self._pose.publish(pose_message(scan.nanoseconds, pose))
+        rows = self._scenario.scan(self._index, truth)
+        self._radar.publish(wire.scan_cloud(truth.step, rows, self.config))
+        if self._pose.get_subscription_count() and (
+            pose := self._scenario.pose(self._index, truth.step)
+        ):
+            self._pose.publish(pose_message(wire.stamp(truth.step, self.config), pose))
 
 
 @functools.lru_cache(maxsize=2)
 def _read_truth(config: Config, data: bytes) -> Truth:
     """The UAVs of one process all get the same bytes, and decode them once."""
-    try:
-        message = deserialize_message(data, PointCloud2)
-    except RuntimeError as error:
-        raise ValueError("it is not a point cloud") from error
-    return wire.read_truth(message, config)
+    return wire.read_truth(data, config)

@@ -21,11 +21,11 @@ from uav_tracking.ros.markers import marker_array
 from uav_tracking.ros.messages import LATCHED
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.history import History
-from uav_tracking.tracking.metrics import Tally
+from uav_tracking.tracking.metrics import FIGURES, Tally
 from uav_tracking.tracking.scenario import Setting
-from uav_tracking.tracking.scene import Scene, Stage
+from uav_tracking.tracking.scene import Scene, Stage, caption
 
-FRAME_PERIOD = 0.04
+FRAME_PERIOD, CAPTION_PERIOD = 0.04, 5.0
 DUTY = 0.2
 """The most of its time that it spends on markers, so that watching does not slow the swarm."""
 STALE_STEPS = 5
@@ -35,8 +35,20 @@ STALE_STEPS = 5
 class Visualizer(Listener):
     """Under another name it is a monitor, which publishes no markers."""
 
-    def __init__(self, config: Config, name: str = topics.VISUALIZER) -> None:
+    def __init__(
+        self,
+        config: Config,
+        name: str = topics.VISUALIZER,
+        talkative: bool = False,
+        on_show: bool = False,
+    ) -> None:
+        """If `talkative`, it logs the caption now and then, and a summary at the end.
+
+        `on_show` says that the caller will ask for scenes, whether or not anyone wants markers.
+        """
         super().__init__(name, config)
+        self._talkative, self._on_show = talkative, on_show
+        self._pose_subscriptions: list[Subscription] = []
         self.lock = threading.RLock()
         """Held while `stage`, `tally` and `history` change."""
         self.stage: Stage | None = None
@@ -44,7 +56,7 @@ class Visualizer(Listener):
         self.history = History()
         self._assembler = Assembler(eager=True)
         self._poses: dict[int, collections.deque[bytes]] = {}
-        self._next_frame = 0.0
+        self._next_frame = self._next_caption = 0.0
         self._markers = None
         if name == topics.VISUALIZER:
             self._markers = self.create_publisher(MarkerArray, topics.MARKERS, LATCHED)
@@ -54,8 +66,9 @@ class Visualizer(Listener):
         with self.lock:
             self.stage, self.history = Stage(setting), History()
             self.tally = Tally(config.num_targets, config.warmup_steps)
-            self._poses = {uav: collections.deque(maxlen=3) for uav in range(config.num_uavs)}
         self._assembler = Assembler(eager=True)
+        self._follow_poses(False)
+        self._follow_poses(self._on_show)
         return [
             self._follow(topics.TARGETS, TRUTH, 0, lambda m, _: wire.read_truth(m, config)),
             self._follow(topics.TRACKS, TRACKS, 0, lambda m, _: wire.read_tracks(m, config)),
@@ -64,11 +77,6 @@ class Visualizer(Listener):
                     topics.uplink(i), UPLINK, i, lambda m, i: wire.read_uplink(m, i, config)[0]
                 )
                 for i in range(config.num_leaders)
-            ),
-            # Most poses are never drawn, so they are decoded only on demand.
-            *(
-                self.listen(PoseStamped, topics.pose(uav), bytes, recent.append, raw=True)
-                for uav, recent in self._poses.items()
             ),
         ]
 
@@ -92,8 +100,10 @@ class Visualizer(Listener):
         self.wakeup = math.inf
         if not self._markers or not self.setting:
             return
-        if not self._markers.get_subscription_count():
-            self.wakeup = now + 0.2  # The scene stays owed to whoever comes.
+        watched = self._markers.get_subscription_count() > 0
+        if self._follow_poses(watched or self._on_show) or not watched:
+            # The scene stays owed to whoever comes, and the UAVs need a step to be heard.
+            self.wakeup = self._next_frame = now + 0.25
         elif scene := self.scene():
             self._markers.publish(marker_array(scene, self.setting))
             self._next_frame = now + max(FRAME_PERIOD, (time.monotonic() - now) / DUTY)
@@ -101,6 +111,28 @@ class Visualizer(Listener):
     def close(self) -> None:
         for step in self._assembler.flush():
             self._show(step)
+        if self._talkative and self.setting and self.tally.steps:
+            row = self.tally.row(self.setting.config)
+            figures = (f"{name} {row[name]:.3g}" for name in FIGURES if name in row)
+            self.get_logger().info(f"{self.tally.steps} steps: {', '.join(figures)}")
+
+    def _follow_poses(self, wanted: bool) -> bool:
+        """Poses are a third of all messages, so they are heard only while they are drawn.
+
+        Returns whether anything changed.
+        """
+        if wanted == bool(self._pose_subscriptions):
+            return False
+        for subscription in self._pose_subscriptions:
+            self.destroy_subscription(subscription)
+        count = self.stage.setting.config.num_uavs if wanted and self.stage else 0
+        with self.lock:
+            self._poses = {uav: collections.deque(maxlen=3) for uav in range(count)}
+        self._pose_subscriptions = [
+            self.listen(PoseStamped, topics.pose(uav), bytes, recent.append)
+            for uav, recent in self._poses.items()
+        ]
+        return True
 
     def _follow(self, topic: str, kind: str, index: int, read: Callable[..., Any]) -> Subscription:
         def take(part: Any) -> None:
@@ -116,3 +148,6 @@ class Visualizer(Listener):
                 self.history.add(outcome, self.tally.add(outcome))
                 self.stage.add(outcome)
             self.wakeup = min(self.wakeup, self._next_frame)
+            if self._talkative and time.monotonic() >= self._next_caption:
+                self._next_caption = time.monotonic() + CAPTION_PERIOD
+                self.get_logger().info(caption(outcome))

@@ -11,10 +11,9 @@ from std_msgs.msg import String
 
 from uav_tracking.errors import RunError
 from uav_tracking.files import topics, wire
-from uav_tracking.files.clouds import nanoseconds_of
 from uav_tracking.files.log_scenario import open_scenario
 from uav_tracking.ros.graph import Plan, core_nodes, leader_nodes
-from uav_tracking.ros.messages import LATCHED, QUEUE, cloud_message
+from uav_tracking.ros.messages import LATCHED, QUEUE
 from uav_tracking.ros.node import STEP, WAITING_FOR, SwarmNode, brief
 from uav_tracking.ros.pacing import Pacer
 from uav_tracking.tracking.barrier import FIRST_STEP_GRACE
@@ -45,7 +44,9 @@ class World(SwarmNode):
         self._config = self.create_publisher(String, topics.CONFIG, LATCHED)
         self._config.publish(String(data=wire.setting_to_text(scenario.setting)))
         self._announce("waiting")
-        self.listen(PointCloud2, topics.TRACKS, self._step_of, self._on_tracks)
+        self.listen(
+            PointCloud2, topics.TRACKS, lambda data: wire.read_step(data, config), self._on_tracks
+        )
         self.listen(DiagnosticArray, topics.DIAGNOSTICS, _reports, self._on_reports)
 
     def tick(self, now: float) -> None:
@@ -103,10 +104,7 @@ class World(SwarmNode):
         if warning := self._pacer.begin_step(now):
             self.get_logger().warning(warning)
         self.step, self._since, self.wakeup = truth.step, now, now
-        self._targets.publish(cloud_message(wire.truth_cloud(truth, self.config)))
-
-    def _step_of(self, message: PointCloud2) -> int:
-        return wire.step_of(nanoseconds_of(message), self.config)
+        self._targets.publish(wire.truth_cloud(truth, self.config))
 
     def _on_tracks(self, step: int) -> None:
         self._heard(topics.CONTROL_UNIT, step)

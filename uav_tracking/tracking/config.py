@@ -154,11 +154,14 @@ class Config:
         return self.step_period / self.real_time_factor if self.real_time_factor else 0.0
 
 
-def make_config(values: Mapping[str, Any]) -> Config:
-    """The defaults, with `values` checked and applied."""
-    given = parse_values(Config, values)
+def make_config(*layers: Mapping[str, Any]) -> Config:
+    """The defaults, with each layer of values checked and applied over the ones before."""
+    given: dict[str, Any] = {}
+    for values in (parse_values(Config, layer) for layer in layers):
+        if "num_uavs" in values:  # Leaders that were asked for earlier give way to a small fleet.
+            leaders = given.get("num_leaders", Config.num_leaders)
+            given["num_leaders"] = min(leaders, values["num_uavs"])
+        given |= values
     if given.get("detections"):
         given = {**LOG_DEFAULTS, **given, "range_model": "distance"}
-    if given.get("num_uavs") == 1:
-        given.setdefault("num_leaders", 1)
     return Config(**given)

@@ -32,8 +32,10 @@ def update(state: Mixture, rows: np.ndarray, config: Config) -> Mixture:
     block, rows = block[order], rows.take(order // modes)
     jacobian, innovation, variance, scale = _expand(rows, prior[block], covariance[block], config)
     log_likelihood = np.zeros(len(mean))
+    present, places = np.unique(block, return_inverse=True)
     for part in _stacks(block):
-        blocks, slot = np.unique(block[part], return_inverse=True)
+        first, last = places[part][[0, -1]]
+        blocks, slot = present[first : last + 1], places[part] - first
         count, diagonal = len(blocks), np.arange(len(blocks))
         stacked_covariance = np.zeros((count, size, count, size))
         stacked_covariance[diagonal, :, diagonal] = covariance[blocks]

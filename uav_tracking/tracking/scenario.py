@@ -10,7 +10,7 @@ import numpy as np
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE
 from uav_tracking.tracking.models import range_of, wrap
-from uav_tracking.tracking.streams import Purpose, stream
+from uav_tracking.tracking.streams import Purpose, Streams, stream
 
 
 class Pose(NamedTuple):
@@ -90,6 +90,7 @@ class Simulation:
         self._lanes = lanes(config).tolist()
         self._phases = stream(config.seed, Purpose.PHASE).random(config.num_uavs).tolist()
         self._stds = (np.array(config.range_std), np.array(config.bearing_std))
+        self._noise = Streams(config.seed, Purpose.NOISE)
         self._sorted: tuple[Truth, np.ndarray, np.ndarray] | None = None
 
     def truths(self) -> Iterator[Truth]:
@@ -116,7 +117,7 @@ class Simulation:
     def scan(self, uav: int, truth: Truth) -> np.ndarray:
         config, pose = self._config, self.pose(uav, truth.step)
         targets, dx, dy = self._within_reach(pose, truth)
-        rng = stream(config.seed, Purpose.NOISE, uav, truth.step)
+        rng = self._noise.at(uav, truth.step)
         noise = rng.standard_normal((2, len(targets)))
         range_std, bearing_std = (
             stds[0] if len(stds) == 1 else stds[rng.integers(len(stds), size=len(targets))]

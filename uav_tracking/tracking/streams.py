@@ -23,3 +23,20 @@ class Purpose(enum.IntEnum):
 
 def stream(seed: int, purpose: Purpose, node: int = 0, step: int = 0) -> np.random.Generator:
     return np.random.default_rng((seed, int(purpose), node, step))
+
+
+class Streams:
+    """One purpose's streams, for where there are hundreds a step and each is used up at once.
+
+    Moving one counter-based generator takes a tenth of the time of seeding a new one.
+    """
+
+    def __init__(self, seed: int, purpose: Purpose) -> None:
+        self._generator = np.random.Generator(np.random.Philox((seed, int(purpose))))
+        self._start = dict(self._generator.bit_generator.state)
+
+    def at(self, node: int, step: int) -> np.random.Generator:
+        """That node's stream in that step. It ends the one returned before."""
+        self._start["state"]["counter"][2:] = node, step
+        self._generator.bit_generator.state = self._start
+        return self._generator
