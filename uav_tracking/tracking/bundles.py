@@ -14,6 +14,8 @@ SHORTLIST = 20
 """Every pair is tried among this many of a target's measurements: those that are best alone."""
 BEAM = 3
 """This many of a target's best pairs are tried with every third measurement."""
+CHUNK = 128
+"""Targets searched at a time, so that their tables stay in the processor's cache."""
 
 _PAIRS = np.array(np.tril_indices(SHORTLIST, -1))
 
@@ -26,7 +28,8 @@ def solve(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (yy * x - xy * y) * scale, (xx * y - xy * x) * scale, scale
 
 
-def _cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
+def cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    """The update's squared distance from its goal, and a little of its variance."""
     x, y, scale = solve(terms)
     return (x - goal[0]) ** 2 + (y - goal[1]) ** 2 + VARIANCE_WEIGHT * (terms[0] + terms[2]) * scale
 
@@ -46,12 +49,17 @@ def search(
     Returns the costs (targets, 4), and the measurements (targets, 4, 3) padded with -1.
     """
     costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)
-    costs[:, 0] = _cost(state, goal)
+    costs[:, 0] = cost(state, goal)
     if offered.any():
         present, table = by_block(target, offered.nonzero()[0])
-        costs[present], bundles[present] = _best_bundles(
-            state[:, present, None], goal[:, present, None], terms, table, leader, room
-        )
+        widths = (table >= 0).sum(axis=1)
+        order = widths.argsort(kind="stable")  # Like with like, so that little is padding.
+        for first in range(0, len(present), CHUNK):
+            chunk = order[first : first + CHUNK]
+            some, rows = present[chunk], table[chunk, : widths[chunk[-1]]]
+            costs[some], bundles[some] = _best_bundles(
+                state[:, some, None], goal[:, some, None], terms, rows, leader, room
+            )
     return costs, bundles
 
 
@@ -66,9 +74,9 @@ def _best_bundles(
     """`search` for the targets that are the rows of `table`."""
     rows = np.arange(len(table))
     costs, bundles = np.full((len(table), 4), np.inf), np.full((len(table), 4, 3), -1)
-    costs[:, 0] = _cost(state, goal)[:, 0]
+    costs[:, 0] = cost(state, goal)[:, 0]
 
-    alone = np.where(table < 0, np.inf, _cost(state + terms.take(table, axis=1), goal))
+    alone = np.where(table < 0, np.inf, cost(state + terms.take(table, axis=1), goal))
     shortlist = alone.argsort(axis=1)[:, :SHORTLIST]
     table = table[rows[:, None], shortlist]
     costs[:, 1], bundles[:, 1, 0] = alone[rows, shortlist[:, 0]], table[:, 0]
@@ -80,7 +88,7 @@ def _best_bundles(
     second, first = _PAIRS[:, : table.shape[1] * (table.shape[1] - 1) // 2]
     sums = (state + terms).take(first, axis=2) + terms.take(second, axis=2)
     fits = space[:, second] > (owner[:, first] == owner[:, second])
-    paired = np.where(fits, _cost(sums, goal), np.inf)
+    paired = np.where(fits, cost(sums, goal), np.inf)
     beam = paired.argpartition(range(min(BEAM, len(first))), axis=1)[:, :BEAM]
     paired, one, two = paired[rows[:, None], beam], first[beam], second[beam]
     costs[:, 2] = paired[:, 0]
@@ -94,7 +102,7 @@ def _best_bundles(
     used = sum(owner[rows[:, None], slot, None] == owner[:, None] for slot in (one, two))
     fits = (space[:, None] > used) & (third != one[..., None]) & (third != two[..., None])
     fits &= np.isfinite(paired)[..., None]
-    tripled = np.where(fits, _cost(sums, goal[..., None]), np.inf).reshape(len(table), -1)
+    tripled = np.where(fits, cost(sums, goal[..., None]), np.inf).reshape(len(table), -1)
     best = tripled.argmin(axis=1)
     pair, last = np.divmod(best, len(third))
     costs[:, 3] = tripled[rows, best]

@@ -7,11 +7,13 @@ looks for the few that would bring the control unit's own update nearest to that
 import numpy as np
 
 from uav_tracking.selection.rounds import place_in_group
-from uav_tracking.tracking.bundles import search, solve
+from uav_tracking.tracking.bundles import cost, search, solve
 from uav_tracking.tracking.models import inverse, linearize
 from uav_tracking.tracking.request import Request
 
 REFERENCE_PASSES = 4
+RIVALS = 6
+"""About how many targets are searched for each free place on the uplinks."""
 
 _AHEAD = np.triu(np.ones((3, 3), bool))
 _SPANS = np.where(_AHEAD, np.arange(1, 4) - np.arange(3)[:, None], 1)
@@ -26,16 +28,18 @@ def innovation(request: Request) -> np.ndarray:
     state, room = prior, request.caps.copy()
     unsent = np.ones(len(target), bool)
     while (offered := unsent & (room[leader] > 0)).any():
+        offered &= _neediest(state, goal, target[offered], int(room.sum()))[target]
         costs, bundles = search(state, goal, terms, target, leader, offered, room)
         size, price = _share_out(costs, int(room.sum()))
         chosen = bundles[np.arange(len(size)), size]
         over = np.bincount(leader[chosen[chosen >= 0]], minlength=len(room)) > room
         if over.any():
             # An overbooked uplink goes to the targets that the others would serve worst.
-            others, _ = search(state, goal, terms, target, leader, offered & ~over[leader], room)
+            booked = ((chosen >= 0) & over[leader[chosen]]).sum(axis=1)
+            elsewhere = offered & ~over[leader] & (booked > 0)[target]
+            others, _ = search(state, goal, terms, target, leader, elsewhere, room)
             regret = (others + price * np.arange(4)).min(axis=1)
             regret -= costs[np.arange(len(size)), size] + price * size
-            booked = ((chosen >= 0) & over[leader[chosen]]).sum(axis=1)
             chosen = chosen[(-regret / np.maximum(booked, 1)).argsort(kind="stable")]
         picks = _fill_uplinks(chosen, leader, room)
         if not len(picks):  # Anything more would move the estimate away.
@@ -44,6 +48,15 @@ def innovation(request: Request) -> np.ndarray:
         room -= np.bincount(leader[picks], minlength=len(room))
         state = state + _by_target(terms[:, picks], target[picks], state.shape[1])
     return (~unsent).nonzero()[0]
+
+
+def _neediest(state: np.ndarray, goal: np.ndarray, on_offer: np.ndarray, room: int) -> np.ndarray:
+    """(targets,) those worth searching: no bundle gains more than its target's present cost."""
+    count, worth = RIVALS * (room + 4), np.zeros(state.shape[1], bool)
+    worth[on_offer] = True
+    if worth.sum() > count:
+        worth[np.where(worth, cost(state, goal), -np.inf).argsort(kind="stable")[:-count]] = False
+    return worth
 
 
 def _by_target(terms: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:

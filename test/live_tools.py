@@ -1,0 +1,172 @@
+"""Start real swarm processes, and watch them from a real rclpy node."""
+
+import collections
+import contextlib
+import json
+import signal
+import subprocess
+import time
+
+import psutil
+import rclpy
+from cli_tools import COMMAND
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float64
+
+from uav_tracking.files import wire
+from uav_tracking.tracking.config import Config
+
+PATIENCE = 90
+"""Seconds after which a test gives up. Only a hang takes that long."""
+EXACT = ("real_time_factor:=0", "deadline:=30")
+"""However busy the machine, no deadline passes."""
+
+
+class Process:
+    def __init__(self, command, folder, number):
+        self._out, self._err = folder / f"out_{number}.txt", folder / f"err_{number}.txt"
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.popen = psutil.Popen(
+                list(map(str, command)),
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                cwd=folder,
+                start_new_session=True,
+            )
+        self._family = set()
+
+    @property
+    def errors(self):
+        return self._err.read_text()
+
+    @property
+    def output(self):
+        return self._out.read_text()
+
+    def family(self):
+        """Those of its descendants that are alive, orphans included."""
+        with contextlib.suppress(psutil.Error):
+            self._family.update(self.popen.children(recursive=True))
+        alive = []
+        for member in self._family:
+            with contextlib.suppress(psutil.Error):
+                if member.is_running() and member.status() != psutil.STATUS_ZOMBIE:
+                    alive.append(member)
+        return alive
+
+    def child(self, name):
+        (found,) = (member for member in self.family() if name in member.cmdline())
+        return found
+
+    def wait(self):
+        self.family()
+        return self.popen.wait(PATIENCE)
+
+    def interrupt(self):
+        self.family()
+        self.popen.send_signal(signal.SIGINT)
+        return self.wait()
+
+    def report(self):
+        assert self.wait() == 0, self.errors
+        assert "Traceback" not in self.errors
+        return json.loads(self.output)
+
+
+class Live:
+    def __init__(self, domain, folder):
+        self._folder, self._processes = folder, []
+        self._context = rclpy.Context()
+        rclpy.init(
+            context=self._context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
+        )
+        self.node = rclpy.create_node("observer", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+
+    def start(self, *command):
+        self._processes.append(Process(command, self._folder, len(self._processes)))
+        return self._processes[-1]
+
+    def swarm(self, *words):
+        return self.start(*COMMAND, "swarm", *words)
+
+    def hear(self, kind, topic, read=lambda message: message, qos=1000, raw=False):
+        """A list that fills with the topic's messages while `until` runs."""
+        heard = []
+        self.node.create_subscription(kind, topic, lambda m: heard.append(read(m)), qos, raw=raw)
+        return heard
+
+    def mse(self):
+        return self.hear(Float64, "/control_unit/mse", lambda message: message.data)
+
+    def tracks(self, config=None):
+        config = config or Config()
+        return self.hear(
+            PointCloud2, "/control_unit/tracks", lambda m: wire.read_tracks(m, config), raw=True
+        )
+
+    def uplinks(self, leader, config=None):
+        def read(data):
+            return wire.read_uplink(data, leader, config or Config())[0]
+
+        return self.hear(PointCloud2, f"/leader_{leader}/uplink", read, raw=True)
+
+    def health(self):
+        """By node: the values of its latest report, and the last time it was reported as down."""
+        health = collections.defaultdict(dict)
+
+        def note(message):
+            for status in message.status:
+                health[status.name].update({pair.key: pair.value for pair in status.values})
+                if status.level == status.ERROR:
+                    health[status.name]["down"] = status.message
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", note, 1000)
+        return health
+
+    def publisher(self, kind, topic, listeners=1):
+        publisher = self.node.create_publisher(kind, topic, QoSProfile(depth=100))
+        self.until(lambda: publisher.get_subscription_count() >= listeners)
+        return publisher
+
+    def call(self, kind, service, **request):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        for _ in range(PATIENCE // 3):  # An answer is lost if it is sent before we are discovered.
+            future, limit = client.call_async(kind.Request(**request)), time.monotonic() + 3
+            self.until(lambda f=future, limit=limit: f.done() or time.monotonic() > limit)
+            if future.done():
+                return future.result()
+        raise AssertionError(f"{service} does not answer")
+
+    def until(self, condition):
+        limit = time.monotonic() + PATIENCE
+        while not condition():
+            said = "".join(process.errors for process in self._processes)
+            assert time.monotonic() < limit, f"gave up waiting. The swarm said:\n{said}"
+            self._executor.spin_once(timeout_sec=0.02)
+
+    def more(self, heard, count):
+        """Wait for that many more messages, and return them."""
+        start = len(heard)
+        self.until(lambda: len(heard) >= start + count)
+        return heard[start : start + count]
+
+    def close(self):
+        for process in self._processes:
+            members = [*process.family(), process.popen]
+            for member in members:
+                with contextlib.suppress(psutil.Error):
+                    member.terminate()
+            for member in psutil.wait_procs(members, 5)[1]:
+                with contextlib.suppress(psutil.Error):
+                    member.kill()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
