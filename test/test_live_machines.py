@@ -21,19 +21,8 @@ def hosts():
     try:
         for name in names:
             ip("netns", "add", name)
-        ip(
-            "-n",
-            names[0],
-            "link",
-            "add",
-            "radio",
-            "type",
-            "veth",
-            "peer",
-            "radio",
-            "netns",
-            names[1],
-        )
+        cable = ["radio", "type", "veth", "peer", "radio", "netns", names[1]]
+        ip("-n", names[0], "link", "add", *cable)
         for number, name in enumerate(names, 1):
             ip("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "radio")
             for device in ("lo", "radio"):
@@ -49,12 +38,13 @@ def hosts():
 
 def test_the_swarm_spans_two_hosts_and_heals_after_a_partition(hosts, live):
     def start(host, *words, clock=()):
-        # Each gets its own /dev/shm, or DDS would take that short cut past the cable.
-        private = ["sh", "-c", 'mount -t tmpfs none /dev/shm && exec "$@"', "sh"]
-        discovery = ["env", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET", "DONT_FAKE_MONOTONIC=1"]
-        return live.start(
-            "ip", "netns", "exec", host, *private, *discovery, *clock, *COMMAND, "swarm", *words
-        )
+        variables = [
+            "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
+            "FASTDDS_BUILTIN_TRANSPORTS=UDPv4",  # Shared memory would be a way round the cable.
+            "DONT_FAKE_MONOTONIC=1",
+        ]
+        inside = ["ip", "netns", "exec", host, "env", *variables, *clock]
+        return live.start(*inside, *COMMAND, "swarm", *words)
 
     def sent_lately(since):
         return [int(n) for n in re.findall(r"sent \d+/(\d+)", ground.errors[since:])]
