@@ -15,7 +15,9 @@ SMALL = ("--instances", 2, "steps:=25")
 @pytest.mark.parametrize("config", ["default", "paper_identical", "paper_random"])
 def test_the_papers_ranking_holds_or_reverses_and_ours_beat_it(config):
     policies = "random,linearized,quadratic,curvature,innovation"
-    rows = report("compare", "--config", config, "--instances", 6, "--policies", policies)["results"]
+    rows = report("compare", "--config", config, "--instances", 6, "--policies", policies)[
+        "results"
+    ]
     mse = {row["policy"]: row["mse_median"] for row in rows}
     best = min(mse["linearized"], mse["quadratic"])
     assert (mse["quadratic"] < mse["linearized"]) == (config == "default")

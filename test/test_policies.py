@@ -96,7 +96,9 @@ def test_the_information_of_a_range_is_the_monte_carlo_fisher_information():
     for index in (rows["kind"] == RANGE).nonzero()[0][:4]:
         target, std = request.target[index], rows["std"][index]
         sensor = sensor_positions(rows)[index]
-        position = rng.multivariate_normal(request.mean[target], request.covariance[target], 400_000)
+        position = rng.multivariate_normal(
+            request.mean[target], request.covariance[target], 400_000
+        )
         reading = ((position - sensor) ** 2).sum(axis=1) / 2 + std * rng.normal(size=len(position))
 
         def log_likelihood(at, reading=reading, sensor=sensor, std=std):

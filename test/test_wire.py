@@ -44,7 +44,9 @@ def test_rclpy_reads_ours_and_we_read_its(name):
 
     data, read = CLOUDS[name]
     theirs = serialize_message(deserialize_message(data, PointCloud2))
-    assert bytes(STORE.serialize_cdr(STORE.deserialize_cdr(theirs, clouds.TYPE), clouds.TYPE)) == data
+    assert (
+        bytes(STORE.serialize_cdr(STORE.deserialize_cdr(theirs, clouds.TYPE), clouds.TYPE)) == data
+    )
     assert repr(read(theirs, CONFIG)) == repr(read(data, CONFIG))
 
 

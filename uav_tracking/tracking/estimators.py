@@ -20,7 +20,10 @@ NOISE_FLOOR = 1e-11
 
 
 def update(state: Mixture, rows: np.ndarray, config: Config) -> Mixture:
-    """Fuse `rows` into every mode of their targets, all expanded about the prediction."""
+    """Fuse `rows` into every mode of their targets, all expanded about the prediction.
+
+    Absurd measurements can make an update unsolvable. Its targets then get a mean of NaN.
+    """
     if not len(rows):
         return state
     _, modes, size = state.mean.shape
@@ -45,13 +48,16 @@ def update(state: Mixture, rows: np.ndarray, config: Config) -> Mixture:
         # The state is the shift from the prediction, which keeps digits far from the origin.
         ekf.x = (mean[blocks] - prior[blocks]).ravel()
         ekf.P = stacked_covariance.reshape(count * size, -1)
-        _fuse(ekf, innovation[part], stacked_jacobian.reshape(len(slot), -1), variance[part])
+        try:
+            _fuse(ekf, innovation[part], stacked_jacobian.reshape(len(slot), -1), variance[part])
+            if modes > 1:
+                pivots = np.linalg.cholesky(ekf.S).diagonal()
+                each = -ekf.y * (ekf.SI @ ekf.y) / 2 - np.log(pivots * scale[part])
+                log_likelihood[blocks] += np.bincount(slot, each)
+        except ValueError:  # LinAlgError is one.
+            ekf.x[:] = np.nan
         mean[blocks] = prior[blocks] + ekf.x.reshape(count, size)
         covariance[blocks] = ekf.P.reshape(count, size, count, size)[diagonal, :, diagonal]
-        if modes > 1:
-            pivots = np.linalg.cholesky(ekf.S).diagonal()
-            each = -ekf.y * (ekf.SI @ ekf.y) / 2 - np.log(pivots * scale[part])
-            log_likelihood[blocks] += np.bincount(slot, each)
     by_mode = log_likelihood.reshape(-1, modes)
     weight = state.weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
     return Mixture(

@@ -19,7 +19,7 @@ MEASUREMENT = np.dtype(
         ("std", "<f8"),
     ]
 )
-_LARGEST = 1e15  # Squares and products of anything smaller stay finite.
+LARGEST = 1e15  # Squares and products of anything smaller stay finite.
 
 
 def join(parts: Iterable[np.ndarray]) -> np.ndarray:
@@ -48,9 +48,9 @@ def canonical(rows: np.ndarray) -> np.ndarray:
 def usable(rows: np.ndarray, num_sensors: int, num_targets: int) -> np.ndarray:
     """The rows that a filter can take: finite, with positive noise, and about known things."""
     good = (rows["sensor"] < num_sensors) & (rows["target"] < num_targets)
-    good &= (rows["kind"] <= BEARING) & (rows["std"] > 1 / _LARGEST)
+    good &= (rows["kind"] <= BEARING) & (rows["std"] > 1 / LARGEST)
     for name in ("time_offset", "sensor_x", "sensor_y", "value", "std"):
-        good &= np.abs(rows[name]) < _LARGEST
+        good &= np.abs(rows[name]) < LARGEST
     return rows if good.all() else rows.compress(good)
 
 

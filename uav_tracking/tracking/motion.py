@@ -28,6 +28,13 @@ class Mixture:
         mean, covariance = _blend(self, self.weight[:, :, None])
         return mean[:, 0], covariance[:, 0]
 
+    def replaced(self, targets: np.ndarray | list[int], new: "Mixture") -> "Mixture":
+        """A copy in which `targets` have the states of `new`."""
+        parts = dataclasses.astuple(self)  # Copies.
+        for part, value in zip(parts, (new.weight, new.mean, new.covariance), strict=True):
+            part[targets] = value
+        return Mixture(*parts)
+
 
 @dataclasses.dataclass(frozen=True)
 class Motion:

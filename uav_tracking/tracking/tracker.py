@@ -10,7 +10,7 @@ from uav_tracking.tracking.acquisition import MAX_WAITING, locate
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.estimators import update
 from uav_tracking.tracking.link import arrival_step, longest_delay
-from uav_tracking.tracking.measurements import canonical, join, reading_keys
+from uav_tracking.tracking.measurements import LARGEST, canonical, join, reading_keys
 from uav_tracking.tracking.motion import Mixture, motion_model
 from uav_tracking.tracking.tracks import Belief, Tracks, Uplink
 
@@ -18,6 +18,8 @@ MAX_COAST = 1000
 """A gap of more steps than this is predicted as this many."""
 MAX_WAIT = 50
 """Steps for which measurements of a target without a track are kept."""
+MAX_VARIANCE = 1e24
+"""In m². A track wider than this is no track."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +64,16 @@ class Tracker:
             entry.predicted = self._predict(state, entry.step - previous)
             entry.uplinks += [uplink for uplink in arrived if uplink.step == entry.step]
             state, previous = self._fuse(entry), entry.step
+        tracks = self._conclude(step, state, leaders)
+        sound = _is_sound(tracks.estimate) & _is_sound(tracks.forecast)
+        if sound.all():
+            return tracks
+        # Absurd measurements have wrecked these tracks. Once ended, leaders start them anew.
+        blank = self._motion.start(np.zeros((1, 2)), np.eye(2)[None])
+        state = _State(state.mixture.replaced(~sound, blank), state.started & sound, state.waiting)
+        return self._conclude(step, state, leaders)
+
+    def _conclude(self, step: int, state: _State, leaders: Sequence[int]) -> Tracks:
         self._next = self._predict(state, 1)
         return Tracks(step, _belief(state), _belief(self._next), tuple(leaders))
 
@@ -95,7 +107,7 @@ class Tracker:
     def _start(self, state: _State, rows: np.ndarray, step: int) -> _State:
         """Give a new track to each target whose measurements, old and new, fix its position."""
         config, waiting, started = self._config, dict(state.waiting), state.started.copy()
-        parts = dataclasses.astuple(state.mixture)  # Copies.
+        targets, positions, spreads = [], [], []
         for target in np.unique(rows["target"]).tolist():
             own = rows.compress(rows["target"] == target)
             keys = reading_keys(own)
@@ -106,15 +118,22 @@ class Tracker:
                 waiting[target] = kept[-MAX_WAITING:]
                 continue
             drift = config.process_noise * config.step_period * (step - kept[0][0]) * np.eye(2)
-            new = self._motion.start(fix[0][None], (fix[1] + drift)[None])
-            for part, value in zip(parts, (new.weight, new.mean, new.covariance), strict=True):
-                part[target] = value[0]
-            started[target] = True
-            waiting.pop(target, None)
-        return _State(Mixture(*parts), started, waiting)
+            targets.append(target)
+            positions.append(fix[0])
+            spreads.append(fix[1] + drift)
+        started[targets] = True
+        new = self._motion.start(np.reshape(positions, (-1, 2)), np.reshape(spreads, (-1, 2, 2)))
+        return _State(state.mixture.replaced(targets, new), started, waiting)
 
 
 def _belief(state: _State) -> Belief:
     mean, covariance = state.mixture.merged()
     velocity = mean[:, 2:] if mean.shape[1] > 2 else np.zeros_like(mean)
     return Belief(state.started, mean[:, :2], covariance[:, :2, :2], velocity)
+
+
+def _is_sound(belief: Belief) -> np.ndarray:
+    """(targets,) whether each track is finite, with a positive covariance."""
+    xx, xy, _, yy = belief.covariance.reshape(-1, 4).T
+    bounded = (np.abs(belief.mean) + np.abs(belief.velocity)).sum(axis=1) < LARGEST
+    return bounded & (xx > 0) & (xx * yy > xy * xy) & (xx + yy < MAX_VARIANCE)
