@@ -212,7 +212,8 @@ def test_set_says_when_there_is_no_swarm(live):
 
 
 def test_without_rclpy_offline_commands_work_and_live_ones_give_the_remedy():
-    script = "import sys; sys.modules['rclpy'] = None; from uav_tracking.cli.main import main; sys.exit(main())"
+    script = "import sys, runpy; sys.modules['rclpy'] = None;"
+    script += "runpy.run_module('uav_tracking', run_name='__main__')"
 
     def without(*words):
         return subprocess.run(

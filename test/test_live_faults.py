@@ -31,7 +31,7 @@ def test_a_surviving_leader_takes_over_within_its_own_budget(live, coordination)
         for i in range(5)
     ]
     swarm = live.swarm(*words)
-    live.more(mse, 10)
+    live.until(lambda: len(mse) > 10 and all(own))
     swarm.child("leader_1").kill()
     live.until(lambda: "down" in health["leader_1"])
     live.until(lambda: uplinks and (uplinks[-1].measurements["sensor"] >= 5).any())

@@ -93,6 +93,7 @@ def test_damage_is_refused_as_a_value_error(name):
 
 def test_a_later_format_is_refused_by_its_number():
     setting = Simulation(CONFIG).setting
-    assert wire.read_setting(text := wire.setting_to_text(setting)) == setting
+    text = wire.setting_to_text(setting)
+    assert wire.read_setting(text) == setting
     with pytest.raises(ValueError, match="its format is 2"):
         wire.read_setting(text.replace('"format": 1', '"format": 2'))

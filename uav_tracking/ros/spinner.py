@@ -31,6 +31,7 @@ except ImportError:
     Executor = SingleThreadedExecutor
 
 CHORE_PERIOD, REPORT_PERIOD, LAST_WORDS = 0.05, 1.0, 5.0
+UNINTRODUCED = "the world's config"
 LOCAL = (
     *LIVE,
     *("extra_policies", "steps", "warmup_steps", "real_time_factor", "deadline"),
@@ -71,7 +72,7 @@ class Spinner:
             self._executor.add_node(node)
         self._born, self._finished = time.monotonic(), math.inf
         self._next_chores = self._next_report = 0.0
-        self._lacks = "the world's config"
+        self._lacks = UNINTRODUCED
         self._reported_waiting = True
         self._waiting_for: dict[SwarmNode, set[str]] = {node: {topics.WORLD} for node in nodes}
         self.status: dict[str, Any] = {}
@@ -143,11 +144,12 @@ class Spinner:
             return
         ours, theirs = as_plain(self._first.config), as_plain(setting.config)
         differing = [name for name in ours if name not in LOCAL and ours[name] != theirs[name]]
-        self._lacks = ""
+        # A node that joins a running swarm may have done a step before it hears this.
+        joining, self._lacks = self._lacks == UNINTRODUCED or not self.started, ""
         if differing and not isinstance(self._first, Listener):
             name = differing[0]
             self._lacks = f"the world's {name}:={as_text(theirs[name])}"
-            if not self.started:
+            if joining:
                 raise RunError(
                     f"{name} is {as_text(ours[name])} here, but the world that is running has "
                     f"{as_text(theirs[name])}: use the same parameters, or another namespace"
