@@ -4,9 +4,16 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
-from cli_tools import COMMAND
+
+# libfaketime makes time.sleep fail, so the command sleeps through select.
+PROGRAM = """
+import runpy, select, time
+time.sleep = lambda seconds: select.select([], [], [], seconds)
+runpy.run_module("uav_tracking", run_name="__main__")
+"""
 
 
 def ip(*words):
@@ -44,14 +51,14 @@ def test_the_swarm_spans_two_hosts_and_heals_after_a_partition(hosts, live):
             "DONT_FAKE_MONOTONIC=1",
         ]
         inside = ["ip", "netns", "exec", host, "env", *variables, *clock]
-        return live.start(*inside, *COMMAND, "swarm", *words)
+        return live.start(*inside, sys.executable, "-c", PROGRAM, "swarm", *words)
 
     def sent_lately(since):
         return [int(n) for n in re.findall(r"sent \d+/(\d+)", ground.errors[since:])]
 
     ground = start(hosts[0], "roles:=world,control_unit,leader_0,uav_0,uav_1,uav_2,uav_3,uav_4")
     start(
-        hosts[1], "roles:=leader_1,uav_5,uav_6,uav_7,uav_8,uav_9", clock=["faketime", "-f", "+3h"]
+        hosts[1], "roles:=leader_1,uav_5,uav_6,uav_7,uav_8,uav_9", clock=["faketime", "-m", "-f", "+3h"]
     )
     live.until(lambda: len(sent_lately(0)) >= 2)
 
