@@ -58,7 +58,9 @@ def test_the_swarm_spans_two_hosts_and_heals_after_a_partition(hosts, live):
 
     ground = start(hosts[0], "roles:=world,control_unit,leader_0,uav_0,uav_1,uav_2,uav_3,uav_4")
     start(
-        hosts[1], "roles:=leader_1,uav_5,uav_6,uav_7,uav_8,uav_9", clock=["faketime", "-m", "-f", "+3h"]
+        hosts[1],
+        "roles:=leader_1,uav_5,uav_6,uav_7,uav_8,uav_9",
+        clock=["faketime", "-m", "-f", "+3h"],
     )
     live.until(lambda: len(sent_lately(0)) >= 2)
 
