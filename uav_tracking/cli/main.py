@@ -6,6 +6,7 @@ Each verb is a module with `configure(parser)` and `run(arguments)`, imported on
 
 import argparse
 import importlib
+import os
 import signal
 import sys
 import threading
@@ -35,6 +36,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 when done, 1 on a failure while running, 2 on bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # On small matrices, more only spin.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     sys.unraisablehook = _interrupt_again
