@@ -17,6 +17,7 @@ from uav_tracking.selection import Prior, greedy, rank_one_model
 from uav_tracking.studies.benchmark.textbook import textbook_quadratic
 from uav_tracking.tracking.budget import home_leaders, shares
 from uav_tracking.tracking.config import Config, make_config
+from uav_tracking.tracking.metrics import Outcome
 from uav_tracking.tracking.offline import Frame, Swarm, frames
 from uav_tracking.tracking.policies import POLICIES
 from uav_tracking.tracking.request import Request
@@ -131,7 +132,12 @@ def _scaling(config: Config) -> Iterator[Row]:
         area_width=config.area_width * 10**0.5,
         area_length=config.area_length * 10**0.5,
     )
-    (time_1, bytes_1, count_1), (time_10, bytes_10, count_10) = map(_whole_step, (config, tenfold))
+    # A step of these has motion, radar, selection and filter.
+    runs = [map(Swarm(each).step, frames(Simulation(each))) for each in (config, tenfold)]
+    (bytes_1, count_1), (bytes_10, count_10) = map(_peak_of_a_step, runs)
+    # The sizes take turns, so that a change in the machine's speed meets both.
+    turns = [[_seconds(run.__next__, 3) for run in runs] for _ in range(7)]
+    time_1, time_10 = map(statistics.median, zip(*turns, strict=True))
     note = (
         f"{1e3 * time_10:.0f} ms for {count_10:,} candidates; {1e3 * time_1:.0f} ms for {count_1:,}"
     )
@@ -142,16 +148,14 @@ def _scaling(config: Config) -> Iterator[Row]:
     )
 
 
-def _whole_step(config: Config) -> tuple[float, int, int]:
-    """Seconds, peak bytes and candidates of a step, with motion, radar, selection and filter."""
-    outcomes = map(Swarm(config).step, frames(Simulation(config)))
+def _peak_of_a_step(outcomes: Iterator[Outcome]) -> tuple[int, int]:
+    """The bytes and the candidates of one step, once the run has settled."""
     for _ in range(SETTLE):
         next(outcomes)
-    taken = _seconds(lambda: next(outcomes), 9)
     tracemalloc.start()
     outcome, peak = next(outcomes), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return taken, peak, sum(uplink.gathered for uplink in outcome.uplinks)
+    return peak, sum(uplink.gathered for uplink in outcome.uplinks)
 
 
 def _phase_retrieval() -> Row:
