@@ -1,5 +1,6 @@
 """The running swarm, over real DDS between processes."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -204,6 +205,16 @@ def test_a_log_without_truth_publishes_no_mse_and_names_stay_text(live, tmp_path
 )
 def test_bad_input_is_refused_before_anything_starts(words, cause):
     assert cause in refusal(*words)
+
+
+def test_view_runs_in_a_window_or_says_why_not(live):
+    blind = live.start("env", "MPLBACKEND=agg", *COMMAND, "swarm", "--view")
+    assert blind.wait() == 1 and "needs a display" in blind.errors
+    pytest.importorskip("tkinter", reason="the window needs Tk")
+    if not shutil.which("xvfb-run"):
+        pytest.skip("the window needs xvfb-run")
+    words = ("swarm", "--view", "steps:=20", "deadline:=30", "--json")
+    assert live.start("xvfb-run", "-a", *COMMAND, *words).wait() == 0
 
 
 def test_set_says_when_there_is_no_swarm(live):

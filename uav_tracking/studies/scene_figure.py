@@ -126,8 +126,9 @@ def require_display() -> None:
         figure = pyplot.figure()
     except Exception as error:  # Each toolkit fails in its own way.
         raise RunError(f"--view cannot open a window: {error}") from None
+    toolkit = figure.canvas.required_interactive_framework  # Closing takes the canvas away.
     pyplot.close(figure)
-    if not figure.canvas.required_interactive_framework:
+    if not toolkit:
         raise RunError(
             "--view needs a display, and Tk or Qt; without them, --out DIR saves a picture"
         )
