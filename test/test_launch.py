@@ -49,13 +49,14 @@ def test_ctrl_c_leaves_no_traceback_and_no_process(live, moment):
     os.killpg(swarm.popen.pid, signal.SIGINT)
     swarm.wait()
     assert "Traceback" not in swarm.output + swarm.errors and not swarm.family()
+    assert moment == "start-up" or "has died" not in swarm.output
 
 
 @pytest.mark.parametrize(
     ("name", "words", "cause"),
     [
         ("swarm", ["polcy:=random"], "did you mean policy?"),
-        ("swarm", ["roles:=world", "startup_timeout:=1"], "waiting for control_unit"),
+        ("swarm", ["roles:=world", "startup_timeout:=1"], "waiting for leader_0"),
         ("phase_retrieval", ["budgets:=9999"], "budgets must be at most"),
     ],
 )

@@ -18,14 +18,18 @@ PARENT_VARIABLE = "UAV_TRACKING_PARENT"
 def main() -> int:
     # Before the slow imports, so that a signal at any moment ends the process in good order.
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    for number in endings:
         signal.signal(number, lambda number, _: signals.append(number))
     if sys.platform == "linux":
         # A woken receiver then lets the sender finish its burst, which saves most task switches.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     parent = int(os.environ[PARENT_VARIABLE])
-    return _host(*sys.argv[1:], should_stop=lambda: bool(signals) or os.getppid() != parent)
+    status = _host(*sys.argv[1:], should_stop=lambda: bool(signals) or os.getppid() != parent)
+    for number in endings:  # Python drops its handlers as it exits, and launch repeats a Ctrl-C.
+        signal.signal(number, signal.SIG_IGN)
+    return status
 
 
 def _host(process: str, *arguments: str, should_stop: Callable[[], bool]) -> int:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -55,7 +56,11 @@ def _description(
 
     def start(context: LaunchContext) -> list[Any]:
         given = context.launch_configurations
-        _refuse_unknown(context, declared)
+        # A launch file that includes ours has its own arguments, and its own way with signals.
+        if any(os.path.basename(word) in _FILES for word in sys.argv):
+            _refuse_unknown(context, declared)
+            # Launch hears Ctrl-C anyway, and hangs if the exception hits it as it starts a process.
+            signal.signal(signal.SIGINT, lambda *_: None)
         return build({name: given[name] for name in declared if given[name] != UNSET})
 
     arguments = [
@@ -66,12 +71,11 @@ def _description(
 
 
 def _refuse_unknown(context: LaunchContext, declared: Collection[str]) -> None:
-    """Launch itself accepts any name. A file that includes ours may have arguments of its own."""
-    if any(os.path.basename(word) in _FILES for word in sys.argv):
-        for word in context.argv:
-            if (name := word.partition(":=")[0]) not in declared:
-                meant = choose("parameter", name, declared)
-                raise InputError(f"unknown parameter {name!r}: did you mean {meant}?")
+    """Launch itself accepts any name."""
+    for word in context.argv:
+        if (name := word.partition(":=")[0]) not in declared:
+            meant = choose("parameter", name, declared)
+            raise InputError(f"unknown parameter {name!r}: did you mean {meant}?")
 
 
 def _swarm(values: dict[str, str]) -> list[Any]:
