@@ -30,6 +30,12 @@ def test_the_papers_ranking_holds_or_reverses_and_ours_beat_it(config):
     assert 1 < row["nees"] < 3
 
 
+def test_innovation_also_wins_where_leaders_cannot_confer():
+    words = ("coordination:=independent", "--instances", 3, "--policies", "curvature,innovation")
+    curvature, innovation = report("compare", "--jobs", 1, *words)["results"]
+    assert 5 * innovation["mse_median"] < curvature["mse_median"]
+
+
 def test_out_holds_the_report_and_workers_do_not_change_it(tmp_path):
     printed = report("compare", *SMALL, "--jobs", 2, "--out", tmp_path / "out")
     assert printed == report("compare", *SMALL, "--jobs", 1, "--policies", PAPER)

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from uav_tracking.errors import RunError
 from uav_tracking.tracking import bundles
-from uav_tracking.tracking.budget import acting_leaders, home_leaders, shares
+from uav_tracking.tracking.budget import acting_leaders, covered_by_others, home_leaders, shares
 from uav_tracking.tracking.config import Config, make_config
 from uav_tracking.tracking.measurements import RANGE, sensor_positions
 from uav_tracking.tracking.offline import Swarm, frames
@@ -184,6 +184,16 @@ def test_leaders_with_different_views_and_policies_stay_within_the_budget():
 def test_survivors_share_the_orphans():
     leaders = acting_leaders(Config(num_uavs=12, num_leaders=3), (0, 2))
     assert leaders.tolist() == [0, 0, 0, 0, 0, 2, 0, 2, 2, 2, 2, 2]
+
+
+def test_independent_leaders_divide_the_targets_but_all_see_to_a_neglected_one():
+    forecast = prior_belief(Config(num_targets=4), 0)
+    forecast.mean[:, 0] = 4, 1, 3, 2
+    assert covered_by_others(0, (0, 2), forecast).tolist() == [True, False, True, False]
+    assert covered_by_others(2, (0, 2), forecast).tolist() == [False, True, False, True]
+    assert not covered_by_others(2, (2,), forecast).any()
+    forecast.covariance[0] *= 10
+    assert covered_by_others(0, (0, 2), forecast).tolist() == [False, False, True, False]
 
 
 def test_arrival_order_changes_nothing():

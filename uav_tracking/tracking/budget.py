@@ -5,7 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from uav_tracking.tracking.config import Config
-from uav_tracking.tracking.tracks import Choice
+from uav_tracking.tracking.tracks import Belief, Choice
+
+NEGLECTED = 3.0
+"""A track with this many times the variance of the best is one that nobody is seeing to."""
 
 
 def home_leaders(config: Config) -> np.ndarray:
@@ -20,6 +23,20 @@ def acting_leaders(config: Config, alive: Collection[int]) -> np.ndarray:
         orphans = ~np.isin(leaders, list(alive))
         leaders[orphans] = np.resize(sorted(alive), orphans.sum())
     return leaders
+
+
+def covered_by_others(leader: int, alive: Collection[int], forecast: Belief) -> np.ndarray:
+    """(targets,) those that an independent leader may leave to the rest.
+
+    The leaders cannot confer, but all hear the tracks. They take equal runs of them from left to
+    right, as their lanes lie.
+    """
+    tracked, covered = forecast.started.nonzero()[0], np.zeros(len(forecast.started), bool)
+    tracked = tracked[forecast.mean[tracked, 0].argsort(kind="stable")]
+    owner = np.array(sorted(alive))[np.arange(len(tracked)) * len(alive) // max(len(tracked), 1)]
+    variance = forecast.covariance[tracked].trace(axis1=1, axis2=2)
+    covered[tracked] = (owner != leader) & (variance <= NEGLECTED * variance.min(initial=np.inf))
+    return covered
 
 
 def shares(gathered: np.ndarray, choice: Choice, whole_view: bool) -> np.ndarray:

@@ -14,6 +14,8 @@ from uav_tracking.tracking.request import Request
 REFERENCE_PASSES = 4
 RIVALS = 6
 """About how many targets are searched for each free place on the uplinks."""
+COVERED_WEIGHT = 0.02
+"""What the error of another leader's target counts for. At 1, all would mend the same few."""
 
 _AHEAD = np.triu(np.ones((3, 3), bool))
 _SPANS = np.where(_AHEAD, np.arange(1, 4) - np.arange(3)[:, None], 1)
@@ -26,10 +28,13 @@ def innovation(request: Request) -> np.ndarray:
     terms = request.linearized(request.estimator == "second_order").terms()
     target, leader = request.target, request.leader
     state, room = prior, request.caps.copy()
-    unsent = np.ones(len(target), bool)
+    unsent, weight = np.ones(len(target), bool), np.ones(len(request.mean))
+    if request.covered is not None:
+        weight[request.covered] = COVERED_WEIGHT
     while (offered := unsent & (room[leader] > 0)).any():
-        offered &= _neediest(state, goal, target[offered], int(room.sum()))[target]
+        offered &= _neediest(weight * cost(state, goal), target[offered], int(room.sum()))[target]
         costs, bundles = search(state, goal, terms, target, leader, offered, room)
+        costs *= weight[:, None]
         size, price = _share_out(costs, int(room.sum()))
         chosen = bundles[np.arange(len(size)), size]
         over = np.bincount(leader[chosen[chosen >= 0]], minlength=len(room)) > room
@@ -38,7 +43,7 @@ def innovation(request: Request) -> np.ndarray:
             booked = ((chosen >= 0) & over[leader[chosen]]).sum(axis=1)
             elsewhere = offered & ~over[leader] & (booked > 0)[target]
             others, _ = search(state, goal, terms, target, leader, elsewhere, room)
-            regret = (others + price * np.arange(4)).min(axis=1)
+            regret = (weight[:, None] * others + price * np.arange(4)).min(axis=1)
             regret -= costs[np.arange(len(size)), size] + price * size
             chosen = chosen[(-regret / np.maximum(booked, 1)).argsort(kind="stable")]
         picks = _fill_uplinks(chosen, leader, room)
@@ -50,12 +55,12 @@ def innovation(request: Request) -> np.ndarray:
     return (~unsent).nonzero()[0]
 
 
-def _neediest(state: np.ndarray, goal: np.ndarray, on_offer: np.ndarray, room: int) -> np.ndarray:
-    """(targets,) those worth searching: no bundle gains more than its target's present cost."""
-    count, worth = RIVALS * (room + 4), np.zeros(state.shape[1], bool)
+def _neediest(present: np.ndarray, on_offer: np.ndarray, room: int) -> np.ndarray:
+    """(targets,) those worth searching: no bundle gains more than its target's `present` cost."""
+    count, worth = RIVALS * (room + 4), np.zeros(len(present), bool)
     worth[on_offer] = True
     if worth.sum() > count:
-        worth[np.where(worth, cost(state, goal), -np.inf).argsort(kind="stable")[:-count]] = False
+        worth[np.where(worth, present, -np.inf).argsort(kind="stable")[:-count]] = False
     return worth
 
 

@@ -33,6 +33,8 @@ class Request:
     estimator: str
     seed: int
     step: int
+    covered: np.ndarray | None = None
+    """(targets,) those that another leader should see to. None where the leaders choose jointly."""
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:

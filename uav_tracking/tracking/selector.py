@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from uav_tracking.tracking.acquisition import pick_starters
-from uav_tracking.tracking.budget import acting_leaders, home_leaders, shares
+from uav_tracking.tracking.budget import acting_leaders, covered_by_others, home_leaders, shares
 from uav_tracking.tracking.config import Config
 from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.measurements import canonical
@@ -51,7 +51,11 @@ class Selector:
             if choice not in plans:
                 unbounded = choice.policy == "all"
                 caps = shares(gathered if unbounded else own, choice, whole_view) * (gathered > 0)
-                picks = self._pick(step, aligned, agrees, wanted, leader, caps, forecast, choice)
+                alone = config.coordination == "independent"
+                covered = covered_by_others(index, alive, forecast) if alone else None
+                picks = self._pick(
+                    step, aligned, agrees, wanted, leader, caps, forecast, choice, covered
+                )
                 plans[choice] = caps, picks
             caps, picks = plans[choice]
             picks = picks[leader[picks] == index]
@@ -72,6 +76,7 @@ class Selector:
         caps: np.ndarray,
         forecast: Belief,
         choice: Choice,
+        covered: np.ndarray | None,
     ) -> np.ndarray:
         config, picks = self._config, np.empty(0, np.intp)
         if wanted.any():
@@ -94,6 +99,7 @@ class Selector:
             config.estimator,
             config.seed,
             step,
+            covered,
         )
         chosen = request.within_caps(load_policy(choice.policy)(request))
         return np.sort(np.concatenate((picks, offered[chosen])))
