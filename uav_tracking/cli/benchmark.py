@@ -17,7 +17,7 @@ COLUMNS = ("work", "measured", "unit", "target", "met", "note")
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", choices=("offline", "live"), help="run one half")
     add_output_options(parser)
-    parser.epilog = "It takes about three minutes, and needs the machine to itself."
+    parser.epilog = "It takes about two minutes, and needs the machine to itself."
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -18,6 +18,8 @@ from uav_tracking.tracking.scene import MAX_LABELS
 
 BLUE, RED = "#0072B2", "#D55E00"
 MAX_LINKS = 4
+RECENT = 30
+"""Points at the end of each path that stay in full colour, however faint a long run is drawn."""
 
 
 def draw_replay(
@@ -95,6 +97,7 @@ def _draw_targets(digest: Digest, path: Path) -> None:
         errors.set_xscale("log")
     else:
         errors.set_xlim(left=0)
+        errors.locator_params("x", nbins=4)
     _name_ticks(errors, "y", setting.targets)
     look = {"aspect": "auto", "cmap": "cividis", "vmin": 0, "vmax": max(digest.selected.max(), 1)}
     for kind, (axes, title) in enumerate(zip(maps, ("Ranges sent", "Bearings sent"), strict=True)):
@@ -117,13 +120,20 @@ def _draw_paths(digest: Digest, path: Path) -> None:
         (estimated, "estimated", {"color": RED, "linewidth": 0.8, "linestyle": "--"}),
     ):
         if not np.isnan(paths).all():
-            axes.plot(paths[..., 0], paths[..., 1], **look)[0].set_label(label)
+            faint = look | {"alpha": min(0.5, RECENT / len(paths))}
+            axes.plot(*paths[: 1 - RECENT].transpose(2, 0, 1), **faint)
+            axes.plot(*paths[-RECENT:].transpose(2, 0, 1), **look)[0].set_label(label)
     axes.plot(*estimated[-1].T, "o", color=RED, label="last estimate")
     for name, at in zip(setting.targets[:MAX_LABELS], estimated[-1], strict=False):
         if not np.isnan(at).any():
             axes.annotate(literal(name[:24]), at, (4, 4), textcoords="offset points", fontsize=8)
     some = f" of the first {MAX_PATHS} targets" if len(setting.targets) > MAX_PATHS else ""
-    axes.set(title=f"Trajectories{some}", xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set(
+        title=f"Trajectories{some}; older parts are fainter",
+        xlabel="x (m)",
+        ylabel="y (m)",
+        aspect="equal",
+    )
     axes.set(xlim=(left, right), ylim=(bottom, top))
     figure.legend(loc="outside lower center", ncols=3)
     save_figure(figure, path)

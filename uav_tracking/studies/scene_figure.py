@@ -89,9 +89,21 @@ def mark_changes(axes: Axes, changes: Changes, period: float, named: bool = True
         if len(changes) > 1:
             artists.append(axes.axvline(step * period, color="#777777", linestyle=":", linewidth=1))
             if named and (following - step) * period > 0.03 * (high - low):
-                place = {"xy": (step * period, 1), "xycoords": ("data", "axes fraction")}
-                look = {"rotation": 90, "va": "top", "fontsize": 8, "textcoords": "offset points"}
-                artists.append(axes.annotate(literal(name), xytext=(3, -2), **place, **look))  # type: ignore[arg-type]
+                label = axes.annotate(
+                    literal(name),
+                    (step * period, 0),
+                    (3, 3),
+                    xycoords=("data", "axes fraction"),
+                    textcoords="offset points",
+                    rotation=90,
+                    fontsize=8,
+                    bbox={"color": "white", "alpha": 0.8, "pad": 1},
+                )
+                # The error starts at the top of the chart, and later leaves the top free.
+                if step != changes[0][0]:
+                    label.xy = step * period, 1
+                    label.set(position=(3, -3), verticalalignment="top")
+                artists.append(label)
     return artists
 
 
