@@ -8,7 +8,7 @@ run: install
 	$(BIN)/uav-tracking swarm steps:=200 --record $(OUT)/bag --out $(OUT)
 
 test: install
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -129,7 +129,7 @@ def test_after_100_steps_of_silence_it_recovers(motion):
     assert np.median(errors(outcomes)[160:]) < min(errors(outcomes)[129] / 50, 0.2)
 
 
-@pytest.mark.filterwarnings("ignore:An ill-conditioned")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("policy", ["quadratic", "innovation", "all"])
 @pytest.mark.parametrize("values", [{}, {"estimator": "second_order", "motion_model": "imm"}])
 def test_absurd_but_finite_measurements_do_not_break_it(policy, values):

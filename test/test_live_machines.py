@@ -17,7 +17,7 @@ runpy.run_module("uav_tracking", run_name="__main__")
 
 
 def ip(*words):
-    subprocess.run(["ip", *words], check=True, capture_output=True)
+    return subprocess.run(["ip", *words], check=True, capture_output=True).stdout
 
 
 @pytest.fixture
@@ -56,6 +56,10 @@ def test_the_swarm_spans_two_hosts_and_heals_after_a_partition(hosts, live):
     def sent_lately(since):
         return [int(n) for n in re.findall(r"sent \d+/(\d+)", ground.errors[since:])]
 
+    # Fast DDS uses only the interfaces that run when it starts, and a new one takes a moment.
+    live.until(
+        lambda: all(b"state UP" in ip("-n", host, "link", "show", "radio") for host in hosts)
+    )
     ground = start(hosts[0], "roles:=world,control_unit,leader_0,uav_0,uav_1,uav_2,uav_3,uav_4")
     start(
         hosts[1],
