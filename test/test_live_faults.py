@@ -101,14 +101,15 @@ def test_a_killed_recorder_leaves_a_bag_and_the_swarm_goes_on(live, tmp_path):
 
 
 def test_bad_duplicate_and_late_messages_change_nothing(live):
-    config, health, words = Config(), live.health(), ("steps:=120", "policy:=quadratic")
+    config, health, words = Config(), live.health(), ("steps:=160", "policy:=quadratic")
     scans = live.hear(PointCloud2, "/uav_0/radar", raw=True)
     uplinks = live.hear(PointCloud2, "/leader_0/uplink", raw=True)
     swarm = live.swarm(*words, "deadline:=30", BRISK, "--json")
-    topics = ("/uav_0/radar", "/leader_0/uplink", "/control_unit/tracks", "/world/targets")
-    radar, uplink, *others = (live.publisher(PointCloud2, topic, 2) for topic in topics[:3])
+    # Each topic's listeners, with this test's own.
+    listeners = {"/uav_0/radar": 3, "/leader_0/uplink": 3, "/control_unit/tracks": 4}
+    radar, uplink, *others = (live.publisher(PointCloud2, *pair) for pair in listeners.items())
     live.until(lambda: len(uplinks) > 10 and len(scans) > 10)
-    others.append(live.publisher(PointCloud2, topics[3], 11))
+    others.append(live.publisher(PointCloud2, "/world/targets", 12))
     real_scan, real_uplink = scans[-2], uplinks[-2]
     (step, rows), _ = wire.read_scan(real_scan, 0, config)
     sent, _ = wire.read_uplink(real_uplink, 0, config)

@@ -20,6 +20,12 @@ from uav_tracking.tracking.barrier import FIRST_STEP_GRACE
 
 MAX_AHEAD = QUEUE // 2
 """How many steps the world may be ahead of its recorder and visualizer."""
+LOOK_AROUND = 0.7
+"""Seconds for which it looks for another world before it speaks, so as not to disturb that one."""
+SECOND_LOOK = 2.5
+"""Seconds more, where nodes have served a world before: that one may be alive but undiscovered."""
+
+_TAKEN = "another swarm is running here: stop it, or use another namespace or ROS_DOMAIN_ID"
 
 
 class World(SwarmNode):
@@ -38,12 +44,13 @@ class World(SwarmNode):
         self._pacer = Pacer(config.pace)
         self._since = self.wakeup = time.monotonic()  # Of the roll call, then of the latest step.
         self._state = ""
+        self._earliest = self._since + LOOK_AROUND
+        self._veterans: dict[str, int] = {}  # The step that each was at when first heard.
         audience = self._roll - set(leader_nodes(config))
         self._targets = self.advertise(PointCloud2, topics.TARGETS, audience)
         self._status = self.create_publisher(String, topics.STATUS, LATCHED)
         self._config = self.create_publisher(String, topics.CONFIG, LATCHED)
-        self._config.publish(String(data=wire.setting_to_text(scenario.setting)))
-        self._announce("waiting")
+        self._setting = scenario.setting
         self.listen(
             PointCloud2, topics.TRACKS, lambda data: wire.read_step(data, config), self._on_tracks
         )
@@ -51,7 +58,7 @@ class World(SwarmNode):
 
     def tick(self, now: float) -> None:
         self.wakeup = math.inf
-        if self._state == "waiting":
+        if self._state in ("", "waiting"):
             self._call_roll(now)
         elif self._state == "running":
             self._advance(now)
@@ -64,9 +71,14 @@ class World(SwarmNode):
 
     def _call_roll(self, now: float) -> None:
         if self.count_publishers(self._targets.topic_name) > 1:
-            raise RunError(
-                "another swarm is running here: stop it, or use another namespace or ROS_DOMAIN_ID"
-            )
+            raise RunError(_TAKEN)
+        self.wakeup = now + 0.02
+        if now < self._earliest:
+            return
+        if not self._state:
+            self._config.publish(String(data=wire.setting_to_text(self._setting)))
+            self._announce("waiting")
+            return
         absent = self._roll - self._waiting_for.keys()
         unready = {name for name in self._roll - absent if self._waiting_for[name]}
         missing = absent or unready or self.unconnected(self._roll)
@@ -77,7 +89,6 @@ class World(SwarmNode):
             if missing is unready:
                 who += f" ({min(unready)} lacks {self._waiting_for[min(unready)]})"
             raise RunError(f"gave up after {self.config.startup_timeout:g} s of waiting for {who}")
-        self.wakeup = now + 0.02
 
     def _advance(self, now: float) -> None:
         behind = {
@@ -112,7 +123,12 @@ class World(SwarmNode):
     def _on_reports(self, reports: dict[str, tuple[str, int]]) -> None:
         for name in self._roll & reports.keys():
             self._waiting_for[name], step = reports[name]
-            if name in self._listeners:
+            if self._state in ("", "waiting") and step >= 0:
+                if not self._veterans:
+                    self._earliest = time.monotonic() + SECOND_LOOK
+                if step > self._veterans.setdefault(name, step) + 1:
+                    raise RunError(_TAKEN)
+            elif name in self._listeners:
                 self._heard(name, step)
 
     def _heard(self, name: str, step: int) -> None:
