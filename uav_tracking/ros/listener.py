@@ -1,5 +1,6 @@
 """A node that only listens. It takes the size of the swarm from the world."""
 
+import math
 import time
 
 from rclpy.subscription import Subscription
@@ -12,6 +13,8 @@ REPORT_STEPS = 8
 """It tells the world this often how far it has come, so that it is never left behind."""
 QUIET = 0.2
 """Seconds without a message after which the last step is taken to be complete."""
+BUSY = 1.0
+"""Within this many seconds of a message, another config is that of a world started by mistake."""
 
 
 class Listener(SwarmNode):
@@ -19,13 +22,13 @@ class Listener(SwarmNode):
         super().__init__(name, config)
         self.setting: Setting | None = None
         self._own: list[Subscription] = []
-        self._last_heard = 0.0
+        self._last_heard = -math.inf
 
     def subscribe(self, setting: Setting) -> list[Subscription]:
         raise NotImplementedError
 
     def introduce(self, setting: Setting) -> None:
-        if setting != self.setting:
+        if setting != self.setting and time.monotonic() > self._last_heard + BUSY:
             for subscription in self._own:
                 self.destroy_subscription(subscription)
             self.setting, self._own = setting, self.subscribe(setting)

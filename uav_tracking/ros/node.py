@@ -12,6 +12,7 @@ from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
+from uav_tracking.errors import InputError, RunError
 from uav_tracking.ros.messages import STREAM
 from uav_tracking.schema import as_plain, parameters
 from uav_tracking.tracking.config import Config
@@ -34,6 +35,8 @@ class SwarmNode(Node):
         self.wakeup = math.inf
         self.has_news = False
         """Whether its report should go out at once."""
+        self.failure: Exception | None = None
+        """Why it must stop. Raised in a callback, this would be logged with a traceback."""
         self.dropped: collections.Counter[str] = collections.Counter()
         self.silent: frozenset[str] = frozenset()
         self._audiences: dict[Publisher, Collection[str]] = {}
@@ -74,8 +77,11 @@ class SwarmNode(Node):
                 if not self.dropped["malformed"]:
                     self.get_logger().warning(f"dropped a message on {topic}: {error}")
                 self.dropped["malformed"] += 1
-            else:
+                return
+            try:
                 take(value)
+            except (InputError, RunError, OSError) as error:
+                self.failure = self.failure or error
 
         raw = kind is PointCloud2 or read is bytes
         return self.create_subscription(kind, topic, callback, STREAM, raw=raw)

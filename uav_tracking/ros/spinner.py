@@ -88,6 +88,8 @@ class Spinner:
         try:
             while True:
                 now = time.monotonic()
+                if self._first.failure:  # Only UAVs share a process, and they have no way to fail.
+                    raise self._first.failure
                 for node in self._timed:
                     if now >= node.wakeup:
                         node.tick(now)
@@ -107,6 +109,9 @@ class Spinner:
             for node in self._nodes:
                 node.close()
             self._executor.shutdown()
+            # Left to the interpreter's exit, this now and then hangs while messages arrive.
+            for node in self._nodes:
+                node.destroy_node()
 
     def _do_chores(self, now: float) -> None:
         timeout = self._first.config.startup_timeout
@@ -150,7 +155,7 @@ class Spinner:
             name = differing[0]
             self._lacks = f"the world's {name}:={as_text(theirs[name])}"
             if joining:
-                raise RunError(
+                self._first.failure = RunError(
                     f"{name} is {as_text(ours[name])} here, but the world that is running has "
                     f"{as_text(theirs[name])}: use the same parameters, or another namespace"
                 )
