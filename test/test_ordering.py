@@ -42,6 +42,15 @@ def test_a_silent_source_costs_one_deadline_and_is_welcome_back():
     assert not list(barrier.take(0.4)) and not barrier.silent
 
 
+def test_a_source_that_lags_is_waited_for_only_if_it_is_recent():
+    for recent, silent in ((5, {"b"}), (100, set())):
+        barrier = Barrier("ab", 0.25, 0.85, recent)
+        barrier.put("a", 50, None, 0.0)
+        assert len(list(barrier.take(1.0))) == 1
+        barrier.put("b", 20, None, 1.0)
+        assert barrier.silent == silent
+
+
 def test_time_going_back_causes_one_reset():
     rounds, _ = play(from_one(*range(50), *range(30)))
     assert [due.step for due in rounds] == [*range(50), *range(30)]

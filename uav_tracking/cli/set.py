@@ -33,8 +33,8 @@ def run(arguments: argparse.Namespace) -> None:
     checked = updated(Config(), given)
     values = {name: getattr(checked, name) for name in given}
     os.environ.update(environment())
+    from uav_tracking.ros.context import ros
     from uav_tracking.ros.remote import set_on_leaders
-    from uav_tracking.ros.spinner import ros
 
     with ros(ros_arguments(space)):
         changed, silent = set_on_leaders(values, arguments.timeout)

@@ -4,6 +4,7 @@
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <participant profile_name="uav_tracking_participant" is_default_profile="true">
     <rtps>
+      <port><offsetd3>11</offsetd3></port>
       <builtin>
         <discovery_config>
           <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>

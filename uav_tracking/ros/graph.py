@@ -26,6 +26,8 @@ from uav_tracking.tracking.policies import load_policy
 LIVE_LIMITS = {"num_uavs": 250, "num_targets": 5000, "num_leaders": 16}
 FAILED_AT_START = 3
 """The exit status with which a process stops the whole graph."""
+PROFILE_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+PROFILE = Path(__file__).with_name("fastdds.xml")
 
 _PLAN = "UAV_TRACKING_PLAN"
 
@@ -128,7 +130,7 @@ def environment() -> dict[str, str]:
         raise InputError(f"ROS_DOMAIN_ID must be a whole number from 0 to 232, not {domain!r}")
     defaults = {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # DDS trusts anyone who can reach it.
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(Path(__file__).with_name("fastdds.xml")),
+        PROFILE_VARIABLE: str(PROFILE),
         # Idle BLAS threads spin, and the processes already share the cores.
         "OPENBLAS_NUM_THREADS": "1",
     }

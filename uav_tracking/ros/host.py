@@ -34,8 +34,9 @@ def main() -> int:
 
 def _host(process: str, *arguments: str, should_stop: Callable[[], bool]) -> int:
     from uav_tracking.errors import InputError, RunError
+    from uav_tracking.ros.context import ros
     from uav_tracking.ros.graph import FAILED_AT_START, Plan
-    from uav_tracking.ros.spinner import Spinner, ros
+    from uav_tracking.ros.spinner import Spinner
 
     spinner = None
     try:

@@ -5,14 +5,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from uav_tracking.ros.node import SwarmNode
-from uav_tracking.tracking.barrier import Barrier, Round
+from uav_tracking.tracking.barrier import MAX_LEAD, RECENT, Barrier, Round
 from uav_tracking.tracking.config import Config
 
 
 class LockstepNode(SwarmNode):
     def __init__(self, name: str, config: Config, sources: Iterable[str], deadline: float) -> None:
         super().__init__(name, config)
-        self.barrier = Barrier(sources, deadline, patience=config.pace + 3 * config.deadline)
+        # The faster the steps come, the more of them a source falls behind by in a short stall.
+        recent = max(RECENT, int(deadline / max(config.pace, deadline / MAX_LEAD)))
+        self.barrier = Barrier(sources, deadline, config.pace + 3 * config.deadline, recent)
         self.dropped = self.barrier.dropped
         self._resets = 0
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from uav_tracking.files import topics
+from uav_tracking.ros.context import ros
 from uav_tracking.ros.graph import Plan
-from uav_tracking.ros.spinner import Spinner, ros
+from uav_tracking.ros.spinner import Spinner
 from uav_tracking.ros.supervisor import ros_arguments
 from uav_tracking.ros.visualizer import Visualizer
 

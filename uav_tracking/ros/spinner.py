@@ -1,24 +1,19 @@
 """Run the nodes of one process: their callbacks, their deadlines and their word to the world."""
 
-import contextlib
 import gc
 import json
 import math
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from uav_tracking.errors import RunError
 from uav_tracking.files import topics, wire
-from uav_tracking.ros.graph import environment
 from uav_tracking.ros.listener import Listener
 from uav_tracking.ros.messages import LATCHED, STREAM
 from uav_tracking.ros.node import SwarmNode
@@ -38,22 +33,6 @@ LOCAL = (
     *("startup_timeout", "detections", "truth"),
 )
 """Parameters in which machines may differ."""
-
-
-@contextlib.contextmanager
-def ros(arguments: Sequence[str]) -> Iterator[None]:
-    """Initialize rclpy, leaving signals to the caller."""
-    os.environ.update(environment())
-    try:
-        rclpy.init(
-            args=["uav-tracking", *arguments], signal_handler_options=SignalHandlerOptions.NO
-        )
-    except RuntimeError as error:
-        raise RunError(f"ROS did not start: {error}") from None
-    try:
-        yield
-    finally:
-        rclpy.try_shutdown()
 
 
 class Spinner:

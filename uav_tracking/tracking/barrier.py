@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 MAX_LEAD = 100
 """A part more steps ahead than this is off the timeline, like one from the past."""
 RECENT = 5
-"""A part at most this many steps late shows that its source is alive."""
+"""By default, a part at most this many steps late shows that its source is alive."""
 FIRST_STEP_GRACE = 8
 """Step 0 gets this many deadlines, as every node runs its code for the first time."""
 
@@ -34,9 +34,11 @@ class Barrier:
     quiet for `patience`: then time has jumped, and they are the new timeline.
     """
 
-    def __init__(self, sources: Iterable[str], deadline: float, patience: float) -> None:
+    def __init__(
+        self, sources: Iterable[str], deadline: float, patience: float, recent: int = RECENT
+    ) -> None:
         self._sources = set(sources)
-        self._deadline, self._patience = deadline, patience
+        self._deadline, self._patience, self._recent = deadline, patience, recent
         self._open: dict[int, _Open] = {}
         self._strays: dict[int, dict[str, Any]] = {}
         self._closed: int | None = None
@@ -53,7 +55,7 @@ class Barrier:
 
     def put(self, source: str, step: int, part: Any, now: float) -> None:
         closed = self._closed
-        if closed is None or closed - RECENT < step <= closed + MAX_LEAD:
+        if closed is None or closed - self._recent < step <= closed + MAX_LEAD:
             self.silent.discard(source)
         if closed is not None and not closed < step <= closed + MAX_LEAD:
             self.dropped["late" if step <= closed else "early"] += 1
