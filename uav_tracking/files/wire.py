@@ -10,7 +10,7 @@ import numpy as np
 from uav_tracking.files.clouds import nanoseconds_of, pack, unpack
 from uav_tracking.schema import as_plain, as_text, updated
 from uav_tracking.tracking.config import Config
-from uav_tracking.tracking.measurements import MEASUREMENT, usable
+from uav_tracking.tracking.measurements import LARGEST, MEASUREMENT, usable
 from uav_tracking.tracking.scenario import Pose, Setting, Truth
 from uav_tracking.tracking.tracks import Belief, Choice, Tracks, Uplink
 
@@ -82,14 +82,14 @@ def read_truth(data: bytes, config: Config) -> Truth:
     _require_every_target(rows, config)
     position = np.column_stack((rows["position_x"], rows["position_y"]))
     unknown = np.isnan(position) if config.detections else False
-    if not ((np.abs(position) < 1e15) | unknown).all():
+    if not ((np.abs(position) < LARGEST) | unknown).all():
         raise ValueError("a position is not finite")
     return Truth(step_of(nanoseconds, config), position, rows["in_view"] > 0)
 
 
 def read_pose(message: Any, config: Config) -> tuple[int, Pose]:
     at, turn = message.pose.position, message.pose.orientation
-    if not abs(at.x) + abs(at.y) + abs(turn.z) + abs(turn.w) < 1e15:
+    if not abs(at.x) + abs(at.y) + abs(turn.z) + abs(turn.w) < LARGEST:
         raise ValueError("the pose is not finite")
     pose = Pose(at.x, at.y, 2 * math.atan2(turn.z, turn.w))
     return step_of(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec, config), pose

@@ -37,8 +37,8 @@ def ros(arguments: Sequence[str]) -> Iterator[None]:
 def _own_data_port() -> Iterator[None]:
     """Keep a restarted node off the shared-memory port of the one that died.
 
-    If that one was killed while it read a message, its peers go on writing to its old memory under
-    the port's name, and whoever takes the port next hears nothing.
+    Fast DDS has a reported fault in which peers go on writing to a killed process's old memory
+    under the port's name, so that whoever takes the port next hears nothing.
     """
     if os.environ[PROFILE_VARIABLE] != str(PROFILE):
         yield

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.tracking.budget import home_leaders
-from uav_tracking.tracking.measurements import RANGE, sensor_positions
+from uav_tracking.tracking.measurements import LARGEST, RANGE, sensor_positions
 from uav_tracking.tracking.metrics import Outcome, score
 from uav_tracking.tracking.models import distance_of
 from uav_tracking.tracking.scenario import Pose, Setting, lanes
@@ -102,7 +102,7 @@ class Stage:
             "targets": outcome.truth.position if outcome.truth else np.empty((0, 2)),
         }
         drawable = {
-            name: shape[(np.abs(shape) < 1e15).all(axis=tuple(range(1, shape.ndim)))]
+            name: shape[(np.abs(shape) < LARGEST).all(axis=tuple(range(1, shape.ndim)))]
             for name, shape in shapes.items()
         }
         named = config.detections and config.num_targets <= MAX_LABELS
