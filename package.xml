@@ -26,6 +26,7 @@
 
   <!-- It brings mcap, which has no key of its own, with lz4 and zstandard. -->
   <exec_depend>mcap-ros2-support</exec_depend>
+  <exec_depend>python-cobs-pip</exec_depend>
   <exec_depend>python3-filterpy-pip</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
