@@ -1,5 +1,5 @@
 # Twelve UAVs over 2 km by 3 km, 40 unnamed vehicles, and three thin radios that lose packets.
-# docs/field.md says where the radar's figures come from.
+# docs/results.md says where the radar's figures come from.
 /**:
   ros__parameters:
     policy: fused

@@ -21,9 +21,8 @@ def test_the_parameters_page_is_the_schema():
 
 
 def test_the_example_policy_runs_from_a_list_and_from_a_config(tmp_path):
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text("utf-8"), re.S
-    )
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
+    (code,) = (block for block in blocks if "def ranges_only" in block)
     (tmp_path / "mine.py").write_text(code)
     (tmp_path / "own.yaml").write_text("policy: mine:ranges_only\n")
     words = ("compare", "--instances", 2, "steps:=30")
@@ -44,3 +43,14 @@ def test_links_lead_somewhere(page):
         if not path.exists() or (anchor and anchor not in [t.replace(" ", "-") for t in titles]):
             broken.append(f"{name}#{anchor}")
     assert not broken
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text("utf-8")))
+    assert linked == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_the_pages_that_code_and_configs_name_exist():
+    sources = [*ROOT.glob("uav_tracking/**/*.py"), *ROOT.glob("config/*.yaml")]
+    named = set(re.findall(r"docs/[\w-]+\.md", "".join(s.read_text("utf-8") for s in sources)))
+    assert named and not [name for name in named if not (ROOT / name).exists()]
