@@ -9,12 +9,11 @@ import struct
 import numpy as np
 
 from uav_tracking.config.parameters import make_config
-from uav_tracking.link.mirror import Mirror
-from uav_tracking.link.sender import Sender
-from uav_tracking.link.station import Station
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.sender import Sender
+from uav_tracking.pipeline.station import Station
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.leader import Leader
 
 KEY = b"sixteen byte key"
 SO_TIMESTAMP = 29
@@ -26,11 +25,10 @@ def flight(key=None, epoch=0, **values):
     config = make_config(
         {"policy": "fused", "link_rate": 1200, "steps": 60, "link_signed": bool(key), **values}
     )
-    mirror, frames, truths = Mirror(config, key), [], []
-    sender = Sender(config, Leader(config), mirror, epoch)
+    air, sender, frames, truths = Air(config.air), Sender(config, key, epoch), [], []
     for scans, truth in steps_of(Simulation(config)):
-        sent = sender.send(scans, dict.fromkeys(range(config.num_leaders), config.live))
-        mirror.hear(scans.step, [frame for _, frame in sent])
+        sent = air.step(scans, dict.fromkeys(range(config.num_leaders), config.live), sender)
+        sender.hear(scans.step, [frame for _, frame in sent])
         frames.append([frame.data for _, frame in sent if frame.data])
         truths.append(truth.position)
     return config, frames, truths

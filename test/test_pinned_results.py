@@ -13,7 +13,7 @@ import pytest
 
 from uav_tracking import replay, simulate
 from uav_tracking.config.parameters import make_config
-from uav_tracking.link.station import Station
+from uav_tracking.pipeline.station import Station
 
 DATA = Path(__file__).with_name("data")
 PUBLIC = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -11,9 +11,9 @@ from scene_tools import simulated
 from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.drawing.paths import MAX_PATHS, MAX_SAMPLES, Paths
 from uav_tracking.drawing.scene import SceneBuilder
+from uav_tracking.models.measurements import RANGE
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.measurements import RANGE
 from uav_tracking.tracking.tracks import Estimates, Tracks
 
 COVARIANCE = np.array([[4.0, 1.5], [1.5, 1.0]])

@@ -7,18 +7,19 @@ import pytest
 
 from uav_tracking.config.files import read_config
 from uav_tracking.config.parameters import Config, make_config
-from uav_tracking.link.member import Member
 from uav_tracking.link.receiver import Receiver
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.member import Member
+from uav_tracking.pipeline.sender import Sender
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.leader import Leader
 
 SMALL = {"num_leaders": 2, "num_uavs": 6, "num_targets": 12, "area_width": 700, "area_length": 900}
 CONFIG = make_config(read_config("field", Config), SMALL, {"steps": 32})
 
 
 def member(newcomer):
-    return Member(CONFIG, Leader(CONFIG), None, 0, newcomer)
+    return Member(Air(CONFIG.air), Sender(CONFIG, None), newcomer)
 
 
 def test_one_that_discovers_the_others_late_still_takes_their_ids():

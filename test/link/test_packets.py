@@ -19,9 +19,9 @@ from uav_tracking.link.packet import Grid, Packet, Reading, Report, Scan, Sync, 
 from uav_tracking.link.readings import Fixes
 from uav_tracking.link.receiver import Receiver
 from uav_tracking.link.reports import References, quantized
-from uav_tracking.link.station import Station
 from uav_tracking.link.units import Units
-from uav_tracking.tracking.measurements import MEASUREMENT
+from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.pipeline.station import Station
 
 FIXTURE = Path(__file__).resolve().parents[1] / "data" / "packets_1.json"
 UNITS = Units(Config(motion_model="imm", num_leaders=3, link_signed=True))
@@ -149,7 +149,7 @@ def test_recorded_packets_of_version_1_still_say_the_same(run):
     receiver, frames = Receiver(config, key), []
     for each in run["packets"]:
         frames.append([bytes.fromhex(each["frame"])])
-        (uplink,) = receiver.uplinks(each["step"], receiver.admit(frames[-1][0]))
+        (uplink,) = receiver.unpack(each["step"], receiver.admit(frames[-1][0]))
         assert (uplink.step, uplink.leader) == (each["step"], each["leader"])
         assert (list(uplink.ended), list(uplink.restart)) == (each["ended"], each["restart"])
         said = uplink.reports

@@ -9,7 +9,7 @@ from link_tools import KEY, flight, received, same
 
 from uav_tracking.errors import InputError
 from uav_tracking.link.frames import KEY_VARIABLE, read_key
-from uav_tracking.link.station import Station
+from uav_tracking.pipeline.station import Station
 
 
 @pytest.mark.parametrize("rate", [960, 1200, 4800])

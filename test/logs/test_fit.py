@@ -11,10 +11,10 @@ from uav_tracking.config.schema import as_text
 from uav_tracking.logs.calibration import BY_SENSOR, sensor_values
 from uav_tracking.logs.detection_log import ROW, DetectionLog
 from uav_tracking.logs.fit import fit_settings, sample
-from uav_tracking.logs.fit.smoother import Smoother, motion_prior
 from uav_tracking.logs.fit.step import revisit_time
 from uav_tracking.logs.prepare import prepare, simulated_log
 from uav_tracking.simulation.source import Simulation
+from uav_tracking.tracking.smoother import Smoother, motion_prior
 
 SENSORS = ("a", "b", "c", "d")
 CORRECTIONS = {"target_height", *BY_SENSOR}

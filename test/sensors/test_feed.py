@@ -7,9 +7,9 @@ import sensor_scene as scene
 from sensor_scene import EPOCH
 
 from uav_tracking.config.parameters import make_config
+from uav_tracking.models.measurements import BEARING, RANGE, SCAN
 from uav_tracking.sensors.feed import Feed
 from uav_tracking.sensors.topics import inputs
-from uav_tracking.tracking.measurements import BEARING, RANGE, SCAN
 
 FRONT, REAR = 0, 1
 messages = functools.cache(scene.messages)

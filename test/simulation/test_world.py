@@ -7,9 +7,9 @@ import pytest
 
 from uav_tracking import simulate
 from uav_tracking.config.parameters import make_config
+from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.measurements import BEARING, RANGE, SCAN, UNNAMED
 
 
 def fly(**values):

@@ -17,7 +17,7 @@ from uav_tracking.bags.recording import Recording
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.receiver import Receiver
 from uav_tracking.messages.assembler import SCAN, TRACKS, UPLINK
-from uav_tracking.tracking.measurements import UNNAMED
+from uav_tracking.models.measurements import UNNAMED
 
 BAG = Path(__file__).parents[1] / "data" / "format_1"
 RECORDED_MSE = 0.015905631248755478

@@ -8,6 +8,7 @@ import pytest
 from uav_tracking.config.parameters import Config
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation
+from uav_tracking.tracking import iterated
 from uav_tracking.tracking.policies import innovation
 
 pytest.importorskip("numba", reason="Numba is an optional dependency")
@@ -15,8 +16,8 @@ pytest.importorskip("numba", reason="Numba is an optional dependency")
 
 def test_the_compiled_loops_choose_the_same_measurements(monkeypatch):
     def sent(config, threshold):
-        monkeypatch.setattr(innovation, "COMPILED_FROM", threshold)
-        assert ("compiled" in innovation.loops(100)[0].__module__) == (threshold == 0)
+        monkeypatch.setattr(iterated, "COMPILED_FROM", threshold)
+        assert ("compiled" in innovation.loops(100, "distance").__name__) == (threshold == 0)
         outcomes = itertools.starmap(Swarm(config).step, steps_of(Simulation(config)))
         return np.concatenate([up.measurements for each in outcomes for up in each.uplinks])
 

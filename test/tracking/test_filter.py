@@ -7,13 +7,13 @@ import pytest
 from filterpy.kalman import IMMEstimator, KalmanFilter
 
 from uav_tracking.config.parameters import Config, make_config
+from uav_tracking.models.kinds import linearize, usable
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
+from uav_tracking.models.motion import FixedModel
 from uav_tracking.scoring.metrics import Tally, score
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.filter.measurement_model import linearize
-from uav_tracking.tracking.filter.motion import motion_model
-from uav_tracking.tracking.filter.update import update
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE, usable
+from uav_tracking.tracking.ekf import update
 
 
 def measurement(kind, value, std, sensor=(0.0, 0.0)):
@@ -47,22 +47,6 @@ def test_a_bearing_across_the_cut_has_a_small_innovation():
     assert np.degrees(model.innovation) == pytest.approx([0.2])
 
 
-@pytest.mark.parametrize("kind", [RANGE, BEARING])
-@pytest.mark.parametrize("range_model", ["half_squared", "distance"])
-def test_the_second_order_terms_are_those_of_the_numerical_hessian(kind, range_model):
-    row, at = measurement(kind, 0.0, 0.1), np.array([[1.5, 0.7]])
-    spread, steps = np.array([[0.3, 0.1], [0.1, 0.2]]), 1e-4 * np.eye(2)
-
-    def h(shift):
-        return -linearize(row, at + shift, range_model).innovation[0]
-
-    hessian = np.array([[h(a + b) - h(a - b) - h(b - a) + h(-a - b) for a in steps] for b in steps])
-    product, model = hessian / 4e-8 @ spread, linearize(row, at, range_model, spread[None])
-    assert [*model.gx, *model.gy] == pytest.approx([(h(a) - h(-a)) / 2e-4 for a in steps])
-    assert -model.innovation[0] == pytest.approx(h(0) + np.trace(product) / 2)
-    assert model.variance[0] == pytest.approx(0.01 + np.trace(product @ product) / 2, rel=1e-5)
-
-
 def test_the_update_equals_stone_soups():
     pytest.importorskip("stonesoup", reason="Stone Soup is an optional dependency")
     from uav_tracking.studies.benchmark.stone_soup import fuse
@@ -80,8 +64,8 @@ def test_the_update_equals_stone_soups():
 
 def test_the_modes_mix_as_in_filterpys_imm():
     config, rng = Config(motion_model="imm", range_model="distance"), np.random.default_rng(0)
-    motion = motion_model(config)
-    state, bank = motion.start(np.zeros((1, 2)), np.eye(2)[None]), []
+    motion = FixedModel(config).motion()
+    state, bank = FixedModel(config).start(np.zeros((1, 2)), np.eye(2)[None]), []
     for mode, (transition, noise) in enumerate(zip(motion.transition, motion.noise, strict=True)):
         bank.append(kalman := KalmanFilter(4, 1))
         kalman.x, kalman.P = state.mean[0, mode].copy(), state.covariance[0, mode].copy()
@@ -110,7 +94,7 @@ def test_tiny_noise_for_3000_steps_keeps_the_covariance_sound():
 def test_a_target_under_a_uav_keeps_the_covariance_sound(estimator, range_model):
     config = Config(estimator=estimator, range_model=range_model)
     rows = np.concatenate([measurement(RANGE, 0, 0.1), measurement(BEARING, 1, 0.01)])
-    state = motion_model(config).start(np.zeros((1, 2)), np.eye(2)[None])
+    state = FixedModel(config).start(np.zeros((1, 2)), np.eye(2)[None])
     mean, covariance = update(state, rows, config).merged()
     assert np.abs(mean).max() < 1 and (np.linalg.eigvalsh(covariance) > 0).all()
 

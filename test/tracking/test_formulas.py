@@ -5,18 +5,21 @@ import dataclasses
 import numpy as np
 import pytest
 from filterpy.common import van_loan_discretization
+from leader_tools import Leader
 from scipy.stats import multivariate_normal
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.link.channel import Channel
+from uav_tracking.models.gaussians import Mixture, inverse
+from uav_tracking.models.kinds import Linearized
+from uav_tracking.models.locate import ground_distance
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
+from uav_tracking.models.motion import FixedModel, at_step_time
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation, briefing
 from uav_tracking.tracking.control_unit import ControlUnit
-from uav_tracking.tracking.filter import measurement_model
-from uav_tracking.tracking.filter.motion import Mixture, aged, at_step_time, motion_model
-from uav_tracking.tracking.filter.update import update
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE
+from uav_tracking.tracking.ekf import update
+from uav_tracking.tracking.request import Planar
 from uav_tracking.tracking.tracks import Estimates, Uplink
 
 MOTION = {"step_period": 0.4, "process_noise": 0.3, "manoeuvre_steps": 7, "range_model": "distance"}
@@ -52,29 +55,30 @@ def test_constant_velocity_is_the_integral_of_white_acceleration(steps):
     density = 0.3 / 0.4 / (7 * 0.4)
     drift, drive = np.eye(4, k=2), np.sqrt(density) * np.eye(4, 2, k=-2)
     transition, noise = van_loan_discretization(drift, drive, 0.4 * steps)
-    motion = motion_model(Config(motion_model="constant_velocity", **MOTION), steps)
+    motion = FixedModel(Config(motion_model="constant_velocity", **MOTION)).motion(steps)
     assert motion.transition[0] == pytest.approx(transition)
     assert motion.noise[0] == pytest.approx(noise)
     after = motion.predict(Mixture(np.ones((1, 1)), np.ones((1, 1, 4)), np.eye(4)[None, None]))
     assert after.mean[0, 0] == pytest.approx(transition.sum(axis=1))
     assert after.covariance[0, 0] == pytest.approx(transition @ transition.T + noise)
-    assert motion_model(Config(motion_model="imm", **MOTION), steps).noise[0] == pytest.approx(
+    assert FixedModel(Config(motion_model="imm", **MOTION)).motion(steps).noise[0] == pytest.approx(
         noise
     )
 
 
 def test_the_modes_of_imm_cruise_wander_and_stand():
-    motion = motion_model(Config(motion_model="imm", **MOTION))
+    model = FixedModel(Config(motion_model="imm", **MOTION))
+    motion = model.motion()
     cruise, wander, stand = motion.transition @ [1, 2, 3, 4]
     assert cruise == pytest.approx([2.2, 3.6, 3 * np.exp(-1 / 7), 4 * np.exp(-1 / 7)])
     assert wander.tolist() == stand.tolist() == [1, 2, 0, 0]
     assert motion.noise[1] == pytest.approx(np.diag([0.12, 0.12, 0.75, 0.75]))
     assert motion.noise[2] == pytest.approx(np.diag([0.12e-3, 0.12e-3, 0.75, 0.75]))
-    half = motion_model(Config(motion_model="imm", **MOTION), 0.5).switching
+    half = FixedModel(Config(motion_model="imm", **MOTION)).motion(0.5).switching
     assert half @ half == pytest.approx(motion.switching)
     assert motion.switching.sum(axis=1) == pytest.approx([1, 1, 1])
     assert np.sort(np.linalg.eigvals(motion.switching)) == pytest.approx([0.995, 0.995, 1])
-    new = motion.start(np.array([[1, 2]]), np.array([[[2, 1], [1, 3]]]))
+    new = model.start(np.array([[1, 2]]), np.array([[[2, 1], [1, 3]]]))
     assert new.weight[0] == pytest.approx([1 / 3] * 3)
     assert new.mean[0].tolist() == [[1, 2, 0, 0]] * 3
     assert new.covariance[0, 0].diagonal() == pytest.approx([2, 3, 0.75, 0.75])
@@ -111,9 +115,9 @@ def test_the_closed_forms_for_two_dimensions_are_the_matrix_products():
     rng = np.random.default_rng(0)
     factor, g, innovation = rng.normal(size=(5, 2, 2)), rng.normal(size=(5, 2)), rng.normal(size=5)
     covariance, variance = factor @ factor.swapaxes(1, 2), rng.uniform(0.1, 3, 5)
-    model = measurement_model.Linearized(innovation, *g.T, variance)
-    assert measurement_model.inverse(covariance) == pytest.approx(np.linalg.inv(covariance))
-    assert measurement_model.predicted_variance(model, covariance) == pytest.approx(
+    model, general = Planar(innovation, *g.T, variance), Linearized(innovation, g.T, variance)
+    assert inverse(covariance) == pytest.approx(np.linalg.inv(covariance))
+    assert general.width(covariance) ** 2 - variance == pytest.approx(
         np.einsum("mi,mij,mj->m", g, covariance, g)
     )
     assert model.information() == pytest.approx(np.einsum("mi,mj,m->mij", g, g, 1 / variance))
@@ -124,11 +128,11 @@ def test_the_closed_forms_for_two_dimensions_are_the_matrix_products():
 def test_a_slant_range_stands_for_a_shorter_distance_along_the_ground(range_model, value):
     rows = np.zeros(3, MEASUREMENT)
     rows["value"], rows["height"] = value, (0, 4, 6)
-    assert measurement_model.distance_of(rows, range_model).tolist() == [5, 3, 0]
+    assert ground_distance(rows, range_model).tolist() == [5, 3, 0]
 
 
 def test_replacing_a_tracks_state_leaves_the_others_and_the_original():
-    motion = motion_model(Config(motion_model="imm"))
+    motion = FixedModel(Config(motion_model="imm"))
     old = motion.start(np.zeros((2, 2)), np.array([np.eye(2)] * 2))
     mean, covariance = old.replaced(
         [1], motion.start(np.ones((1, 2)), 3 * np.eye(2)[None])
@@ -150,14 +154,14 @@ def test_a_leader_ages_a_track_as_the_control_unit_would_and_as_targets_wander(s
     prior = Estimates.unstarted(1, 0.2)
     unit = ControlUnit(config, dataclasses.replace(prior, started=np.array([True])))
     coasted = [unit.advance(step, [], (0,)) for step in range(steps + 1)][-1].estimate
-    assert aged(prior, steps, config).covariance == pytest.approx(coasted.covariance)
+    assert prior.aged(steps, config).covariance == pytest.approx(coasted.covariance)
 
     # process_noise is the variance that a second adds, here in moves of 0.1 s.
     start, velocity = rng.normal(0, 0.2**0.5, (40_000, 2)), np.array([[1.5, -0.5]])
     moves = rng.normal(0.1 * velocity, (0.3 * 0.1) ** 0.5, (4 * steps, *start.shape))
     end, later = (
         start + moves.sum(axis=0),
-        aged(dataclasses.replace(prior, velocity=velocity), steps, config),
+        dataclasses.replace(prior, velocity=velocity).aged(steps, config),
     )
     assert later.mean[0] == pytest.approx(end.mean(axis=0), abs=0.02)
     assert later.covariance[0] == pytest.approx(np.cov(end.T), abs=0.02)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pytest
+from leader_tools import Leader
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
@@ -13,11 +14,11 @@ from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.plugins import POLICY_NAMES
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import RunError
+from uav_tracking.models.measurements import BEARING, RANGE, sensor_positions
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation, briefing
 from uav_tracking.tracking.budget import acting_leaders, covered_by_others, home_leaders, shares
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import BEARING, RANGE, sensor_positions
+from uav_tracking.tracking.iterated import iterate
 from uav_tracking.tracking.policies import bundles, innovation
 from uav_tracking.tracking.policies.greedy import quadratic_information
 from uav_tracking.tracking.policies.registry import POLICIES
@@ -201,7 +202,10 @@ def test_innovations_subsets_are_those_of_the_search_that_the_manual_describes(s
 
 def test_innovations_reference_is_near_the_posteriors_mode():
     request = random_request(0)
-    reference = request.mean + innovation.reference(request)[2].T
+    reference = (
+        request.mean
+        + iterate(request.measurements, request.mean, request.covariance, request.range_model)[2]
+    )
     for own, (mean, covariance) in enumerate(zip(request.mean, request.covariance, strict=True)):
         rows = request.measurements[request.target == own]
 

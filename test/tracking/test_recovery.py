@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from uav_tracking.config.parameters import Config
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
 from uav_tracking.simulation.offline import Swarm
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE
 from uav_tracking.tracking.tracks import Estimates, Scans
 
 MASTS = np.array([(0.0, 0.0), (30.0, 0.0), (12.0, 40.0), (40.0, 25.0)])

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from leader_tools import Leader
 
 from uav_tracking.config.parameters import Config
+from uav_tracking.models.gaussians import inverse
+from uav_tracking.models.measurements import MEASUREMENT, RANGE
 from uav_tracking.tracking.control_unit import ControlUnit
-from uav_tracking.tracking.filter.measurement_model import inverse
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import MEASUREMENT, RANGE
 from uav_tracking.tracking.policies import bundles
 from uav_tracking.tracking.tracks import Estimates, Scans, Uplink
 

@@ -14,11 +14,11 @@ from uav_tracking.config.links import LEAST_RATE, SIGNATURE_RATE, Address, addre
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain
 from uav_tracking.link.frames import read_key
-from uav_tracking.link.station import SILENCE, Station
 from uav_tracking.link.transports import Inlet
 from uav_tracking.link.units import SHARED
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.tracks_file import TracksFile
+from uav_tracking.pipeline.station import SILENCE, Station
 from uav_tracking.results import make_folder, require_unused, summary, write_summary
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, score

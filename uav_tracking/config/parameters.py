@@ -11,6 +11,7 @@ from uav_tracking.config.plugins import policy_name
 from uav_tracking.config.schema import parameter, parameters, parse_values, validate
 from uav_tracking.config.settings import (
     MAX_STEPS,
+    AirSettings,
     LiveSettings,
     LogSettings,
     RadioSettings,
@@ -26,8 +27,9 @@ MAX_SENSORS = 64
 LIVE = tuple(parameters(LiveSettings))
 """What can be set on a running leader."""
 
-UNNAMED_DEFAULTS: dict[str, Any] = {"motion_model": "imm", "carry_over": 8}
-LOG_DEFAULTS = {**UNNAMED_DEFAULTS, "gate": 5.0, "recovery_steps": 3, "range_model": "distance"}
+UNNAMED_DEFAULTS: dict[str, Any] = {"motion_model": "adaptive", "carry_over": 8}
+LOG_DEFAULTS: dict[str, Any] = {"motion_model": "imm", "carry_over": 8, "range_model": "distance"}
+LOG_DEFAULTS |= {"gate": 5.0, "recovery_steps": 3}
 """What real measurements need. A config file or the command line overrides these too."""
 
 
@@ -112,6 +114,12 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         return LiveSettings(*(getattr(self, name) for name in LIVE))
 
     @property
+    def air(self) -> AirSettings:
+        reach = 0.0 if self.detections or self.sensors else self.radar_range
+        own = {name: getattr(self, name) for name in parameters(RadioSettings)}
+        return AirSettings(**own, known_reach=reach)
+
+    @property
     def pace(self) -> float:
         """Wall-clock seconds between live steps."""
         return self.step_period / self.real_time_factor if self.real_time_factor else 0.0
@@ -132,10 +140,9 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
         given = {"area_width": 30.0, "area_length": 30.0, **given}
     if given.get("detections") or count:
         given["range_model"] = "distance"
-    if given.get("detections") or given.get("truth") or count:
-        return Config(**LOG_DEFAULTS | given)
-    config = Config(**given)
-    return Config(**UNNAMED_DEFAULTS | given) if config.associates else config
+    defaults = LOG_DEFAULTS if given.get("detections") or given.get("truth") or count else {}
+    config = Config(**defaults | given)
+    return Config(**defaults | UNNAMED_DEFAULTS | given) if config.associates else config
 
 
 def _check_sensors(config: Config) -> None:

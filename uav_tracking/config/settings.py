@@ -68,11 +68,15 @@ class FilterSettings(SharedSettings):
     )
     motion_model: str = parameter(
         "random_walk",
-        "What the filter expects of targets. For logs and unnamed detections the default is imm.",
-        choices=("random_walk", "constant_velocity", "imm"),
+        "What the control unit expects of targets. The default is imm for logs, and adaptive "
+        "where leaders associate.",
+        choices=("random_walk", "constant_velocity", "imm", "adaptive"),
     )
     process_noise: float = parameter(
         0.2, "How fast a target's position diffuses, in m²/s per axis.", 0, 1e9
+    )
+    memory: float = parameter(
+        600.0, "How long a target that no sensor could have seen is remembered, in s.", 0, 1e9
     )
     manoeuvre_steps: float = parameter(
         10.0, "Steps for which a target keeps its velocity (constant_velocity, imm).", 1, 1e6
@@ -154,6 +158,9 @@ class WorldSettings(SharedSettings):
     radar_range: float = parameter(
         5.4, "How far along the ground a UAV detects targets, in m.", 0, 1e6
     )
+    measures: tuple[str, ...] = parameter(
+        ("range", "bearing"), "The kinds of measurement that a simulated sensor gives."
+    )
     range_std: tuple[float, ...] = parameter(
         (0.1,), "Range noise, in the range model's unit. From a list, each draws one.", 1e-9, 1e6
     )
@@ -179,6 +186,14 @@ class WorldSettings(SharedSettings):
 @dataclasses.dataclass(frozen=True)
 class RadioSettings(WorldSettings, LinkSettings, LeaderSettings):
     """What both ends of a link start with. The world's settings give the size of each number."""
+
+
+@dataclasses.dataclass(frozen=True)
+class AirSettings(RadioSettings):
+    """All that a leader is given. It names no file, so nothing that tracks can open the truth."""
+
+    known_reach: float = 0.0
+    """How far every sensor sees, all round, in m; 0 where that has to be learned."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from uav_tracking.drawing.scene import shown_tracks
+from uav_tracking.models.measurements import LARGEST, join, sensor_positions
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.measurements import LARGEST, join, sensor_positions
 
 MAX_PATHS, MAX_SAMPLES = 40, 2000
 """At one time, and along the run. Whenever the samples are too many, every other one goes."""

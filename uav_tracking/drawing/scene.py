@@ -8,21 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.drawing.labels import Label, spread_out
-from uav_tracking.scoring.metrics import Outcome, policies_of, score
-from uav_tracking.simulation.flight import Pose, lanes
-from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.budget import home_leaders
-from uav_tracking.tracking.filter.measurement_model import distance_of
-from uav_tracking.tracking.measurements import (
+from uav_tracking.models.locate import ground_distance, places, placing_rows, unit_vectors
+from uav_tracking.models.measurements import (
     BEARING,
     LARGEST,
     RANGE,
     canonical,
     join,
-    reading_keys,
     sensor_positions,
-    whole_pairs,
 )
+from uav_tracking.scoring.metrics import Outcome, policies_of, score
+from uav_tracking.simulation.flight import Pose, lanes
+from uav_tracking.simulation.source import RunInfo
+from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.tracks import Estimates
 
 TRAIL_STEPS = 20
@@ -175,16 +173,14 @@ class SceneBuilder:
 
     def _detections(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """A range with its bearing is a point. A bearing alone is a short ray from its sensor."""
-        rows = rows[rows["kind"] <= BEARING]
-        ranges = whole_pairs(reading_keys(rows))
-        length = np.full(len(rows), extent(self.run_info) / 6)
-        length[ranges + 1] = distance_of(rows[ranges], self.run_info.config.range_model)
-        sensor = sensor_positions(rows)
-        rays = np.stack((sensor, sensor + length[:, None] * _unit(rows["value"])), axis=1)
-        alone = rows["kind"] == BEARING
-        alone[ranges + 1] = False
-        points = self._near_area(rays[ranges + 1, 1:], MARGIN)[:, 0]
-        return {"detections": points, "detected_bearings": rays[alone]}
+        placing, alone = placing_rows(rows), rows["kind"] == BEARING
+        alone[placing] = False
+        points = places(rows, placing, self.run_info.config.range_model).position
+        sensor, ray = sensor_positions(rows[alone]), unit_vectors(rows["value"][alone])
+        return {
+            "detections": self._near_area(points[:, None], MARGIN)[:, 0],
+            "detected_bearings": np.stack((sensor, sensor + extent(self.run_info) / 6 * ray), 1),
+        }
 
     def _sent(self, outcome: Outcome, crowded: bool) -> dict[str, np.ndarray]:
         """A bearing is a ray from its sensor. A range is an arc, with a dashed spoke to it."""
@@ -194,13 +190,13 @@ class SceneBuilder:
         sensor, is_range = sensor_positions(rows), rows["kind"] == RANGE
         named = outcome.tracks.estimate.of(rows["target"])
         dx, dy = (np.where(named.started[:, None], named.mean, np.nan) - sensor).T
-        measured = distance_of(rows, self.run_info.config.range_model)
+        measured = ground_distance(rows, self.run_info.config.range_model)
         radius = np.where(is_range, measured, np.hypot(dx, dy))
         angle = np.where(is_range, np.arctan2(dy, dx), rows["value"])
-        tip = sensor + radius[:, None] * _unit(angle)
+        tip = sensor + radius[:, None] * unit_vectors(angle)
         half = np.minimum(extent(self.run_info) / (100 if crowded else 25) / (radius + 1e-9), 0.6)
         sweep = angle[:, None] + half[:, None] * np.linspace(-1, 1, 2 if crowded else 7)
-        arcs = sensor[:, None] + radius[:, None, None] * _unit(sweep)
+        arcs = sensor[:, None] + radius[:, None, None] * unit_vectors(sweep)
         dashes = np.linspace(sensor, tip, 0 if crowded else 24, axis=1)
         return {
             "bearings": np.stack((sensor, tip), axis=1)[~is_range],
@@ -236,12 +232,8 @@ def _ellipses(estimate: Estimates, sides: int) -> np.ndarray:
     return segments(estimate.mean[:, None] + _circle(sides) @ root.swapaxes(1, 2))
 
 
-def _unit(angle: np.ndarray) -> np.ndarray:
-    return np.stack((np.cos(angle), np.sin(angle)), axis=-1)
-
-
 def _circle(sides: int) -> np.ndarray:
-    return _unit(np.linspace(0, 2 * np.pi, sides + 1))
+    return unit_vectors(np.linspace(0, 2 * np.pi, sides + 1))
 
 
 def segments(paths: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ ITEM, TURN = 6, 3
 """About the bytes of a measurement or a whole report, and what a turn adds to a brief one."""
 
 
-class Sent(NamedTuple):
+class Spent(NamedTuple):
     step: int
     size: int  # In bytes.
     measurements: int
@@ -20,7 +20,7 @@ class Sent(NamedTuple):
 
 class Allowance:
     def __init__(
-        self, sent: list[Sent], step: int, rate: int, units: Units, framing: Framing
+        self, sent: list[Spent], step: int, rate: int, units: Units, framing: Framing
     ) -> None:
         self._sent, self._step, self._bytes = sent, step, rate // 8
         self._window, self._cycle, self._framing = units.window, units.refresh_steps, framing

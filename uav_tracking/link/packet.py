@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from uav_tracking.link.bits import Reader, fixed, number, signed, unary
 from uav_tracking.link.units import Units
-from uav_tracking.tracking.measurements import UNNAMED
+from uav_tracking.models.measurements import UNNAMED
 
 VERSION = 1
 STEP_BITS, AGE_BITS = 4, 4

@@ -10,7 +10,8 @@ import numpy as np
 
 from uav_tracking.link.packet import AGE_BITS, Packet, Reading, Scan, Value
 from uav_tracking.link.units import FINE, TICKS, Units
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, usable
+from uav_tracking.models.kinds import usable
+from uav_tracking.models.measurements import BEARING, MEASUREMENT
 
 MAX_AGE = (1 << AGE_BITS) - 1
 

@@ -12,7 +12,7 @@ from uav_tracking.link.packet import STEP_BITS, MismatchError, Packet, decode
 from uav_tracking.link.readings import Fixes
 from uav_tracking.link.reports import References
 from uav_tracking.link.units import Units
-from uav_tracking.tracking.measurements import UNNAMED, join
+from uav_tracking.models.measurements import UNNAMED, join
 from uav_tracking.tracking.tracks import Uplink
 
 CYCLE = 1 << STEP_BITS
@@ -58,14 +58,14 @@ class Receiver:
         self._expires = settings.associates
         self._limit = settings.num_targets if strict and not settings.associates else UNNAMED
 
-    def unpack(self, step: int, arrived: Sequence[Uplink | Frame]) -> list[Uplink]:
-        """What arrives in `step`, with uplinks in place of frames. Bad frames are passed over."""
-        packets = []
+    def unpack(self, step: int, arrived: Sequence[Uplink | Frame | Packet]) -> list[Uplink]:
+        """What arrives in `step`, all as uplinks. Bad frames are passed over."""
+        packets = [each for each in arrived if isinstance(each, Packet)]
         for frame in arrived:
             if isinstance(frame, Frame) and frame.data:
                 with contextlib.suppress(ValueError):
                     packets += self.admit(frame.data)
-        return [each for each in arrived if isinstance(each, Uplink)] + self.uplinks(step, packets)
+        return [each for each in arrived if isinstance(each, Uplink)] + self._read(step, packets)
 
     def admit(self, frame: bytes) -> list[Packet]:
         """The frame's packet with its whole step, and any earlier ones that it lets us place.
@@ -102,7 +102,7 @@ class Receiver:
                     packets.append(self._noted(placed))
         return packets
 
-    def uplinks(self, step: int, packets: Iterable[Packet]) -> list[Uplink]:
+    def _read(self, step: int, packets: Iterable[Packet]) -> list[Uplink]:
         """Read admitted packets. Each may build on its leader's earlier ones."""
         uplinks = []
         for packet in sorted(packets, key=lambda packet: (packet.step, packet.leader)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from uav_tracking.link.packet import MAX_HORIZON, Grid, Packet, Report, angle_bits
 from uav_tracking.link.units import LOOKAHEAD, Units
-from uav_tracking.tracking.measurements import LARGEST
+from uav_tracking.models.measurements import LARGEST
 from uav_tracking.tracking.tracks import Estimates
 
 

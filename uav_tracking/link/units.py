@@ -22,9 +22,9 @@ TICKS = 32
 
 class Units:
     def __init__(self, settings: RadioSettings) -> None:
-        self.digest = (
-            zlib.crc32(" ".join(_text(getattr(settings, n)) for n in SHARED).encode()) >> 20
-        )
+        # The bytes mean the same under these two motion models, so the digest calls both imm.
+        shared = " ".join(_text(getattr(settings, name)) for name in SHARED)
+        self.digest = zlib.crc32(shared.replace("adaptive", "imm").encode()) >> 20
         self.signed, self.period = settings.link_signed, settings.step_period
         self.num_leaders = settings.num_leaders
         self.leader_bits = (settings.num_leaders - 1).bit_length()

@@ -12,8 +12,8 @@ from uav_tracking.config.schema import parameters, parse_values
 from uav_tracking.logs.detection_log import ROW, DetectionLog, read_paths
 from uav_tracking.logs.paths import PathSource, sized_world
 from uav_tracking.logs.source import LogSource, open_log
+from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, join
 from uav_tracking.simulation.source import Simulation, Source
-from uav_tracking.tracking.measurements import BEARING, RANGE, SCAN, UNNAMED, join
 
 Progress = Callable[[int, int], None]
 """Told how many parts of the work are done, and of how many."""
@@ -33,7 +33,8 @@ def prepare(
         log, truth = open_log(config)
         if config.fit:
             fitted = _fit(log, config, given, progress)
-        return LogSource(make_config(fitted, *layers), log, truth), fitted
+        naming = {"labelled": bool(log.targets), "partly_labelled": not log.labelled}
+        return LogSource(make_config(fitted, *layers, naming), log, truth), fitted
     if config.truth:
         paths, plane = read_paths(Path(config.truth).expanduser())
         fitted = sized_world(paths, config, given)

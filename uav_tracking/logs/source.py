@@ -18,14 +18,14 @@ from uav_tracking.logs.detection_log import (
 )
 from uav_tracking.logs.paths import Paths, PathSource, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
+from uav_tracking.models.kinds import usable, wrap
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.radar import without_misses
 from uav_tracking.simulation.source import RunInfo, Simulation, Source
 from uav_tracking.text import natural_key
-from uav_tracking.tracking.filter.measurement_model import wrap
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED, usable
 
 
 def open_source(config: Config) -> Source:

@@ -11,13 +11,14 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain, as_text, updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.messages.clouds import nanoseconds_of, pack, unpack
+from uav_tracking.models.kinds import usable
+from uav_tracking.models.measurements import LARGEST, MEASUREMENT, SCAN, UNNAMED
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.measurements import LARGEST, MEASUREMENT, SCAN, UNNAMED, usable
 from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink
 
-FORMAT = 2
+FORMAT = 3
 """A run in which leaders do not associate is still of format 1."""
 
 _LEVEL = np.dtype(MEASUREMENT.descr[:-1])
@@ -60,8 +61,8 @@ def read_step(data: bytes, config: Config) -> int:
 def run_info_to_text(run_info: RunInfo) -> str:
     return json.dumps(
         {
-            "format": 1 + run_info.config.associates,
             **vars(run_info),
+            "format": FORMAT if run_info.config.associates else 1,
             "config": as_plain(run_info.config),
         }
     )
@@ -77,7 +78,7 @@ def read_run_info(text: str) -> RunInfo:
         left, bottom, right, top = map(float, plain["bounds"])
         start_time, never_seen = float(plain.get("start_time", 0)), plain.get("never_seen", ())
         origin = (float(at[0]), float(at[1])) if (at := plain.get("origin")) else None
-        more = start_time, origin, tuple(map(str, never_seen))
+        more = start_time, origin, tuple(map(str, never_seen)), plain["format"]
     except (LookupError, TypeError, AttributeError, RecursionError, json.JSONDecodeError):
         raise ValueError("it is not the config of a swarm") from None
     sized = (len(sensors), len(targets) or config.associates) == (

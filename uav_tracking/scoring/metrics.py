@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
+from uav_tracking.models.gaussians import inverse
 from uav_tracking.scoring.gospa import Switches, gospa
 from uav_tracking.scoring.truth import Truth
-from uav_tracking.tracking.filter.measurement_model import inverse
 from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink
 
 

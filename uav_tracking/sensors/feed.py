@@ -9,13 +9,13 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.calibration import sensor_values
+from uav_tracking.models.measurements import join
 from uav_tracking.sensors.clock import LATE, Clock, seconds
 from uav_tracking.sensors.frames import Early, Frames, Transform, Unplaced, frame_of
 from uav_tracking.sensors.points import Grain, measurements_of, merged, read_points
 from uav_tracking.sensors.topics import POINTS, TF, TF_STATIC, Input
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import outside_run
-from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.tracks import Scans
 
 MAX_POINTS = 300_000

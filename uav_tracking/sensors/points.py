@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from uav_tracking.config.settings import MAX_NAMES
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED
 
 FARTHEST = 1e9
 """In m. A greater coordinate is a driver's way to say that there was no return."""

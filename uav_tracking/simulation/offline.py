@@ -1,27 +1,22 @@
-"""The swarm's loop without ROS, on the same leader and control unit that the nodes run."""
+"""The swarm's loop without ROS, on the same Air and Ground that the nodes run."""
 
 from collections.abc import Callable, Iterator, Mapping
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.link.channel import Channel, Frame
-from uav_tracking.link.mirror import Mirror
-from uav_tracking.link.receiver import Receiver
-from uav_tracking.link.sender import Sender
+from uav_tracking.link.channel import Channel
+from uav_tracking.models.measurements import join
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.ground import Ground
+from uav_tracking.pipeline.link import CountedLink, Link, Sent
+from uav_tracking.pipeline.sender import Sender
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import Source, briefing
-from uav_tracking.tracking.control_unit import ControlUnit
-from uav_tracking.tracking.filter.motion import aged
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.policies.registry import Policy, load_policy
 from uav_tracking.tracking.sensor_report import SensorReport
-from uav_tracking.tracking.tracks import Estimates, Scans, Uplink
-
-View = tuple[int, Scans, Mapping[int, LiveSettings]]
-"""Which Leader object hears these scans, and the leaders that it speaks for."""
+from uav_tracking.tracking.tracks import Estimates, Scans
 
 
 def steps_of(source: Source) -> Iterator[tuple[Scans, Truth]]:
@@ -41,23 +36,21 @@ class Swarm:
         find_policy: Callable[[str], Policy] = load_policy,
         report: SensorReport | None = None,
     ) -> None:
-        self._forecast, self._expected = prior or briefing(config, first_step), first_step
-        self._channel = Channel(config)
-        self._control_unit = ControlUnit(config, self._forecast, self._channel.max_delay)
-        views = 1 if config.coordination == "joint" else config.num_leaders
-        self._leaders = [Leader(config, find_policy, report) for _ in range(views)]
+        prior, self._channel = prior or briefing(config, first_step), Channel(config)
         # No byte leaves the process, so any key will do: it costs the same.
-        self._radio, self._key = config, b"offline" if config.link_signed else None
-        self._receiver = Receiver(config, self._key)
-        self._mirror: Mirror | None = None
-        self._senders: list[Sender] = []
+        self._settings, self._key = config.air, b"offline" if config.link_signed else None
+        self._ground = Ground(self._settings, self._key, prior, self._channel.max_delay)
+        count = 1 if config.coordination == "joint" else config.num_leaders
+        self._airs = [Air(self._settings, find_policy, report) for _ in range(count)]
+        self._counted = CountedLink(self._settings, prior, first_step)
+        self._sender: Sender | None = None
         self.resize(config)
 
     def resize(self, config: Config) -> None:
         """Go on with another number of UAVs, and no more leaders than at first."""
         self._config, self._live = config, dict.fromkeys(range(config.num_leaders), config.live)
-        for leader in self._leaders:
-            leader.settings = config
+        for air in self._airs:
+            air.chooser.settings = config.air
 
     def step(
         self,
@@ -66,35 +59,29 @@ class Swarm:
         leaders: Mapping[int, LiveSettings] | None = None,
     ) -> Outcome:
         """`truth` only passes through. `leaders` names those that run, and how: by default all."""
-        config, step, alive = self._config, scans.step, tuple(self._live)
+        step, alive = scans.step, tuple(self._live)
         leaders = self._live if leaders is None else leaders
-        views: list[View] = [(0, scans, leaders)]
-        if config.coordination != "joint":
-            views = [
-                (i, scans.of(heard_by(i, config, alive)), {i: live}) for i, live in leaders.items()
-            ]
         if any(live.link_rate for live in leaders.values()):
-            uplinks, sent = self._packed(scans, views)
+            self._sender = self._sender or Sender(self._settings, self._key)
+            self._sender.alive = [each for each in self._sender.alive if each in alive]
+            sent = self._fly(scans, leaders, self._sender)
+            self._sender.hear(step, [each.frame for each in sent], scans.lapse)
         else:
-            self._mirror, uplinks = None, []
-            if scans.lapse is None:
-                forecast = aged(self._forecast, step - self._expected, config)
-            else:
-                forecast = self._control_unit.forecast(scans.lapse)
-            for view, heard, speakers in views:
-                uplinks += self._leaders[view].choose(heard, forecast, speakers, alive)
-            sent = list(uplinks)
-        arrived = self._receiver.unpack(step, self._channel.carry(step, sent))
-        tracks = self._control_unit.advance(step, arrived, alive, scans.lapse)
-        self._forecast, self._expected = tracks.forecast, step + 1
-        return Outcome(tracks, truth, uplinks)
+            self._sender, self._counted.alive = None, alive
+            if scans.lapse is not None:
+                forecast = self._ground.control_unit.forecast(step, scans.lapse)
+                self._counted.hear(forecast, step, alive)
+            sent = self._fly(scans, leaders, self._counted)
+        arrived = self._channel.carry(step, [each.carried for each in sent])
+        tracks, _ = self._ground.step(step, arrived, alive, scans.lapse)
+        self._counted.hear(tracks.forecast, step + 1, alive)
+        return Outcome(tracks, truth, [each.uplink for each in sent])
 
-    def _packed(self, scans: Scans, views: list[View]) -> tuple[list[Uplink], list[Uplink | Frame]]:
-        """Under a link_rate: the uplinks as observers see them, and as the link carries them."""
-        if not self._mirror:
-            self._mirror = Mirror(self._radio, self._key)
-            self._senders = [Sender(self._radio, each, self._mirror) for each in self._leaders]
-        both = [pair for i, heard, live in views for pair in self._senders[i].send(heard, live)]
-        self._mirror.hear(scans.step, [frame for _, frame in both], scans.lapse)
-        sent = [frame if uplink.live.link_rate else uplink for uplink, frame in both]
-        return [uplink for uplink, _ in both], sent
+    def _fly(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
+        if self._config.coordination == "joint":
+            return self._airs[0].step(scans, leaders, link)
+        sent = []
+        for index, live in leaders.items():
+            heard = scans.of(heard_by(index, self._config, self._live))
+            sent += self._airs[index].step(heard, {index: live}, link)
+        return sent

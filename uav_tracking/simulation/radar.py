@@ -1,27 +1,39 @@
-"""The simulated radar: a range and a bearing of each target in reach, and clutter."""
+"""The simulated sensor: each kind of measurement of each target in reach, and clutter."""
 
 import itertools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from uav_tracking.config.schema import choose
 from uav_tracking.config.settings import WorldSettings
+from uav_tracking.models.kinds import kinds, wrap
+from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, join
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.tracking.filter.measurement_model import range_of, wrap
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED, join
 from uav_tracking.tracking.streams import Purpose, Streams, stream
 
-_Echoes = tuple[np.ndarray, ...]
-"""For each thing that a UAV detects: its name, its offset in x and y, and the standard noise and
-the standard deviation of its range and bearing."""
+
+class _Echoes(NamedTuple):
+    """The things that one UAV detects."""
+
+    target: np.ndarray
+    x: np.ndarray  # The offset from the UAV.
+    y: np.ndarray
+    noise: np.ndarray  # (kinds, things), in standard deviations.
+    std: np.ndarray  # (kinds, things)
 
 
 class Radar:
     def __init__(self, settings: WorldSettings) -> None:
         self._settings, self._noise = settings, Streams(settings.seed, Purpose.NOISE)
         self._clutter = Streams(settings.seed, Purpose.CLUTTER)
-        self._stds = (np.array(settings.range_std), np.array(settings.bearing_std))
+        known = kinds(settings.range_model)
+        names = [kind.name for kind in known.values()]
+        wanted = {choose("kind of measurement", each, names) for each in settings.measures}
+        self._kinds = {code: known[code] for code in sorted(known) if known[code].name in wanted}
+        self._stds = [np.array(kind.std(settings)) for kind in self._kinds.values()]
         self._height = settings.uav_altitude - settings.target_height
         self._sorted: tuple[Truth, np.ndarray, np.ndarray] | None = None
 
@@ -48,42 +60,37 @@ class Radar:
         return self._echoes(np.full(count, UNNAMED), false.real, false.imag, rng)
 
     def _mixed(self, uav: int, pose: Pose, seen: np.ndarray, clutter: np.ndarray) -> np.ndarray:
-        pairs = join((seen, clutter)).reshape(-1, 2)
-        # In order of measured bearing, so that a detection's place says nothing of its target.
-        pairs = pairs.take(pairs["value"][:, BEARING].argsort(), axis=0)
-        pairs["reading"] = np.arange(len(pairs))[:, None]
+        found = join((seen, clutter)).reshape(-1, len(self._kinds))
+        # In order of measured value, so that a detection's place says nothing of its target.
+        found = found.take(found["value"][:, -1].argsort(), axis=0)
+        found["reading"] = np.arange(len(found))[:, None]
         if not self._settings.labelled:
-            pairs["target"] = UNNAMED
-        made = (uav, SCAN, len(pairs), UNNAMED, 0, pose.x, pose.y, pose.yaw, 1, self._height)
-        return join((pairs, np.array(made, MEASUREMENT)))
+            found["target"] = UNNAMED
+        made = (uav, SCAN, len(found), UNNAMED, 0, pose.x, pose.y, pose.yaw, 1, self._height)
+        return join((found, np.array(made, MEASUREMENT)))
 
     def _echoes(
-        self, targets: np.ndarray, dx: np.ndarray, dy: np.ndarray, rng: np.random.Generator
+        self, targets: np.ndarray, x: np.ndarray, y: np.ndarray, rng: np.random.Generator
     ) -> _Echoes:
-        count = len(targets)
-        range_noise, bearing_noise = rng.standard_normal((2, count))
-        range_std, bearing_std = (
-            stds.repeat(count) if len(stds) == 1 else stds[rng.integers(len(stds), size=count)]
-            for stds in self._stds
-        )
-        return targets, dx, dy, range_noise, bearing_noise, range_std, bearing_std
+        noise = rng.standard_normal((len(self._stds), len(targets)))
+        std = np.empty(noise.shape)
+        for row, stds in enumerate(self._stds):
+            std[row] = stds if len(stds) == 1 else stds[rng.integers(len(stds), size=len(targets))]
+        return _Echoes(targets, x, y, noise, std)
 
     def _measure(self, poses: Mapping[int, Pose], echoes: list[_Echoes]) -> list[np.ndarray]:
-        counts = np.array([len(each[0]) for each in echoes])
-        ends, columns = counts.cumsum(), map(np.concatenate, zip(*echoes, strict=True))
-        targets, dx, dy, range_noise, bearing_noise, range_std, bearing_std = columns
+        counts, width = np.array([len(each.target) for each in echoes]), len(self._kinds)
+        ends = counts.cumsum()
+        every = _Echoes(*(np.concatenate(column, axis=-1) for column in zip(*echoes, strict=True)))
         first = [(uav, 0, 0, 0, 0, at.x, at.y, 0, 0, self._height) for uav, at in poses.items()]
-        rows = np.array(first, MEASUREMENT).repeat(2 * counts)
-        reading = np.arange(len(targets)) - (ends - counts).repeat(counts)
-        distance = range_of(dx * dx + dy * dy + self._height**2, self._settings.range_model)
-        for kind, value, std in (
-            (RANGE, distance + range_std * range_noise, range_std),
-            (BEARING, wrap(np.arctan2(dy, dx) + bearing_std * bearing_noise), bearing_std),
-        ):
-            own = rows[kind::2]
-            own["kind"], own["reading"], own["target"] = kind, reading, targets
-            own["value"], own["std"] = value, std
-        return [rows[start:end] for start, end in itertools.pairwise([0, *(2 * ends).tolist()])]
+        rows = np.array(first, MEASUREMENT).repeat(width * counts)
+        reading = np.arange(ends[-1]) - (ends - counts).repeat(counts)
+        for place, (code, kind) in enumerate(self._kinds.items()):
+            own, std = rows[place::width], every.std[place]
+            value = kind.expand(every.x, every.y, -self._height)[0] + std * every.noise[place]
+            own["kind"], own["reading"], own["target"] = code, reading, every.target
+            own["value"], own["std"] = wrap(value) if kind.angular else value, std
+        return [rows[start:end] for start, end in itertools.pairwise([0, *(width * ends).tolist()])]
 
     def _within_reach(self, pose: Pose, truth: Truth) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The targets in range, and their offsets. Sorting by x spares looking at them all."""
@@ -99,7 +106,7 @@ class Radar:
 
 
 def without_misses(rows: np.ndarray, settings: WorldSettings, uav: int, step: int) -> np.ndarray:
-    """A scan less its missed detections, each of which loses both range and bearing."""
+    """A scan less its missed detections, each of which loses all its rows."""
     if not settings.miss_probability or not len(rows):
         return rows
     draws = stream(settings.seed, Purpose.MISS, uav, step).random(int(rows["reading"].max()) + 1)

@@ -7,8 +7,8 @@ import numpy as np
 
 from uav_tracking.config.settings import MAX_NAMES, WorldSettings
 from uav_tracking.errors import RunError
+from uav_tracking.models.kinds import wrap
 from uav_tracking.scoring.truth import Truth
-from uav_tracking.tracking.filter.measurement_model import wrap
 from uav_tracking.tracking.streams import Purpose, stream
 
 

@@ -20,12 +20,12 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import Progress, prepare
 from uav_tracking.logs.tracks_file import TracksFile
 from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.models.measurements import join
 from uav_tracking.results import Row, summary, write_config, write_summary, write_table
 from uav_tracking.scoring.metrics import Outcome, Score
 from uav_tracking.sensors.bag import SensorBag, hint
 from uav_tracking.studies.trial import Trial, Watch, make_trials, run_trials
 from uav_tracking.studies.variants import Policies, policy_list, variants
-from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.policies.registry import POLICIES
 from uav_tracking.tracking.tracks import Estimates, Scans
 
@@ -38,7 +38,7 @@ FREE = (
     *("policy", "criterion", "budget_fraction", "max_per_leader", "extra_policies"),
     *("coordination", "num_leaders", "estimator", "motion_model", "process_noise"),
     *("manoeuvre_steps", "gate", "recovery_steps", "carry_over", "link_loss", "link_delay"),
-    *("link_rate", "link", "link_signed"),
+    *("link_rate", "link", "link_signed", "memory"),
     *(
         "gospa_cutoff",
         "fit",
@@ -161,7 +161,10 @@ class Replay:
         return trials, {"partial": bool(bag.problems), "problems": bag.problems}
 
     def _recorded(self, recording: Recording, watch: Watch) -> tuple[list[Trial], Row]:
-        config, configs = self._bag_variants(recording.run_info.config)
+        original = recording.run_info.config
+        if recording.run_info.format == 2 and original.motion_model == "imm":
+            original = updated(original, {"motion_model": "adaptive"})  # Format 2 called it imm.
+        config, configs = self._bag_variants(original)
         scored = dataclasses.replace(recording.run_info.config, gospa_cutoff=config.gospa_cutoff)
         recording.run_info = dataclasses.replace(recording.run_info, config=scored)
         trials = [

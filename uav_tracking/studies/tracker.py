@@ -35,9 +35,9 @@ class Tracker:
     def __init__(
         self, *, config: PathLike | None = None, sensors: Iterable[Any] = (), **parameters: Any
     ) -> None:
-        policies = Policies()
-        given = layers(config, policies.named(parameters))
-        self._config = make_config(*given, {"detections": "detections"})
+        self._policies = policies = Policies()
+        self._given = *layers(config, policies.named(parameters)), {"detections": "detections"}
+        self._config = make_config(*self._given)
         policies(self._config.policy)
         self._swarm = Swarm(self._config, 0, Estimates.unstarted(0), policies)
         self._sensors = set(map(str, sensors.split(",") if isinstance(sensors, str) else sensors))
@@ -67,10 +67,12 @@ class Tracker:
         rows["target"] = np.array([*map(ids.get, log.targets), NOT_NAMED])[rows["target"]]
         config = self._config
         if not config.associates and not (log.labelled and (ids or not len(rows))):
-            config = dataclasses.replace(config, partly_labelled=True)
+            config = make_config(*self._given, {"partly_labelled": True})
         known = dataclasses.replace(log, sensors=tuple(sensors), rows=rows)
         measurements, _ = to_measurements(known, rows["sensor"], rows["time"] - time, config)
         # Nothing has changed so far, and the input is good.
+        if config is not self._config and not self._ids:  # No track is lost by starting over.
+            self._swarm = Swarm(config, 0, Estimates.unstarted(0), self._policies)
         self._config, self._sensors, self._ids, self._plane = config, set(sensors), ids, log.plane
         self._integers &= not new or _names_are_integers(detections)
         fleet = max(len(sensors), 1)

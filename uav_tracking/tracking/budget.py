@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings, LiveSettings
-from uav_tracking.tracking.filter.measurement_model import distance_of
-from uav_tracking.tracking.measurements import RANGE
+from uav_tracking.models.locate import ground_distance
+from uav_tracking.models.measurements import RANGE
 from uav_tracking.tracking.tracks import Estimates
 
 NEGLECTED = 3.0
@@ -36,7 +36,7 @@ def covered_by_others(leader: int, alive: Collection[int], forecast: Estimates) 
     tracked, covered = forecast.started.nonzero()[0], np.zeros(len(forecast.started), bool)
     tracked = tracked[forecast.mean[tracked, 0].argsort(kind="stable")]
     owner = np.array(sorted(alive))[np.arange(len(tracked)) * len(alive) // max(len(tracked), 1)]
-    variance = forecast.covariance[tracked].trace(axis1=1, axis2=2)
+    variance = forecast.variance[tracked]
     covered[tracked] = (owner != leader) & (variance <= NEGLECTED * variance.min(initial=np.inf))
     return covered
 
@@ -72,7 +72,7 @@ def nearest_leaders(
     cannot rule out a lane that it does not hear, so now and then two send for one track.
     """
     target = rows["target"].astype(np.intp)
-    measured = np.where(rows["kind"] == RANGE, distance_of(rows, range_model), np.inf)
+    measured = np.where(rows["kind"] == RANGE, ground_distance(rows, range_model), np.inf)
     across = np.abs(forecast.mean[target, 0] - rows["sensor_x"])
     order = np.where(forecast.started[target], across, measured).argsort(kind="stable")
     tracks, first = np.unique(target[order], return_index=True)

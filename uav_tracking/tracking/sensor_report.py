@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
-from uav_tracking.tracking.filter.measurement_model import linearize, predicted_variance
-from uav_tracking.tracking.measurements import reading_keys
+from uav_tracking.models.kinds import KINDS, normalized_innovation
+from uav_tracking.models.measurements import reading_keys
 from uav_tracking.tracking.tracks import Estimates
 
 
@@ -21,7 +21,7 @@ class SensorReport:
     def __init__(self, settings: SharedSettings) -> None:
         self._range_model = settings.range_model
         self._counts = np.zeros((3, settings.num_uavs), np.int64)  # Heard, assigned and refused.
-        self._moments = np.zeros((settings.num_uavs, 2, 3))  # By kind: Σ1, Σν/√S and Σν²/S.
+        self._moments = np.zeros((settings.num_uavs, max(KINDS) + 1, 3))  # Σ1, Σν/√S and Σν²/S.
 
     def add(
         self,
@@ -35,11 +35,8 @@ class SensorReport:
         for counts, rows in zip(self._counts, (heard, assigned, assigned[refused]), strict=True):
             counts += np.bincount(np.unique(reading_keys(rows)) >> 32, minlength=len(counts))
         rows = assigned.compress(accepted)
-        covariance = forecast.covariance[rows["target"]]
-        model = linearize(rows, forecast.mean[rows["target"]], self._range_model, covariance)
-        normalized = model.innovation / np.sqrt(
-            model.variance + predicted_variance(model, covariance)
-        )
+        own = forecast[rows["target"]]
+        normalized, _ = normalized_innovation(rows, own.mean, own.covariance, self._range_model)
         np.add.at(self._moments, (rows["sensor"], rows["kind"]), normalized[:, None] ** (0, 1, 2))
 
     def rows(self, sensors: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -54,6 +51,6 @@ class SensorReport:
                 "refused": refused,
                 "unassigned": heard - assigned,
             }
-            for kind, (mean, square) in zip(("range", "bearing"), own, strict=True):
-                row |= {f"{kind}_nis": square, f"{kind}_mean": mean}
+            for code, kind in KINDS.items():
+                row |= {f"{kind.name}_nis": own[code, 1], f"{kind.name}_mean": own[code, 0]}
             yield row

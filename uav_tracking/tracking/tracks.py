@@ -1,11 +1,15 @@
 """What leaders hear, what they send, and what the control unit broadcasts."""
 
 import dataclasses
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from uav_tracking.config.settings import LiveSettings
+from uav_tracking.config.settings import FilterSettings, LiveSettings
+from uav_tracking.models.columns import Columns
+from uav_tracking.models.gaussians import Mixture
+
+Table = TypeVar("Table", bound="TrackTable")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,10 +28,24 @@ class Scans:
 
 
 @dataclasses.dataclass(frozen=True)
-class Estimates:
+class TrackTable(Columns):
+    """A row for each track. A subclass adds the columns that its owner keeps."""
+
+    track: np.ndarray  # Ids, ascending. A measurement's `target` is one of these.
+
+    def aligned(self: Table, track: np.ndarray, blank: Table) -> Table:
+        """A row for each of the ids `track`. Those that it lacks get the one row of `blank`."""
+        if track is self.track or np.array_equal(track, self.track):
+            return self
+        rows = rows_of(track, self.track)
+        table = self[rows] if rows.min(initial=0) >= 0 else self.joined(blank)[rows]
+        return dataclasses.replace(table, track=track)
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimates(TrackTable):
     """A Gaussian for each track's position. Where `started` is false the rest means nothing."""
 
-    track: np.ndarray  # (tracks,) ids, ascending. A measurement's `target` is one of these.
     started: np.ndarray  # (tracks,)
     mean: np.ndarray  # (tracks, 2)
     covariance: np.ndarray  # (tracks, 2, 2)
@@ -39,14 +57,68 @@ class Estimates:
         covariance, zeros = np.tile(variance * np.eye(2), (count, 1, 1)), np.zeros((count, 2))
         return cls(np.arange(count), np.zeros(count, bool), zeros, covariance, zeros)
 
+    @classmethod
+    def merging(cls, track: np.ndarray, started: np.ndarray, state: Mixture) -> "Estimates":
+        """Over all the modes of `state`."""
+        mean, covariance = state.merged()
+        velocity = mean[:, 2:] if mean.shape[1] > 2 else np.zeros_like(mean)
+        return cls(track, started, mean[:, :2], covariance[:, :2, :2], velocity)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The trace of each covariance."""
+        return self.covariance.trace(axis1=1, axis2=2)
+
     def of(self, track: np.ndarray) -> "Estimates":
         """The rows of these ids. Those that it lacks are not started."""
-        if track is self.track or np.array_equal(track, self.track):
+        return self.aligned(track, _UNSTARTED)
+
+    def aged(self, steps: int, settings: FilterSettings) -> "Estimates":
+        """Δt = `steps` periods later, for a leader that has heard nothing newer.
+
+        The mean gains v·Δt, and the covariance q·Δt·I, with q the process noise.
+        """
+        if steps <= 0:
             return self
-        blanks = zip(list(vars(self).values())[1:], (False, 0.0, np.eye(2), 0.0), strict=True)
-        return Estimates(
-            track, *(realigned(own, self.track, track, blank) for own, blank in blanks)
-        )
+        lapse = steps * settings.step_period
+        wider = self.covariance + settings.process_noise * lapse * np.eye(2)
+        return dataclasses.replace(self, mean=self.mean + self.velocity * lapse, covariance=wider)
+
+
+_UNSTARTED = Estimates.unstarted(1)
+
+
+@dataclasses.dataclass(frozen=True)
+class LastSeen(TrackTable):
+    """Targets that have no track now, because nobody could have seen where they went."""
+
+    position: np.ndarray  # (targets, 2) where each was when it was last detected.
+    step: np.ndarray  # (targets,) when that was.
+
+
+NONE_SEEN = LastSeen(np.zeros(0, np.intp), np.zeros((0, 2)), np.zeros(0, np.intp))
+
+
+@dataclasses.dataclass(frozen=True)
+class Searched:
+    """How likely a target at each place is to have been detected by now. Outside the grid, 0."""
+
+    corner: tuple[float, float]  # The least x and y of the grid, in m.
+    cell: float  # The side of a cell, in m.
+    probability: np.ndarray  # (cells along y, cells along x)
+
+
+@dataclasses.dataclass(frozen=True)
+class Tracked:
+    """What a leader's tracker makes of one step."""
+
+    rows: np.ndarray  # All that were heard, in canonical order. Those of a track have its id.
+    estimates: Estimates  # Its confirmed tracks.
+    astray: np.ndarray | None = None  # Where it associates: ids that the control unit misplaces.
+    ended: tuple[int, ...] = ()
+    shed: int = 0
+    last_seen: LastSeen = NONE_SEEN  # All that it remembers.
+    searched: Searched | None = None  # Where it associates.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,11 +144,12 @@ class Uplink:
     packet_size: int = 0  # The bytes that it took, under a link_rate.
 
 
-def realigned(values: np.ndarray, old: np.ndarray, new: np.ndarray, blank: Any) -> np.ndarray:
-    """`values`, which has a row for each of the ids `old`, with a row for each of `new`."""
-    result, known = np.full((len(new), *values.shape[1:]), blank, values.dtype), np.isin(new, old)
-    result[known] = values[old.searchsorted(new[known])]
-    return result
+def rows_of(wanted: np.ndarray, track: np.ndarray) -> np.ndarray:
+    """The row of each `wanted` id among the ascending ids `track`, or −1."""
+    if not len(track):
+        return np.full(len(wanted), -1)
+    rows = np.minimum(track.searchsorted(wanted), len(track) - 1)
+    return np.where(track[rows] == wanted, rows, -1)
 
 
 def by_row(rows: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

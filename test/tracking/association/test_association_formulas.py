@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.kinds import kinds
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
 from uav_tracking.tracking.association.assignment import unclaimed
 from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.coverage import Coverage
 from uav_tracking.tracking.association.detections import detections_of, rotated, scans_of
 from uav_tracking.tracking.association.kinematics import STRAY, corrected, likelihood
-from uav_tracking.tracking.filter.measurement_model import range_of
-from uav_tracking.tracking.filter.motion import Mixture
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE
 
 
 def some_track(rng):
@@ -70,7 +70,9 @@ def test_a_detections_covariance_is_the_scatter_of_its_position(range_model, hei
     rng, rows = np.random.default_rng(0), np.zeros((4000, 2), MEASUREMENT)
     rows["kind"], rows["reading"] = (RANGE, BEARING), np.arange(4000)[:, None]
     rows["std"], rows["height"] = (0.5, 0.002), height
-    rows["value"] = rng.normal((range_of(50**2 + height**2, range_model), 0.9273), rows["std"])
+    rows["value"] = rng.normal(
+        (kinds(range_model)[RANGE].expand(30, 40, height)[0], 0.9273), rows["std"]
+    )
     found = detections_of(rows.ravel(), scans_of(rows.ravel()), range_model)
     assert found["position"].mean(axis=0) == pytest.approx((30, 40), abs=0.03)
     stated = rotated(found["variance"], found["direction"]).mean(axis=1)

@@ -5,9 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+from leader_tools import Leader
 
 import uav_tracking
 from uav_tracking.config.parameters import make_config
+from uav_tracking.models.measurements import canonical
 from uav_tracking.scoring.gospa import gospa
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
@@ -15,8 +17,6 @@ from uav_tracking.tracking.association import associator, candidates
 from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.control_unit import ControlUnit
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import canonical
 from uav_tracking.tracking.tracks import Estimates
 
 SCENE = {
@@ -105,7 +105,7 @@ def test_past_its_limits_a_leader_sheds_clutter_and_says_so_once(monkeypatch, ca
     storm = steps_of(Simulation(dataclasses.replace(config, clutter_rate=60)))
     monkeypatch.setattr(associator, "MAX_DETECTIONS", 30)
     monkeypatch.setattr(candidates, "MAX_TRACKS", 50)
-    subject = Associator(config)
+    subject = Associator(config.air)
     for (quiet, truth), (loud, _) in zip(calm, storm, strict=True):
         found = subject.step(canonical((loud if truth.step > 15 else quiet).measurements))
         assert (found.shed > 100) == (truth.step > 15)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.logs.fit.paths import Paths
-from uav_tracking.tracking.measurements import BEARING, RANGE
+from uav_tracking.logs.fit.paths import PathFit
+from uav_tracking.models.measurements import BEARING, RANGE
 
 RANGE_BIASES = ("range_scale", "range_offset", "range_depth")
 BIASES = (*RANGE_BIASES, "bearing_offset")
@@ -39,7 +39,7 @@ class Term(NamedTuple):
 class Biases:
     """The terms found so far. Each refit chooses them afresh, and applies them to the paths."""
 
-    def __init__(self, paths: Paths, given: Collection[str]) -> None:
+    def __init__(self, paths: PathFit, given: Collection[str]) -> None:
         rows = paths.sample.rows
         self.found: dict[Term, float] = {}
         self._given, self._usual_height = given, paths.height
@@ -48,7 +48,7 @@ class Biases:
         flat = len(self._levels) == 1
         self._least_lift = -((self._levels[0] - paths.height) ** 2) if flat else -np.inf
 
-    def try_heights(self, paths: Paths) -> None:
+    def try_heights(self, paths: PathFit) -> None:
         """Move to the best of all heights: each has a rival on the other side of the sensors."""
         if HEIGHT in self._given or len(self._levels) < 2:
             return
@@ -69,7 +69,7 @@ class Biases:
             paths.height = heights[misfit.argmin()]
             self.found[Term(HEIGHT)] = paths.height - self._usual_height
 
-    def refit(self, paths: Paths) -> None:
+    def refit(self, paths: PathFit) -> None:
         rows = paths.sample.rows
         innovation, gradient, distance = paths.linearized()
         smoother, root_weight = paths.smoother(gradient), np.sqrt(paths.trust / paths.variance)
@@ -95,7 +95,7 @@ class Biases:
         self.found = {terms[index]: value for index, value in chosen.items()}
         self._apply(paths)
 
-    def _effects(self, paths: Paths, distance: np.ndarray) -> dict[str, np.ndarray]:
+    def _effects(self, paths: PathFit, distance: np.ndarray) -> dict[str, np.ndarray]:
         """What one unit of each term adds to each reading."""
         rows, aside = paths.sample.rows, paths.sample.off_axis
         is_range = rows["kind"] == RANGE
@@ -124,7 +124,7 @@ class Biases:
             return 0
         return 1 if term.sensor is None else 2
 
-    def _apply(self, paths: Paths) -> None:
+    def _apply(self, paths: PathFit) -> None:
         paths.bias = np.zeros_like(paths.bias)
         for (name, sensor), value in self.found.items():
             if name != HEIGHT:

@@ -5,9 +5,9 @@ import copy
 import numpy as np
 
 from uav_tracking.logs.fit.sample import ROUGH, Sample
-from uav_tracking.logs.fit.smoother import Prior, Smoother, motion_prior
-from uav_tracking.tracking.filter.measurement_model import linearize
-from uav_tracking.tracking.measurements import BEARING, RANGE
+from uav_tracking.models.kinds import linearize
+from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.tracking.smoother import Prior, Smoother, motion_prior
 
 OUTLIER = 4.0
 """A reading this many standard deviations from what the others predict has half its weight."""
@@ -21,7 +21,7 @@ FOLDS = 4
 """Sensors are left out in this many groups, to be predicted by the rest."""
 
 
-class Paths:
+class PathFit:
     """Arrays are replaced and never changed in place, so that a shallow copy is a snapshot."""
 
     def __init__(self, sample: Sample, step: float, height: float) -> None:
@@ -87,7 +87,7 @@ class Paths:
         bearing = rows["kind"] == BEARING
         rows["value"] -= np.where(bearing, turn, scale * distance + shift)
         model = linearize(rows, position, "distance")
-        gradient = np.column_stack((model.gx, model.gy)) * np.where(bearing, 1, 1 + scale)[:, None]
+        gradient = model.gradient.T * np.where(bearing, 1, 1 + scale)[:, None]
         return model.innovation, np.hstack((gradient, gradient * offset)), distance
 
     def smoother(self, gradient: np.ndarray, heard: np.ndarray | bool = True) -> Smoother:
@@ -122,7 +122,7 @@ class Paths:
             change = np.clip(energy / np.maximum(followed, 1e-3), 0.03, 30)
             self.agility = np.maximum(self.agility * change, self._slowest)
 
-    def refit_memory(self, factor: float) -> "Paths":
+    def refit_memory(self, factor: float) -> "PathFit":
         """The likeliest of the paths whose memory differs from this by powers of `factor`."""
         best = self._with_memory(self.memory)
         for change in (factor, 1 / factor):
@@ -170,7 +170,7 @@ class Paths:
             hidden[kind] = levels[(cost <= cost.min() + 9).argmax()]
         self.hidden = (self.hidden + hidden) / 2  # A whole step would overshoot.
 
-    def _with_memory(self, memory: float) -> "Paths":
+    def _with_memory(self, memory: float) -> "PathFit":
         rival = copy.copy(self)
         # Keep what the readings fix best: the acceleration s²/τ, or for a random walk s²τ.
         old, new = (time / self.step + self.step / time for time in (self.memory, memory))

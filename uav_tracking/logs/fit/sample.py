@@ -6,9 +6,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from uav_tracking.logs.calibration import off_axis
-from uav_tracking.tracking.association.acquisition import locate
-from uav_tracking.tracking.filter.measurement_model import distance_of
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT, RANGE
+from uav_tracking.models.locate import locate, places, placing_rows
+from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
 
 MAX_ROWS = 8000
 """The detections in a sample."""
@@ -112,11 +111,8 @@ def _measurements(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _polar_fixes(rows: np.ndarray, time: np.ndarray) -> np.ndarray:
     """(n, 3) the time, x and y of each detection that has both a range and a bearing."""
-    first = np.flatnonzero(np.diff(rows["reading"]) == 0)
-    ranges, angle = rows[first], rows["value"][first + 1]
-    reach = distance_of(ranges, "distance")
-    x, y = ranges["sensor_x"] + reach * np.cos(angle), ranges["sensor_y"] + reach * np.sin(angle)
-    return np.column_stack((time[first], x, y))
+    placing = placing_rows(rows)
+    return np.column_stack((time[placing[:, 0]], places(rows, placing, "distance").position))
 
 
 def _joint_fixes(rows: np.ndarray, time: np.ndarray, attempts: int) -> np.ndarray:

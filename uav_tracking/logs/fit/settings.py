@@ -13,13 +13,13 @@ from uav_tracking.config.schema import parameters, updated
 from uav_tracking.logs.calibration import calibrated, sensor_items
 from uav_tracking.logs.detection_log import DetectionLog
 from uav_tracking.logs.fit.biases import BIASES, HEIGHT, RANGE_BIASES, Biases, Term
-from uav_tracking.logs.fit.paths import Paths
+from uav_tracking.logs.fit.paths import PathFit
 from uav_tracking.logs.fit.sample import Sample, draw_sample
 from uav_tracking.logs.fit.step import KNOTS, allowed_step, followable_step, revisit_time, swerve
-from uav_tracking.tracking.measurements import BEARING, RANGE
+from uav_tracking.models.measurements import BEARING, RANGE
 
 Progress = Callable[[int, int], None]
-Report = Callable[[float], None]
+Advance = Callable[[float], None]
 """Told the share of the work that is done."""
 
 PARTS = 100
@@ -48,7 +48,7 @@ def fit_settings(
 
 
 def _fit_unnamed(
-    log: DetectionLog, config: Config, given: Collection[str], report: Report
+    log: DetectionLog, config: Config, given: Collection[str], report: Advance
 ) -> dict[str, Any]:
     """Associate under the best values so far, fit on the names that this gives, and repeat.
 
@@ -83,7 +83,7 @@ def _fit_unnamed(
 
 
 def _fit_named(
-    log: DetectionLog, config: Config, given: Collection[str], report: Report
+    log: DetectionLog, config: Config, given: Collection[str], report: Advance
 ) -> dict[str, Any]:
     fixed = {*given, *(RANGE_BIASES if set(given) & set(RANGE_BIASES) else ())}
     rows = calibrated(log.rows, log.sensors, config)
@@ -117,10 +117,10 @@ def _first_height(rows: np.ndarray, usual: float) -> float:
 
 
 def _explain(
-    sample: Sample, revisit: float, height: float, fixed: Collection[str], report: Report
-) -> tuple[Paths, dict[Term, float]] | None:
+    sample: Sample, revisit: float, height: float, fixed: Collection[str], report: Advance
+) -> tuple[PathFit, dict[Term, float]] | None:
     """Each unknown in turn. Lasting errors come last, or they would hide the biases."""
-    paths = Paths(sample, revisit, height)
+    paths = PathFit(sample, revisit, height)
     biases = Biases(paths, fixed)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -145,7 +145,7 @@ def _explain(
     return paths, biases.found
 
 
-def _motion(paths: Paths, step: float) -> dict[str, float]:
+def _motion(paths: PathFit, step: float) -> dict[str, float]:
     """The filter's one agility must do for the livelier targets; its still mode serves the rest.
 
     Over a step Δt, a velocity of variance s² and memory τ makes q = 2s²τ(1 − exp(−Δt/τ)).
@@ -160,7 +160,9 @@ def _motion(paths: Paths, step: float) -> dict[str, float]:
     }
 
 
-def _noise(paths: Paths, names: Sequence[str], step: float, kind: int, name: str) -> dict[str, Any]:
+def _noise(
+    paths: PathFit, names: Sequence[str], step: float, kind: int, name: str
+) -> dict[str, Any]:
     rows = paths.sample.rows
     own = (rows["kind"] == kind) & np.isnan(rows["std"])
     if paths.freedom[own].sum() < LEAST_FREEDOM:
@@ -179,7 +181,7 @@ def _noise(paths: Paths, names: Sequence[str], step: float, kind: int, name: str
     return {name: _rounded(name, usual), **by_sensor}
 
 
-def _biases(paths: Paths, names: Sequence[str], found: dict[Term, float]) -> dict[str, Any]:
+def _biases(paths: PathFit, names: Sequence[str], found: dict[Term, float]) -> dict[str, Any]:
     fitted: dict[str, Any] = {}
     if Term(HEIGHT) in found:
         decimals = 3 - math.floor(math.log10(paths.sample.distance))

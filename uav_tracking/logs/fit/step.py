@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from uav_tracking.config.parameters import MAX_DELAY_STEPS, Config
-from uav_tracking.logs.fit.paths import Paths
-from uav_tracking.logs.fit.smoother import wander
+from uav_tracking.logs.fit.paths import PathFit
+from uav_tracking.models.motion import discretized
+from uav_tracking.tracking.smoother import fading
 
 KNOTS = 4
 """The most knots that a fitted path has in a step."""
@@ -39,17 +40,18 @@ def revisit_time(rows: np.ndarray) -> float | None:
     return float(f"{tick if abs(tick - usual) < 0.01 * usual else usual:.6g}")
 
 
-def swerve(paths: Paths, step: float) -> np.ndarray:
+def swerve(paths: PathFit, step: float) -> np.ndarray:
     """The variance that steps of this length add to each reading.
 
     The filter takes a target to move straight between a reading's time and its step's.
     """
     time, gradient = paths.sample.time, paths.linearized()[1]
     offset = np.abs(time - step * np.rint(time / step))
-    return wander(offset, *paths.lively()) * np.square(gradient[:, :2]).sum(axis=1)
+    _, noise = discretized(fading(*paths.lively()), offset, 1)
+    return noise[:, 0, 0] * np.square(gradient[:, :2]).sum(axis=1)
 
 
-def followable_step(paths: Paths, step: float) -> float:
+def followable_step(paths: PathFit, step: float) -> float:
     """`step`, or a part of it if targets swerve within a step by more than half the noise."""
     for part in (step, step / 2):
         if np.quantile(swerve(paths, part) / paths.variance, 0.75) < 0.5**2:

@@ -75,7 +75,7 @@ def with_names(log: DetectionLog, config: Config) -> DetectionLog:
     made, source = to_measurements(
         dataclasses.replace(log, rows=rows), steps << 32 | rows["sensor"], offsets, config
     )
-    associator, last, key = Associator(config), -1, np.full(len(rows), -1)
+    associator, last, key = Associator(config.air), -1, np.full(len(rows), -1)
     numbers, starts = np.unique(steps[source], return_index=True)
     for step, part in zip(numbers, np.split(np.arange(len(made)), starts[1:]), strict=True):
         np.maximum.at(key, source[part], associator.step(made[part], step - last).key)

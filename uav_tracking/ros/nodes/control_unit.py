@@ -9,16 +9,15 @@ from std_msgs.msg import Float64
 
 from uav_tracking.link.channel import Channel, Frame
 from uav_tracking.link.frames import read_key
-from uav_tracking.link.receiver import Receiver
 from uav_tracking.messages import topics, wire
 from uav_tracking.messages.objects import objects_cloud
 from uav_tracking.messages.status import WorldStatus
+from uav_tracking.pipeline.ground import Ground
 from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
 from uav_tracking.ros.nodes.radio import listen_to_packets
 from uav_tracking.scoring.metrics import score
 from uav_tracking.simulation.source import briefing
-from uav_tracking.tracking.control_unit import ControlUnit
 from uav_tracking.tracking.tracks import Uplink
 
 
@@ -27,7 +26,7 @@ class ControlUnitNode(LockstepNode):
         super().__init__(topics.CONTROL_UNIT)
         config, leaders = self.config, topics.leaders(self.config)
         self.gather((topics.WORLD, *leaders), 2 * config.deadline)
-        self._control_unit: ControlUnit | None = None
+        self._ground: Ground | None = None
         self._channel, self._world_due = Channel(config), 0.0
         self._key = read_key(True) if config.link_signed else None
         audience = (topics.WORLD, *leaders, topics.RECORDER, topics.VISUALIZER)
@@ -47,14 +46,14 @@ class ControlUnitNode(LockstepNode):
             self._subscribe(leader)
 
     def work(self, due: StepParts) -> None:
-        if self._control_unit is None or due.rewound:
+        if self._ground is None or due.rewound:
             self._channel, prior = Channel(self.config), briefing(self.config, due.step)
-            self._control_unit = ControlUnit(self.config, prior, self._channel.max_delay)
-            self._receiver = Receiver(self.config, self._key, strict=True)
+            delay = self._channel.max_delay
+            self._ground = Ground(self.config.air, self._key, prior, delay, strict=True)
         truth = due.parts.pop(topics.WORLD, None)
         sent = sorted(due.parts.values(), key=lambda part: part.leader)
-        arrived = self._receiver.unpack(due.step, self._channel.carry(due.step, sent))
-        tracks = self._control_unit.advance(due.step, arrived, [part.leader for part in sent])
+        arrived = self._channel.carry(due.step, sent)
+        tracks, _ = self._ground.step(due.step, arrived, [part.leader for part in sent])
         result = score(tracks.estimate, truth)
         # The scores go first, so that whoever has the last tracks of a run has those too.
         for name, publisher in self._scores.items():
@@ -74,7 +73,7 @@ class ControlUnitNode(LockstepNode):
         super().tick(now)
         if now < self._world_due:
             self.wakeup = min(self.wakeup, self._world_due)
-        elif self._control_unit:
+        elif self._ground:
             self.note_silent({*self.silent, topics.WORLD})
 
     def figures(self) -> dict[str, Any]:

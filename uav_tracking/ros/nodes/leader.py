@@ -16,14 +16,14 @@ from uav_tracking.config.schema import updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
+from uav_tracking.models.measurements import join
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.link import CountedLink
 from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
 from uav_tracking.ros.nodes.radio import Radio
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import briefing
-from uav_tracking.tracking.filter.motion import aged
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.policies.innovation import loops
 from uav_tracking.tracking.policies.registry import POLICIES, load_policy
 from uav_tracking.tracking.tracks import Scans, Tracks, Uplink
@@ -46,10 +46,10 @@ class LeaderNode(LockstepNode):
         for policy in self._policies:
             load_policy(policy)
         if config.simulated:
-            loops(config.expected_gathered)  # Slow to load: better now than in the first step.
+            loops(config.expected_gathered, config.range_model)  # Slow to load, so not in a step.
         if config.associates:
-            importlib.import_module("uav_tracking.tracking.association.naming")  # The same.
-        self._live, self._leader = config.live, Leader(config)
+            importlib.import_module("uav_tracking.tracking.naming")  # The same.
+        self._live, self._air = config.live, Air(config.air)
         self._tracks: collections.deque[Tracks] = collections.deque(maxlen=8)
         self._missed_tracks = 0
         self._radars: dict[int, Subscription] = {}
@@ -73,7 +73,7 @@ class LeaderNode(LockstepNode):
     def work(self, due: StepParts) -> None:
         config, step = self.config, due.step
         if due.rewound:
-            self._leader = Leader(config)
+            self._air = Air(config.air)
         if due.rewound or not self._live.link_rate:
             self._radio.reset()
         self._follow_tracks(not self._live.link_rate)
@@ -81,7 +81,7 @@ class LeaderNode(LockstepNode):
         scans = Scans(step, heard, complete=len(due.parts) == config.num_uavs)
         if self._live.link_rate:
             self.note_silent(self.barrier.silent & self._members)
-            if sent := self._radio.send(self._leader, scans, self._live):
+            if sent := self._radio.send(self._air, scans, self._live):
                 self._publish(sent, {*self._radio.alive, self._index})
             return
         earlier = (tracks for tracks in self._tracks if tracks.step < step)
@@ -90,15 +90,13 @@ class LeaderNode(LockstepNode):
             self._missed_tracks += 1
         unheard = {topics.CONTROL_UNIT} if self._missed_tracks else set()
         self.note_silent(self.barrier.silent & self._members | unheard)
-        if tracks:
-            forecast = aged(tracks.forecast, step - 1 - tracks.step, config)
-            alive: Collection[int] = {*tracks.leaders, self._index}
-        elif 0 < self._missed_tracks < JOINING_STEPS:
+        if not tracks and 0 < self._missed_tracks < JOINING_STEPS:
             return
-        else:
-            forecast, alive = briefing(config, step), range(config.num_leaders)
-        (uplink,) = self._leader.choose(scans, forecast, {self._index: self._live}, alive)
-        self._publish(uplink, alive)
+        link = CountedLink(config, tracks.forecast if tracks else briefing(config, step), step)
+        if tracks:
+            link.hear(tracks.forecast, tracks.step + 1, tracks.leaders)
+        (only,) = self._air.step(scans, {self._index: self._live}, link)
+        self._publish(only.uplink, {*link.alive, self._index})
 
     def figures(self) -> dict[str, Any]:
         return super().figures() | vars(self._live) | self._radio.figures()

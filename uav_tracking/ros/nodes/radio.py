@@ -3,7 +3,7 @@
 import collections
 import importlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 from std_msgs.msg import MultiArrayDimension, MultiArrayLayout, UInt8MultiArray
@@ -15,12 +15,12 @@ from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import read_key
 from uav_tracking.link.transports import Outlet
 from uav_tracking.messages import topics
+from uav_tracking.pipeline.air import Air
 from uav_tracking.ros.nodes.base import SwarmNode
-from uav_tracking.tracking.leader import Leader
 from uav_tracking.tracking.tracks import Scans, Uplink
 
 if TYPE_CHECKING:
-    from uav_tracking.link.member import Member
+    from uav_tracking.pipeline.member import Member
 
 
 def listen_to_packets(node: SwarmNode, leader: int, take: Callable[[Frame], None]) -> None:
@@ -58,7 +58,7 @@ class Radio:
         if self._address and not live.link_rate:
             raise InputError(f"link {self._address} needs a link_rate, such as link_rate:=1200")
         if live.link_rate:  # The mirror brings FilterPy: a second and 60 MB that others are spared.
-            importlib.import_module("uav_tracking.link.member")
+            importlib.import_module("uav_tracking.pipeline.member")
 
     def reset(self) -> None:
         """Forget what was sent: time has gone back, or the budget is a count for now."""
@@ -66,8 +66,8 @@ class Radio:
         self._heard.clear()
 
     @property
-    def alive(self) -> tuple[int, ...]:
-        return self._member.mirror.alive if self._member else ()
+    def alive(self) -> Collection[int]:
+        return self._member.link.alive if self._member else ()
 
     def is_ready(self) -> bool:
         """Whether every living leader's frame of the last step is here."""
@@ -75,14 +75,14 @@ class Radio:
             frame.leader for frame in self._heard if frame.step == self._member.step
         }
 
-    def send(self, leader: Leader, scans: Scans, live: LiveSettings) -> Uplink | None:
+    def send(self, air: Air, scans: Scans, live: LiveSettings) -> Uplink | None:
         """None while it joins a running swarm."""
         past = [frame for frame in self._heard if frame.step < scans.step]
         for frame in past:
             self._heard.remove(frame)
-        if not (sent := self._member_at(scans.step, leader).send(scans, self._index, live, past)):
+        if not (sent := self._member_at(scans.step, air).send(scans, self._index, live, past)):
             return None
-        (uplink, frame), size = sent, len(sent[1].data)
+        (uplink, frame), size = sent, len(sent.frame.data)
         self._heard.append(frame)
         if self._outlet and size:
             self._outlet.send(frame.data, live.link_rate)
@@ -98,8 +98,9 @@ class Radio:
         if self._outlet:
             self._outlet.close()
 
-    def _member_at(self, step: int, leader: Leader) -> "Member":
-        from uav_tracking.link.member import Member
+    def _member_at(self, step: int, air: Air) -> "Member":
+        from uav_tracking.pipeline.member import Member
+        from uav_tracking.pipeline.sender import Sender
 
         config, member = self._node.config, self._member
         shares_ids = config.associates and config.num_leaders > 1
@@ -108,10 +109,12 @@ class Radio:
             # and its tracks have grown so vague that they would pass for any of the others'.
             if not shares_ids or config.sensors or step - member.step <= member.joining_steps:
                 return member
-            leader = Leader(config)
+            air = Air(config.air)
         self._epoch = max(int(time.time()), self._epoch + 1)
         is_late = bool(member) or self._node.step < 0 < step
-        self._member = Member(config, leader, self._key, self._epoch, is_late and shares_ids)
+        self._member = Member(
+            air, Sender(config.air, self._key, self._epoch), is_late and shares_ids
+        )
         return self._member
 
     def _overhear(self, frame: Frame) -> None:

@@ -64,6 +64,8 @@ class Deployment:
         """All of them, so that no process has to read a config or work anything out again."""
         values = as_plain(self.config) | dict(self.own_values.get(process, {}))
         values |= {"roles": self.nodes, "record": self.record, "use_sim_time": self.use_sim_time}
+        if process.startswith("leader_") and self.config.truth:
+            values["truth"] = "withheld"  # It must know that the targets are real, and no more.
         return {name: value if value not in ([], ()) else "" for name, value in values.items()}
 
     def command(self, process: str) -> list[str]:

@@ -16,10 +16,10 @@ from std_msgs.msg import String
 from uav_tracking.config.parameters import make_config
 from uav_tracking.messages import clouds, topics, wire
 from uav_tracking.messages.status import read_status
+from uav_tracking.models.measurements import SCAN
 from uav_tracking.ros.nodes.messages import LATCHED, STREAM, pose_message
 from uav_tracking.ros.runtime.context import ros
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.tracking.measurements import SCAN
 
 RATES = {"front": 13, "rear": 20}
 TARGETS, CLUTTER, WARMUP_STEPS = 6, 3, 20

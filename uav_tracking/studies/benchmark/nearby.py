@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from uav_tracking.config.files import read_config
 from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.messages import wire
+from uav_tracking.models.measurements import join
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.link import CountedLink
 from uav_tracking.results import Row
 from uav_tracking.scoring.metrics import score
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation
 from uav_tracking.studies.benchmark.offline import SETTLE, result
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.tracks import Scans
 
 
@@ -45,7 +46,7 @@ def measure() -> Iterator[Row]:
 
 def _one_leader(config: Config) -> tuple[float, float, float]:
     """An inner leader's seconds a step, decoding included, and the bytes; and the swarm's MSE."""
-    swarm, leader, alive = Swarm(config), Leader(config), range(config.num_leaders)
+    swarm, air, alive = Swarm(config), Air(config.air), range(config.num_leaders)
     uavs = heard_by(1, config, alive).nonzero()[0].tolist()
     downlink, figures = b"", []
     for scans, truth in steps_of(Simulation(config)):
@@ -58,7 +59,8 @@ def _one_leader(config: Config) -> tuple[float, float, float]:
             start = time.process_time()
             heard = (wire.read_scan(data, i, config)[0].measurements for i, data in clouds.items())
             forecast = wire.read_tracks(downlink, config).forecast
-            leader.choose(Scans(scans.step, join(heard)), forecast, {1: config.live}, alive)
+            link = CountedLink(config, forecast, scans.step)
+            air.step(Scans(scans.step, join(heard)), {1: config.live}, link)
             size = len(downlink) + sum(map(len, clouds.values()))
             figures.append((time.process_time() - start, size, score(tracks.estimate, truth).mse))
         downlink = wire.tracks_cloud(tracks, config)

@@ -18,7 +18,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from uav_tracking.tracking.measurements import BEARING
+from uav_tracking.models.measurements import BEARING
 from uav_tracking.tracking.request import Request
 
 _UPDATER = ExtendedKalmanUpdater(measurement_model=None)

@@ -24,7 +24,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.tracking.measurements import BEARING, RANGE
+from uav_tracking.models.measurements import BEARING, RANGE
 from uav_tracking.tracking.tracks import Scans
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from uav_tracking.config.files import read_config
 from uav_tracking.config.parameters import Config, make_config
+from uav_tracking.models.measurements import RANGE
 from uav_tracking.results import Row
 from uav_tracking.scoring.gospa import Switches, gospa
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation
 from uav_tracking.studies.benchmark.offline import result, tenfold
-from uav_tracking.tracking.measurements import RANGE
 from uav_tracking.tracking.tracks import Scans
 
 STEPS = 100

@@ -7,12 +7,11 @@ from scipy.spatial import KDTree
 from scipy.special import expit, logit
 
 from uav_tracking.config.settings import FilterSettings
+from uav_tracking.models.adaptive import MODES, AdaptiveModel
+from uav_tracking.models.gaussians import Mixture, mahalanobis_squared
+from uav_tracking.models.measurements import UNNAMED, join
 from uav_tracking.tracking.association.detections import rotated
-from uav_tracking.tracking.association.habits import MODES, Habits
 from uav_tracking.tracking.association.kinematics import corrected
-from uav_tracking.tracking.filter.measurement_model import deviations
-from uav_tracking.tracking.filter.motion import Mixture
-from uav_tracking.tracking.measurements import UNNAMED, join
 
 MAX_TRACKS = 30_000
 """Tentative and hidden ones included."""
@@ -79,7 +78,7 @@ def mixture_of(tracks: np.ndarray, rows: np.ndarray | slice = slice(None)) -> Mi
 
 class Candidates:
     def __init__(self, settings: FilterSettings) -> None:
-        self.tracks, self.habits = np.zeros(0, TRACK), Habits.expected(settings)
+        self.tracks, self.habits = np.zeros(0, TRACK), AdaptiveModel.expected(settings)
         self.mean, self.covariance = np.zeros((0, 4)), np.zeros((0, 4, 4))
         """Over all modes, as of the last `review`."""
         self._next_key, self._steps = 0, 0.0
@@ -109,7 +108,7 @@ class Candidates:
         tracks = self.tracks
         motion, young = self.habits.motion(steps), tracks["sightings"] < 2
         # Until a velocity is measured, mixing would widen every mode by the widest.
-        unmixed = dataclasses.replace(motion, switching=np.ones((1, 1)))
+        unmixed = dataclasses.replace(motion, switching=np.eye(MODES))
         for rows, model in ((young, unmixed), (~young, motion)):
             self._store(rows, model.predict(mixture_of(tracks, rows)))
         tracks["new_hits"] = tracks["new_due"] = 0
@@ -138,7 +137,7 @@ class Candidates:
         if found["time_offset"].any():
             back = np.eye(4) - np.eye(4, k=2) * found["time_offset"][:, None, None, None]
             state = Mixture(state.weight, state.mean, back @ state.covariance @ back.swapaxes(2, 3))
-        new["weight"], new["mean"], new["covariance"] = vars(state).values()
+        new["weight"], new["mean"], new["covariance"] = state.weight, state.mean, state.covariance
         new["key"], self._next_key = self._next_key + np.arange(count), self._next_key + count
         new["name"], new["origin"] = found["name"], found["position"]
         new["odds"] = logit(np.clip(existence, 1e-12, 0.5))
@@ -244,7 +243,7 @@ class Candidates:
             )
             both = spread[near] + spread[own]
             rank = np.lexsort((-tracks["key"], tracks["hits"], tracks["shown"])).argsort()
-            same = deviations(position[near] - position[own], both) < SAME
+            same = mahalanobis_squared(position[near] - position[own], both) < SAME
             twin[young] = (same & (rank[near] > rank[own])).any(axis=1)
         return twin
 

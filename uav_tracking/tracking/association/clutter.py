@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from uav_tracking.models.measurements import join
 from uav_tracking.tracking.association.coverage import grown
-from uav_tracking.tracking.measurements import join
 
 NEIGHBOURS = 8
 MEMORY_SCANS = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uav_tracking.tracking.measurements import join
+from uav_tracking.models.measurements import join
 
 RINGS, SECTORS, SHADES, STREAKS = 96, 24, 6, 6
 """The cells of the four factors. Three rings double the distance, from 4 mm up."""

@@ -6,7 +6,7 @@ sees H = [I, τI] of the state.
 
 import numpy as np
 
-from uav_tracking.tracking.filter.motion import Mixture
+from uav_tracking.models.gaussians import Mixture
 
 STRAY = 0.1
 """The share of detections that are far noisier than the rest."""

@@ -7,12 +7,12 @@ a step, and only where there is little doubt.
 
 import numpy as np
 
+from uav_tracking.models.kinds import linearize
+from uav_tracking.models.measurements import BEARING
 from uav_tracking.tracking.association.assignment import unclaimed
 from uav_tracking.tracking.association.candidates import Candidates, mixture_of
 from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.coverage import Coverage
-from uav_tracking.tracking.filter.measurement_model import linearize, predicted_variance
-from uav_tracking.tracking.measurements import BEARING
 
 SURE = 0.8
 MAX_PAIRS = 1_000_000
@@ -48,7 +48,7 @@ class LoneReadings:
             paired, covariance = rows.take(reading), covariance[track, :2, :2]
             position = mean[track, :2] + mean[track, 2:] * paired["time_offset"][:, None]
             model = linearize(paired, position, self._range_model, covariance)
-            variance = model.variance + predicted_variance(model, covariance)
+            variance = model.width(covariance) ** 2
             fit = np.exp(-(model.innovation**2) / variance / 2) / np.sqrt(2 * np.pi * variance)
             looks = (2 * scan + angle)[reading] * len(tracks) + track
             _, first, look = np.unique(looks, return_index=True, return_inverse=True)
@@ -66,8 +66,14 @@ class LoneReadings:
             once = sensor[reading[taken]] * len(tracks) + track[taken]
             taken = taken[np.unique(once, return_index=True)[1]]
             sure[reading[taken]] = tracks["key"][track[taken]]
+            matrix, vector = model.information()
             time = paired["time_offset"][taken]
-            candidates.correct(track[taken], time, model.terms()[:, taken], mean)
+            candidates.correct(
+                track[taken],
+                time,
+                np.vstack((matrix.reshape(4, -1)[[0, 1, 3]], vector))[:, taken],
+                mean,
+            )
         self._coverage.learn(tracks["key"][tracks["new_hits"] > 0], trusted)
         self._clutter.learn(scanned, sensor, place, key, key < 0, trusted)
         return sure, shed

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association.assignment import unclaimed
 from uav_tracking.tracking.association.candidates import CERTAIN, Candidates, mixture_of
 from uav_tracking.tracking.association.clutter import Clutter, crowding
 from uav_tracking.tracking.association.coverage import Coverage
 from uav_tracking.tracking.association.detections import rotated
 from uav_tracking.tracking.association.kinematics import STRAY_VARIANCE, gaussian, likelihood
-from uav_tracking.tracking.measurements import UNNAMED
 
 NEAREST = 8
 """How many tracks a detection is weighed against."""

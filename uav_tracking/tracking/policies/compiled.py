@@ -1,41 +1,21 @@
-"""The two hot loops of `innovation` again, for Numba. Tests hold them to the NumPy versions.
+"""The search of `innovation` again, for Numba. A test holds it to the NumPy version.
 
 NumPy writes out every intermediate table of the search, and is limited by that. These loops keep
-a target's numbers in registers. Importing this module compiles them, or loads them from a cache.
+a target's numbers in registers. Importing this compiles them, or loads them from a cache.
 """
 
-import math
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
 from uav_tracking.selection.rounds import by_block
-from uav_tracking.tracking.filter.measurement_model import _NEAREST_SQUARED
-from uav_tracking.tracking.measurements import BEARING, MEASUREMENT
+from uav_tracking.tracking.compiled import kernel
 from uav_tracking.tracking.policies.bundles import BEAM, SHORTLIST, cost, solve
-from uav_tracking.tracking.request import Request
 
 # These serve for single numbers too. Numba's cache notices an edit to this file, but not to theirs.
 register_jitable(error_model="numpy")(solve)
 _cost: Any = register_jitable(error_model="numpy")(cost)
-
-
-_ROWS, _PLANE, _BLOCKS = (
-    numba.types.Array(kind, size, "A", readonly=True)
-    for kind, size in ((numba.from_dtype(MEASUREMENT), 1), (numba.f8, 2), (numba.f8, 3))
-)
-
-
-def _kernel(signature: Any) -> Any:
-    def compile_(function: Any) -> Any:
-        try:
-            return numba.njit(signature, error_model="numpy", cache=True)(function)
-        except RuntimeError:  # There is no folder that the cache could be written to.
-            return numba.njit(signature, error_model="numpy")(function)
-
-    return compile_
 
 
 @register_jitable
@@ -60,7 +40,7 @@ def _rank(costs: Any, items: Any, count: int, value: float, item: int) -> int:
     return min(count + 1, len(costs))
 
 
-@_kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])")
+@kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])")
 def _search(
     state: Any, goal: Any, terms: Any, present: Any, table: Any, leader: Any, room: Any,
     costs: Any, bundles: Any,
@@ -117,40 +97,3 @@ def search(
         present, table = by_block(target, offered.nonzero()[0])
         _search(state, goal, terms, present, table, leader.copy(), room, costs, bundles)
     return costs, bundles
-
-
-@_kernel((_ROWS, _PLANE, _PLANE, _BLOCKS, numba.b1))
-def _pass(rows: Any, mean: Any, shift: Any, covariance: Any, half_squared: bool) -> Any:
-    total = np.zeros((5, len(mean)))
-    for row in rows:
-        target, height = row.target, row.height
-        dx = mean[target, 0] + shift[target, 0] - row.sensor_x
-        dy = mean[target, 1] + shift[target, 1] - row.sensor_y
-        squared = max(dx * dx + dy * dy, _NEAREST_SQUARED)
-        if row.kind == BEARING:
-            predicted, gx, gy = math.atan2(dy, dx), -dy / squared, dx / squared
-            hxx, hxy, hyy = -2 * gx * gy, gx * gx - gy * gy, 2 * gx * gy
-        elif half_squared:
-            predicted, gx, gy, hxx, hxy, hyy = (squared + height**2) / 2, dx, dy, 1.0, 0.0, 1.0
-        else:
-            predicted = math.sqrt(squared + height**2)
-            gx, gy, up = dx / predicted, dy / predicted, (height / predicted) ** 2
-            hxx, hxy, hyy = (gy**2 + up) / predicted, -gx * gy / predicted, (gx**2 + up) / predicted
-        pxx, pxy, pyy = covariance[target, 0, 0], covariance[target, 0, 1], covariance[target, 1, 1]
-        first, last = hxx * pxx + hxy * pxy, hxy * pxy + hyy * pyy
-        across = (hxx * pxy + hxy * pyy) * (hxy * pxx + hyy * pxy)
-        innovation = row.value - predicted - (first + last) / 2
-        if row.kind == BEARING:
-            innovation -= 2 * math.pi * np.rint(innovation / (2 * math.pi))
-        innovation += gx * shift[target, 0] + gy * shift[target, 1]
-        variance = row.std**2 + max((first * first + last * last) / 2 + across, 0)
-        wx, wy = gx / variance, gy / variance
-        for term, each in enumerate((wx * gx, wx * gy, wy * gy, wx * innovation, wy * innovation)):
-            total[term, target] += each
-    return total
-
-
-def reference_pass(request: Request, shift: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """`innovation._reference_pass`, with the formulas of `linearize`."""
-    half_squared = request.range_model == "half_squared"
-    return _pass(request.measurements, request.mean, shift, covariance, half_squared)

@@ -6,9 +6,9 @@ gradient and Hessian at the forecast.
 
 import numpy as np
 
+from uav_tracking.models.gaussians import inverse
+from uav_tracking.models.measurements import RANGE, sensor_positions
 from uav_tracking.selection.rounds import greedy_2x2
-from uav_tracking.tracking.filter.measurement_model import inverse
-from uav_tracking.tracking.measurements import RANGE, sensor_positions
 from uav_tracking.tracking.request import Request
 
 

@@ -4,22 +4,17 @@ A leader holds the measured values before it chooses. It fuses all of them into 
 looks for the few that would bring the control unit's own update nearest to that reference.
 """
 
-import functools
-from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
+from uav_tracking.models.gaussians import inverse, summed
 from uav_tracking.selection.rounds import place_in_group
-from uav_tracking.tracking.filter.measurement_model import inverse, linearize
-from uav_tracking.tracking.policies.bundles import cost, solve
-from uav_tracking.tracking.policies.bundles import search as bundles_search
+from uav_tracking.tracking.iterated import compiled, iterate
+from uav_tracking.tracking.policies import bundles as numpy_loops
+from uav_tracking.tracking.policies.bundles import cost
 from uav_tracking.tracking.request import Request
 
-REFERENCE_PASSES = 4
-COMPILED_FROM = 4000
-"""With fewer candidates than this, Numba is not worth loading."""
 RIVALS = 6
 """About how many targets are searched for each free place on the uplinks."""
 COVERED_WEIGHT = 0.02
@@ -29,28 +24,19 @@ _AHEAD = np.triu(np.ones((3, 3), bool))
 _SPANS = np.where(_AHEAD, np.arange(1, 4) - np.arange(3)[:, None], 1)
 
 
-def loops(candidates: float) -> tuple[Callable[..., Any], Callable[..., np.ndarray]]:
-    """The search and the reference's pass: compiled, where Numba is installed and it pays.
-
-    The first call loads them, which takes a second, so a node makes it before its first step.
-    """
-    if candidates >= COMPILED_FROM and (module := _compiled()):
-        return module.search, module.reference_pass
-    return bundles_search, _reference_pass
-
-
-@functools.cache
-def _compiled() -> ModuleType | None:
-    try:
-        from uav_tracking.tracking.policies import compiled
-    except ImportError:
-        return None
-    return compiled
+def loops(candidates: float, range_model: str) -> ModuleType:
+    """The module with the faster `search`. A node asks before its first step, as Numba's loops
+    take a second to load."""
+    if passes := compiled("uav_tracking.tracking", candidates):
+        passes.planar_pass(range_model)
+    return compiled("uav_tracking.tracking.policies", candidates) or numpy_loops
 
 
 def innovation(request: Request) -> np.ndarray:
-    search, _ = loops(len(request.measurements))
-    prior, _, goal = reference(request)
+    search = loops(len(request.measurements), request.range_model).search
+    goal = iterate(request.measurements, request.mean, request.covariance, request.range_model)[2].T
+    prior = np.zeros((5, len(request.mean)))  # As `Planar.terms`, before any measurement.
+    prior[:3] = inverse(request.covariance).reshape(-1, 4).T[[0, 1, 3]]
     terms = request.linearized(request.estimator == "second_order").terms()
     target, leader = request.target, request.leader
     state, room = prior, request.caps.copy()
@@ -77,7 +63,7 @@ def innovation(request: Request) -> np.ndarray:
             break
         unsent[picks] = False
         room -= np.bincount(leader[picks], minlength=len(room))
-        state = state + _by_target(terms[:, picks], target[picks], state.shape[1])
+        state = state + summed(terms[:, picks], target[picks], state.shape[1]).T
     return (~unsent).nonzero()[0]
 
 
@@ -88,45 +74,6 @@ def _neediest(present: np.ndarray, on_offer: np.ndarray, room: int) -> np.ndarra
     if worth.sum() > count:
         worth[np.where(worth, present, -np.inf).argsort(kind="stable")[:-count]] = False
     return worth
-
-
-def _by_target(terms: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:
-    return np.array([np.bincount(target, row, count) for row in terms])
-
-
-def reference(request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The prior's terms and the measurements' (5, targets), and their joint shift (2, targets).
-
-    Each pass is a second-order update, expanded about the last one's shift δ and covariance:
-
-        J = P⁻¹ + Σ ggᵀ/σ²,    δ ← J⁻¹ Σ g·(ν + gᵀδ)/σ²
-
-    Plain iterated EKF passes can jump to the mirror solution of two ranges.
-    """
-    _, reference_pass = loops(len(request.measurements))
-    prior = np.zeros((5, len(request.mean)))
-    prior[:3] = inverse(request.covariance).reshape(-1, 4).T[[0, 1, 3]]
-    shift, covariance = np.zeros_like(request.mean), request.covariance
-    for _ in range(REFERENCE_PASSES):
-        measured = reference_pass(request, shift, covariance)
-        total = prior + measured
-        x, y, scale = solve(total)
-        shift = np.array((x, y)).T
-        covariance = (np.array((total[2], -total[1], -total[1], total[0])) * scale).T.reshape(
-            -1, 2, 2
-        )
-    return prior, measured, shift.T
-
-
-def _reference_pass(request: Request, shift: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """(5, targets): the sums of `reference`, expanded about the prediction plus `shift`."""
-    target = request.target
-    moved, about = shift.take(target, axis=0), (request.mean + shift).take(target, axis=0)
-    model = linearize(
-        request.measurements, about, request.range_model, covariance.take(target, axis=0)
-    )
-    from_prior = model.innovation + model.gx * moved[:, 0] + model.gy * moved[:, 1]
-    return _by_target(model._replace(innovation=from_prior).terms(), target, len(shift))
 
 
 def _share_out(costs: np.ndarray, budget: int) -> tuple[np.ndarray, float]:

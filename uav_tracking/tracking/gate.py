@@ -1,18 +1,17 @@
 """The outlier gate, and the decision that a track has lost its target."""
 
+import dataclasses
+
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings
-from uav_tracking.tracking.association.appeal import Appeals
-from uav_tracking.tracking.filter.measurement_model import (
-    distance_of,
-    linearize,
-    predicted_variance,
-)
-from uav_tracking.tracking.measurements import RANGE, reading_keys, sensor_positions, whole_pairs
-from uav_tracking.tracking.tracks import Estimates, realigned
+from uav_tracking.models.kinds import normalized_innovation
+from uav_tracking.models.locate import ground_distance, places, placing_rows
+from uav_tracking.models.measurements import RANGE, sensor_positions, worst_of_detection
+from uav_tracking.tracking.appeal import Appeals
+from uav_tracking.tracking.tracks import Estimates, TrackTable
 
-VAGUE = 0.5
+TOO_WIDE = 0.5
 """A track as wide as this share of its distance from a sensor is too wide to linearize."""
 LIKELY = 3.0
 """A reading within this many standard deviations of a track is one that the track expects."""
@@ -20,10 +19,20 @@ IMPOSTOR_WEIGHT = 0.5
 """How much a sighting counts against its track when another track explains it."""
 
 
+@dataclasses.dataclass(frozen=True)
+class _Record(TrackTable):
+    failures: np.ndarray  # Sightings in a row in which no reading passed the gate.
+
+
+_CLEAN = _Record(np.zeros(1, np.intp), np.zeros(1))
+
+
 class Gate:
+    """Screens the readings that name their target. docs/method.md gives the rules."""
+
     def __init__(self, settings: LeaderSettings) -> None:
         self._settings, self._appeals = settings, Appeals(settings)
-        self._track, self._failures = np.empty(0, np.intp), np.empty(0)
+        self._record = _CLEAN[:0]
         if settings.gate:  # Slow to import: not without a gate, nor in the middle of a step.
             from scipy.spatial import KDTree
 
@@ -36,9 +45,7 @@ class Gate:
         if not settings.gate or not len(rows):
             self._appeals.skip()
             return agrees, needy[target]
-        if not np.array_equal(self._track, forecast.track):
-            self._failures = realigned(self._failures, self._track, forecast.track, 0)
-            self._track = forecast.track
+        self._record = self._record.aligned(forecast.track, _CLEAN)
         distance, too_wide, blurred = self._compare(rows, forecast, target)
         impostor = self._impostors(rows, forecast, np.where(agrees, distance, 0))
         refused = agrees & (distance > settings.gate) & ~impostor
@@ -50,7 +57,7 @@ class Gate:
                 for which in (slice(None), ~impostor, agrees, agrees & ~too_wide, telling)
             )
             against = np.where(credible, 1.0, seen * IMPOSTOR_WEIGHT)
-            failures = np.where(confirmed, 0, self._failures + against)
+            failures = np.where(confirmed, 0, self._record.failures + against)
             lost = failures >= settings.recovery_steps
             needy |= lost | (confirmed & ~sharp)
             needy[self._appeals.hear(rows, refused, forecast)] = True
@@ -58,32 +65,28 @@ class Gate:
             # A new track rests on one reading, as does a blurred one that an unlikely reading has
             # moved. So one more is enough to overturn it.
             shaky = needy | (confirmed & ~firm)
-            self._failures = np.where(shaky, settings.recovery_steps - 1, failures)
+            self._record.failures[:] = np.where(shaky, settings.recovery_steps - 1, failures)
         return agrees & ~needy[target], needy[target] & ~impostor
 
     def _compare(
         self, rows: np.ndarray, forecast: Estimates, track: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """How many standard deviations each reading is off `track`; and is that vague, or blurred?
+        """For each row, how many standard deviations its detection is off `track`, and whether
+        that track is too wide, or blurred.
 
-        With ν the innovation, g and H the gradient and Hessian, P the track's covariance and σ²
-        the noise, that is |ν − ½tr(HP)| / √(gᵀPg + ½tr(HPHP) + σ²). A track at distance d is
-        vague if tr P > (VAGUE·d)², and blurred if the square root is above LIKELY·σ.
-
-        Both halves of a reading get the worse answer: a wrong subject is wrong in both.
+        A track at distance d is too wide if tr P > (TOO_WIDE·d)². It is blurred if the innovation's
+        deviation is over LIKELY times the noise. A sensor that saw the wrong object is wrong in
+        every row, so all the rows of a detection get the worst answer.
         """
         position, covariance = forecast.mean[track], forecast.covariance[track]
-        model = linearize(rows, position, self._settings.range_model, covariance)
-        width = np.sqrt(model.variance + predicted_variance(model, covariance))
-        off, blurred = np.abs(model.innovation) / width, width > LIKELY * rows["std"]
+        off, width = normalized_innovation(rows, position, covariance, self._settings.range_model)
         reach = np.hypot(*(position - sensor_positions(rows)).T)
-        measured = distance_of(rows, self._settings.range_model)
+        measured = ground_distance(rows, self._settings.range_model)
         reach = np.where(rows["kind"] == RANGE, np.minimum(reach, measured), reach)
-        too_wide = covariance[:, 0, 0] + covariance[:, 1, 1] > (VAGUE * reach) ** 2
-        first = whole_pairs(reading_keys(rows))
-        for column in (off, too_wide, blurred):
-            column[first] = column[first + 1] = np.maximum(column[first], column[first + 1])
-        return off, too_wide, blurred
+        too_wide = covariance.trace(axis1=1, axis2=2) > (TOO_WIDE * reach) ** 2
+        answers = np.column_stack((np.abs(off), too_wide, width > LIKELY * rows["std"]))
+        off, too_wide, blurred = worst_of_detection(rows, answers).T
+        return off, too_wide > 0, blurred > 0
 
     def _impostors(self, rows: np.ndarray, forecast: Estimates, distance: np.ndarray) -> np.ndarray:
         """The readings that fit another, trusted track, and not their own: they are misnamed.
@@ -93,16 +96,14 @@ class Gate:
         impostor, doubtful = np.zeros(len(rows), bool), distance > LIKELY
         if not doubtful.any():
             return impostor
-        first = whole_pairs(reading_keys(rows))
-        first = first[doubtful[first]]
-        trusted = (forecast.started & (self._failures == 0)).nonzero()[0]
-        if len(first) and len(trusted):
-            reach = distance_of(rows[first], self._settings.range_model)
-            angle = rows["value"][first + 1]
-            seen_at = sensor_positions(rows[first]) + (reach * (np.cos(angle), np.sin(angle))).T
+        placing = placing_rows(rows)
+        placing = placing[doubtful[placing[:, 0]]]
+        trusted = (forecast.started & (self._record.failures == 0)).nonzero()[0]
+        if len(placing) and len(trusted):
+            seen_at = places(rows, placing, self._settings.range_model).position
             nearest = trusted[self._tree(forecast.mean[trusted]).query(seen_at)[1]]
-            both = np.column_stack((first, first + 1)).ravel()
-            off, too_wide, blurred = self._compare(rows[both], forecast, nearest.repeat(2))
-            far = distance[both] > 2 * self._settings.gate
-            impostor[both] = (off <= LIKELY) & ~too_wide & (far | ~blurred)
-        return impostor
+            own, rival = placing.ravel(), nearest.repeat(placing.shape[1])
+            off, too_wide, blurred = self._compare(rows[own], forecast, rival)
+            far = distance[own] > 2 * self._settings.gate
+            impostor[own] = (off <= LIKELY) & ~too_wide & (far | ~blurred)
+        return worst_of_detection(rows, impostor)

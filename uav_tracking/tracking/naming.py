@@ -4,21 +4,20 @@ Leaders do not confer. Each compares its tracks with the control unit's forecast
 that a target already has there, and says which tracks should start anew or end.
 """
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from uav_tracking.config.settings import FilterSettings
+from uav_tracking.config.settings import AirSettings
+from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association.associator import Association, Associator
-from uav_tracking.tracking.filter.measurement_model import deviations
-from uav_tracking.tracking.measurements import UNNAMED
-from uav_tracking.tracking.tracks import Estimates, Scans
+from uav_tracking.tracking.matching import SAME_TARGET, match, neighbours, separation
+from uav_tracking.tracking.tracks import Estimates, Tracked
 
-ASTRAY, ALIKE, TWIN = 36.0, 16.0, 9.0
-"""Squared deviations between a leader's track and the control unit's. Past the first the track
-has gone astray. Within the second one without an id adopts it, and within the third one that has
-a later id."""
+ASTRAY = 36.0
+"""The `separation` from a leader's track past which the control unit's has lost its target."""
+DOUBLE = 9.0
+"""The `separation` within which a track that has an id gives it up for an older id."""
 MAX_DISPUTES = 8
 """Steps astray after which the id must be another target's. Each step of agreement mends ¼."""
 END_STEPS = 10
@@ -27,18 +26,9 @@ NAMED_STEPS = 100
 """The latter for a track that has a name."""
 
 
-@dataclasses.dataclass(frozen=True)
-class News:
-    rows: np.ndarray  # All that were heard. Those of a shown track have its id.
-    estimates: Estimates  # The shown tracks.
-    astray: np.ndarray  # Ids that the control unit has in the wrong place.
-    ended: tuple[int, ...]
-    shed: int
-
-
 class Naming:
-    def __init__(self, settings: FilterSettings) -> None:
-        self._associator, self._step = Associator(settings), -1
+    def __init__(self, settings: AirSettings) -> None:
+        self._associator = Associator(settings)
         self._first = self._next = settings.first_track
         self._ids: dict[int, int] = {}  # By key. A hidden track keeps its id, should it return.
         self._disputes: dict[int, float] = {}
@@ -47,19 +37,17 @@ class Naming:
         self._orphans: dict[int, tuple[float, int]] = {}  # Variance, and steps for which it grew.
 
     def step(
-        self, rows: np.ndarray, scans: Scans, forecast: Estimates, leader: int, leaders: int
-    ) -> News:
-        """Associate the canonical `rows` of `scans`. New ids are `leader` modulo `leaders`."""
-        lapse = max(scans.step - self._step, 1) if scans.lapse is None else scans.lapse
-        found, self._step = self._associator.step(rows, lapse), scans.step
+        self, rows: np.ndarray, lapse: float, forecast: Estimates, leader: int, leaders: int
+    ) -> Tracked:
+        """Associate canonical `rows`, `lapse` periods on. New ids are `leader` modulo `leaders`."""
+        found = self._associator.step(rows, lapse)
         ids, astray = self._identify(found, forecast, leader, leaders)
         rows, taken = rows.copy(), (found.key >= 0) & (rows["target"] == UNNAMED)
         rows["target"][taken] = ids[found.shown.track.searchsorted(found.key[taken])]
         rows["std"][taken] = found.std[taken]
-        order = ids.argsort()
-        own = Estimates(ids[order], *(each[order] for each in [*vars(found.shown).values()][1:]))
+        own = replace(found.shown, track=ids)[ids.argsort()]
         ended = self._ends(set(ids.tolist()), set(np.unique(rows["target"]).tolist()), forecast)
-        return News(rows, own, astray, ended, found.shed)
+        return Tracked(rows, own, astray, ended, found.shed)
 
     def _identify(
         self, found: Association, forecast: Estimates, leader: int, leaders: int
@@ -70,8 +58,7 @@ class Naming:
         named = found.name != UNNAMED
         ids = np.where(named, found.name, np.array([self._ids.get(key, -1) for key in keys], int))
         theirs = forecast.of(ids)
-        off = deviations(own.mean - theirs.mean, own.covariance + theirs.covariance)
-        agreed = theirs.started & ((off < ASTRAY) | named)
+        agreed = theirs.started & ((separation(own, theirs) < ASTRAY) | named)
         free = forecast.started & ~np.isin(forecast.track, ids[agreed | named])
         free &= forecast.track >= self._first
         self._adopt(ids, agreed, ~named, own, forecast, free.nonzero()[0])
@@ -99,27 +86,18 @@ class Naming:
         free: np.ndarray,
     ) -> None:
         """Give the ids of the forecast's `free` rows to the tracks that match, closest first."""
-        if not len(free) or not len(ids):
-            return
-        count = min(3, len(ids))
-        rows = KDTree(own.mean).query(forecast.mean[free], count)[1].ravel()
-        free = free.repeat(count)
-        both = own.covariance[rows] + forecast.covariance[free]
-        off, offered = deviations(own.mean[rows] - forecast.mean[free], both), forecast.track[free]
+        pairs = neighbours(forecast[free], own)
+        offered, rows = forecast.track[free[pairs.first]], pairs.second
         dropped = np.isin(offered, [*self._ending, *self._shown])
-        twin = (off < TWIN) & (offered < ids[rows]) & ~dropped
-        fits = (unnamed[rows] & np.where(agreed[rows], twin, off < ALIKE)).nonzero()[0]
-        served, given = set(), set()
-        for pair in fits[off[fits].argsort(kind="stable")].tolist():
-            if rows[pair] not in served and offered[pair] not in given:
-                served.add(rows[pair])
-                given.add(offered[pair])
-                ids[ids == offered[pair]] = -1
-                ids[rows[pair]], agreed[rows[pair]] = offered[pair], True
+        double = (pairs.separation < DOUBLE) & (offered < ids[rows]) & ~dropped
+        fits = unnamed[rows] & np.where(agreed[rows], double, pairs.separation < SAME_TARGET)
+        for theirs, row in match(pairs, fits).items():
+            ids[ids == forecast.track[free[theirs]]] = -1
+            ids[row], agreed[row] = forecast.track[free[theirs]], True
 
     def _ends(self, shown: set[int], fed: set[int], forecast: Estimates) -> tuple[int, ...]:
         """The tracks just let go, until the control unit drops them; and those left to nobody."""
-        variance = forecast.covariance.trace(axis1=1, axis2=2)[forecast.started]
+        variance = forecast.variance[forecast.started]
         there = dict(zip(forecast.track[forecast.started].tolist(), variance.tolist(), strict=True))
         ending = {each: n - 1 for each, n in self._ending.items() if n > 1 and each in there}
         ending |= dict.fromkeys(self._shown - shown, END_STEPS)

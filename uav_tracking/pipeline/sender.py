@@ -1,68 +1,75 @@
-"""The sender: it stands beside a leader, keeps its budget of bits, and packs its uplink."""
+"""The link whose budget is bits: it keeps each leader's allowance, and packs its uplink."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from uav_tracking.config.settings import LiveSettings, RadioSettings
-from uav_tracking.link.allowance import ITEM, Allowance
+from uav_tracking.link.allowance import ITEM, Allowance, Spent
 from uav_tracking.link.channel import Frame
-from uav_tracking.link.mirror import Mirror
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
 from uav_tracking.link.receiver import BEHIND, CYCLE, END_REPEATS
-from uav_tracking.tracking.fusion import Fusion
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.measurements import canonical
-from uav_tracking.tracking.tracks import Estimates, Scans, Uplink
+from uav_tracking.models.measurements import canonical, sensor_positions
+from uav_tracking.pipeline.ground import Ground
+from uav_tracking.pipeline.link import Sent
+from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink
 
 SYNC_BYTES = 300
 """A sync comes at least once in this many bytes, where it costs little."""
 
 
 class Sender:
-    """Like its leader, one object can speak for all that hear the same scans.
+    """A Link with no downlink. A leader knows the ground by its mirror: a Ground that has heard
+    every leader's packets, and lost none. One object can serve all the leaders of a process."""
 
-    Its owner gives the `mirror` every leader's frame after each step.
-    """
-
-    def __init__(
-        self, settings: RadioSettings, leader: Leader, mirror: Mirror, epoch: int = 0
-    ) -> None:
-        self._settings, self._leader, self._mirror = settings, leader, mirror
-        self._units, self._framing = mirror.receiver.units, mirror.receiver.framing
-        self._peers, self._epoch = mirror.receiver.peers, epoch * settings.link_signed
-        self._fusion = Fusion(leader)
+    def __init__(self, settings: RadioSettings, key: bytes | None, epoch: int = 0) -> None:
+        self._settings, self._mirror = settings, Ground(settings, key)
+        receiver, self._epoch = self._mirror.receiver, epoch * settings.link_signed
+        self.units, self._framing, self._peers = receiver.units, receiver.framing, receiver.peers
+        self.alive: Collection[int] = range(settings.num_leaders)
+        self._spent: list[list[Spent]] = [[] for _ in self.alive]
         self._endings: dict[int, dict[int, int]] = {}  # By leader and track: repeats to go.
         self._places: dict[int, tuple[int, np.ndarray]] = {}
         self._drift: dict[int, np.ndarray] = {}
 
-    def send(self, scans: Scans, leaders: Mapping[int, LiveSettings]) -> list[tuple[Uplink, Frame]]:
-        """Each leader's frame, which may be empty, and for observers what was put into it."""
-        mirror, step = self._mirror, scans.step
-        everyone = range(self._leader.settings.num_leaders)
-        forecast = mirror.forecast(step, scans.lapse)
-        alive = [each for each in everyone if each in mirror.alive or each in leaders]
+    def hear(self, step: int, frames: Sequence[Frame], lapse: float | None = None) -> None:
+        """Take each living leader's frame of a step, which is empty if it sent none."""
+        self.alive = alive = sorted({frame.leader for frame in frames if frame.step >= step - 1})
+        data = {frame.leader: frame.data for frame in frames if frame.step == step}
+        for uplink in self._mirror.step(step, frames, alive, lapse)[1]:
+            if uplink.step == step and (frame := data.pop(uplink.leader, None)):
+                spent = self._spent[uplink.leader]
+                del spent[: -2 * self.units.window - 8]
+                spent.append(Spent(step, self._framing.bound(frame), len(uplink.measurements)))
 
-        def caps_of(live: LiveSettings) -> np.ndarray | None:
-            if not live.link_rate:
-                return None
-            caps = np.array([mirror.allowance(i, step, live.link_rate).cap() for i in everyone])
-            return np.minimum(caps, live.max_per_leader or caps) * (live.policy != "fused")
+    def forecast(self, scans: Scans) -> Estimates:
+        return self._mirror.control_unit.forecast(scans.step, scans.lapse)
 
-        uplinks, estimates = self._fusion.choose(scans, forecast, leaders, alive, caps_of)
-        self._follow_sensors(scans)
+    def caps(self, step: int, live: LiveSettings) -> np.ndarray | None:
+        if not live.link_rate:
+            return None
+        caps = np.array([self._allowance(i, step, live).cap() for i in range(len(self._spent))])
+        return np.minimum(caps, live.max_per_leader or caps) * (live.policy != "fused")
+
+    def pack(
+        self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
+    ) -> list[Sent]:
         sent = []
         for uplink in uplinks:
-            packet, allowance = None, mirror.allowance(uplink.leader, step, uplink.live.link_rate)
+            self._follow_sensors(uplink.step, tracked.rows)
+            packet, allowance = None, self._allowance(uplink.leader, uplink.step, uplink.live)
             if uplink.live.policy == "fused":
-                packet = self._with_estimates(uplink, allowance, estimates, forecast, alive)
+                packet = self._with_estimates(uplink, allowance, tracked.estimates, forecast, alive)
             elif uplink.live.link_rate:
                 packet, uplink = self._with_measurements(uplink, allowance, forecast, alive)
-            frame = Frame(step, uplink.leader, self._framed(packet) if packet else b"")
-            sent.append((dataclasses.replace(uplink, packet_size=len(frame.data)), frame))
+            frame = Frame(uplink.step, uplink.leader, self._framed(packet) if packet else b"")
+            sent.append(Sent(dataclasses.replace(uplink, packet_size=len(frame.data)), frame))
         return sent
+
+    def _allowance(self, leader: int, step: int, live: LiveSettings) -> Allowance:
+        return Allowance(self._spent[leader], step, live.link_rate, self.units, self._framing)
 
     def _with_measurements(
         self, uplink: Uplink, allowance: Allowance, forecast: Estimates, alive: list[int]
@@ -110,7 +117,7 @@ class Sender:
         self._note_ends(
             leader, (i for i, who in tellers.items() if leader in who or not who), track
         )
-        variance, before = (each.covariance.trace(axis1=1, axis2=2) for each in (estimates, shown))
+        variance, before = estimates.variance, shown.variance
         if self._settings.coordination == "joint":
             own, offered = self._dealt(track, leader, alive), estimates.started
         else:
@@ -123,7 +130,7 @@ class Sender:
         if offered.any():
             error = ((estimates.mean - shown.mean) ** 2).sum(axis=1) + abs(before - variance) / 20
             parts = np.where(shown.started, error, np.inf), own, np.isin(track, due)
-            offer = Offer(estimates.of(track[offered]), *(part[offered] for part in parts))
+            offer = Offer(estimates[offered], *(part[offered] for part in parts))
             planner = self._planner(packet, offer)
             packet = planner.within(room) or planner.whole(1)
         return packet if self._bits(packet) <= saved else None
@@ -142,7 +149,7 @@ class Sender:
         policy = uplink.live.policy if uplink.live.policy in POLICIES else POLICIES[0]
         quiet, age = step - peer.newest - 1 if peer.steps else 0, step - peer.synced
         is_old = age >= 2 * CYCLE - BEHIND
-        is_cheap = age * uplink.live.link_rate >= 8 * SYNC_BYTES * self._units.window
+        is_cheap = age * uplink.live.link_rate >= 8 * SYNC_BYTES * self.units.window
         needs_sync = 0 in due or is_old or is_cheap or policy != peer.policy or quiet > BEHIND
         ended = sorted(list(self._endings[uplink.leader])[: max(room // (8 * ITEM), 1)])
         sync = Sync(policy, self._epoch) if needs_sync else None
@@ -152,18 +159,18 @@ class Sender:
 
     def _planner(self, packet: Packet, offer: Offer) -> Planner:
         references = self._peers[packet.leader].references
-        return Planner(packet, offer, references, self._units, self._settings.link_loss)
+        return Planner(packet, offer, references, self.units, self._settings.link_loss)
 
     def _bits(self, packet: Packet) -> int:
-        return len(encode(packet, self._units))
+        return len(encode(packet, self.units))
 
     def _framed(self, packet: Packet) -> bytes:
         endings = self._endings[packet.leader]
         for track in packet.ended:  # It goes to the back of the queue.
             if repeats := endings.pop(track) - 1:
                 endings[track] = repeats
-        context = () if packet.sync else (self._units.digest, self._epoch, packet.step)
-        return self._framing.frame(encode(packet, self._units), context)
+        context = () if packet.sync else (self.units.digest, self._epoch, packet.step)
+        return self._framing.frame(encode(packet, self.units), context)
 
     def _note_ends(self, leader: int, ended: Iterable[int], held: np.ndarray) -> None:
         endings = dict.fromkeys(ended, END_REPEATS) | self._endings.get(leader, {})
@@ -171,7 +178,7 @@ class Sender:
         self._endings[leader] = {track: n for track, n in endings.items() if track not in living}
 
     def _dealt(self, track: np.ndarray, leader: int, alive: list[int]) -> np.ndarray:
-        return track // self._units.run % len(alive) == alive.index(leader)
+        return track // self.units.run % len(alive) == alive.index(leader)
 
     def _best_of_others(
         self, track: np.ndarray, leader: int, step: int, alive: list[int]
@@ -183,14 +190,14 @@ class Sender:
             for row, each in enumerate(track.tolist()):
                 if each in known:
                     (xx, _, yy), age = known[each][0].covariance, step - known[each][0].step
-                    best[row] = min(best[row], xx + yy + 2 * (age - 1) * self._units.stride**2)
+                    best[row] = min(best[row], xx + yy + 2 * (age - 1) * self.units.stride**2)
         return best
 
-    def _follow_sensors(self, scans: Scans) -> None:
-        rows = scans.measurements
+    def _follow_sensors(self, step: int, rows: np.ndarray) -> None:
+        """Note how far each sensor moves in a step, by which a packet's reader can follow it."""
         rows = rows.take(np.unique(rows["sensor"], return_index=True)[1])
-        places = np.column_stack((rows["sensor_x"], rows["sensor_y"]))
-        for sensor, place in zip(rows["sensor"].tolist(), places, strict=True):
-            step, earlier = self._places.get(sensor, (scans.step - 1, place))
-            self._drift[sensor] = (place - earlier) / max(scans.step - step, 1)
-            self._places[sensor] = scans.step, place
+        for sensor, place in zip(rows["sensor"].tolist(), sensor_positions(rows), strict=True):
+            then, earlier = self._places.get(sensor, (step - 1, place))
+            if then != step:
+                self._drift[sensor] = (place - earlier) / max(step - then, 1)
+                self._places[sensor] = step, place

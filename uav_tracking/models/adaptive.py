@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.tracking.filter.motion import Mixture, Motion
+from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.motion import Mode, Motion
 
 MODES = 4
 """Cruising at three levels of acceleration, then wandering."""
@@ -24,7 +25,7 @@ DOUBT_SIGHTINGS = 10
 
 
 @dataclasses.dataclass(frozen=True)
-class Habits:
+class AdaptiveModel:
     """How the targets have moved so far."""
 
     settings: FilterSettings
@@ -34,7 +35,7 @@ class Habits:
     sightings: int = 0
 
     @classmethod
-    def expected(cls, settings: FilterSettings) -> "Habits":
+    def expected(cls, settings: FilterSettings) -> "AdaptiveModel":
         """The scales of `motion_model`, to start from."""
         speed_squared = max(settings.process_noise / settings.step_period, 1e-12)
         manoeuvre = settings.manoeuvre_steps * settings.step_period
@@ -42,17 +43,18 @@ class Habits:
 
     def motion(self, steps: float = 1) -> Motion:
         """The modes of `motion_model` at the learned scales. A track leaves a mode for `shares`."""
-        lapse = self.settings.step_period * steps
-        transition, noise = axis = np.zeros((2, MODES, 2, 2))
-        transition[:-1], transition[-1] = np.array([[1, lapse], [0, 1]]), np.diag([1, 0])
-        cruise = [[lapse**3 / 3, lapse**2 / 2], [lapse**2 / 2, lapse]]
-        noise[:-1] = np.multiply.outer(self.acceleration * LEVELS, cruise)
-        noise[-1] = [[self.settings.process_noise * lapse, 0], [0, self.speed_squared]]
-        both = np.zeros((2, MODES, 4, 4))
-        both[..., ::2, ::2] = both[..., 1::2, 1::2] = axis
+        modes = [Mode(self.acceleration * level) for level in LEVELS]
+        modes.append(Mode(0, 0, self.settings.process_noise, self.speed_squared))
         stay = (1 - 1 / MODE_STEPS) ** steps
         switching = stay * np.eye(MODES) + (1 - stay) * self._shares()
-        return Motion(both[0], both[1], switching, self.speed_squared)
+        return Motion.of(modes, self.settings.step_period * steps, 2, switching)
+
+    def predict(self, state: Mixture, steps: float) -> Mixture:
+        return self.motion(steps).predict(state)
+
+    @property
+    def cruising(self) -> np.ndarray:
+        return np.append(np.full(MODES - 1, 1 / (MODES - 1)), 0)
 
     def start(self, position: np.ndarray, covariance: np.ndarray) -> Mixture:
         """New tracks. Until speeds are known, the modes allow for far slower and faster ones."""
@@ -62,18 +64,14 @@ class Habits:
         doubt, weight = 1 / (1 + self.sightings / DOUBT_SIGHTINGS), self._shares()
         variance = self.speed_squared * (WIDENING + doubt * DOUBT)
         variance[0] /= 1 + 300 * doubt**3
-        variance[2] = max(variance[2], 10 * Habits.expected(self.settings).speed_squared)
+        variance[2] = max(variance[2], 10 * AdaptiveModel.expected(self.settings).speed_squared)
         whole[..., 2, 2] = whole[..., 3, 3] = variance
         weight[2] *= max(doubt, FAST)
         return Mixture(np.tile(weight / weight.sum(), (count, 1)), mean, whole)
 
-    def taken_over(self, state: Mixture) -> Mixture:
-        """The tracks of another model with velocities, in these modes."""
-        mean, covariance = (each[:, None].repeat(MODES, axis=1) for each in state.merged())
-        return Mixture(np.tile(self._shares(), (len(mean), 1)), mean, covariance)
-
-    def learned(self, state: Mixture, seen: np.ndarray) -> "Habits":
+    def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
         """The scales moved towards those of the tracks `seen`, which have just been updated."""
+        seen = seen.nonzero()[0] if seen.dtype == bool else np.unique(seen)
         weight = state.weight[seen]
         if not len(weight):
             return self
@@ -82,11 +80,11 @@ class Habits:
         velocity = np.einsum("nm,nmi->ni", weight, state.mean[seen, :, 2:])
         speed_squared = self.speed_squared + rate * (np.mean(velocity**2) - self.speed_squared)
         gentle, _, lively, wandering = weight.mean(axis=0).tolist()
-        given = Habits.expected(self.settings)
+        given = AdaptiveModel.expected(self.settings)
         acceleration = self.acceleration * 4 ** (rate * (LEAN * lively - gentle))
         # Targets that stand still for long must not make the model forget that they can move.
         speed_squared = max(float(speed_squared), given.speed_squared / 300)
-        return Habits(
+        return AdaptiveModel(
             self.settings,
             speed_squared,
             max(acceleration, 1e-4 * speed_squared / self.settings.step_period),

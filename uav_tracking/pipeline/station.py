@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.packet import MismatchError, Packet
-from uav_tracking.link.receiver import BEHIND, MEMORY, OldError, Receiver
-from uav_tracking.tracking.control_unit import ControlUnit
-from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink
+from uav_tracking.link.receiver import BEHIND, MEMORY, OldError
+from uav_tracking.pipeline.ground import Ground
+from uav_tracking.tracking.tracks import Tracks, Uplink
 
 PATIENCE = 0.5
 """In s: how long a step waits for a leader's packet. A later one is still fused."""
@@ -24,11 +24,13 @@ class Station:
         self.counts: collections.Counter[str] = collections.Counter()
         """Frames that were accepted, damaged, repeated or mismatched."""
         self.mismatch = ""
-        self._begin(Receiver(settings, key, strict=True))
+        self._begin(self._new_ground())
 
-    def _begin(self, receiver: Receiver) -> None:
-        self._receiver, self._step = receiver, -1
-        self._control_unit = ControlUnit(self._settings, Estimates.unstarted(0), MEMORY // 2)
+    def _new_ground(self) -> Ground:
+        return Ground(self._settings, self._key, max_delay=MEMORY // 2, strict=True)
+
+    def _begin(self, ground: Ground) -> None:
+        self._ground, self._receiver, self._step = ground, ground.receiver, -1
         self._pending: list[tuple[float, Packet]] = []
 
     def hear(self, frame: bytes, now: float) -> None:
@@ -56,8 +58,8 @@ class Station:
                 return
             packets = [packet for _, packet in self._pending if packet.step <= step]
             self._pending = [each for each in self._pending if each[1].step > step]
-            self._step, uplinks = step, self._receiver.uplinks(step, packets)
-            yield self._control_unit.advance(step, uplinks, leaders), uplinks
+            self._step = step
+            yield self._ground.step(step, packets, leaders)
 
     def _admit(self, frame: bytes, now: float) -> list[Packet]:
         try:
@@ -65,11 +67,11 @@ class Station:
         except OldError:
             # A signed run is new if its epoch is later. Otherwise only a silence can tell.
             if self._key or now >= self._heard + SILENCE + 2 * self._settings.step_period:
-                fresh = Receiver(self._settings, self._key, strict=True)
-                for new, old in zip(fresh.peers, self._receiver.peers, strict=True):
+                fresh = self._new_ground()
+                for new, old in zip(fresh.receiver.peers, self._receiver.peers, strict=True):
                     new.epoch = old.epoch + bool(self._key)
                 with contextlib.suppress(ValueError):
-                    packets = fresh.admit(frame)
+                    packets = fresh.receiver.admit(frame)
                     self._begin(fresh)
                     return packets
             raise

@@ -5,8 +5,8 @@ import collections
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings
-from uav_tracking.tracking.association.acquisition import locate, standard_errors
-from uav_tracking.tracking.measurements import join
+from uav_tracking.models.locate import drifted, locate
+from uav_tracking.models.measurements import MAX_KINDS, join
 from uav_tracking.tracking.tracks import Estimates
 
 MEMORY_STEPS, MEMORY_ROWS = 50, 10_000
@@ -76,7 +76,8 @@ class Appeals:
         parts = [(self._step - step, rows[ids == track]) for step, rows, ids in self._heard]
         rows = join(part for _, part in parts)
         age = np.concatenate([np.full(len(part), steps) for steps, part in parts])
-        latest = np.sort(np.unique(2 * rows["sensor"] + rows["kind"], return_index=True)[1])
+        source = rows["sensor"].astype(np.intp) * MAX_KINDS + rows["kind"]
+        latest = np.sort(np.unique(source, return_index=True)[1])
         latest = latest[np.argsort(rows["sensor"][latest] != sensor, kind="stable")][:WITNESSES]
         if len(latest) < 3:  # Any two readings fit some place.
             return False
@@ -85,10 +86,8 @@ class Appeals:
         fix = locate(rows, settings.range_model, drift)
         if fix is None:
             return False
-        rival, own = (
-            standard_errors(rows, place, settings.range_model, drift).max()
-            for place in (fix[0], position)
-        )
+        model = drifted(rows, np.array((fix[0], position))[:, None], settings.range_model, drift)
+        rival, own = (np.abs(model.innovation) / np.sqrt(model.variance)).max(axis=1)
         return bool(rival <= FITS and own > settings.gate)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse import csr_matrix
 
+from uav_tracking.models.motion import Mode, discretized
+
 _BLOCK = np.arange(4)
 
 
@@ -35,32 +37,24 @@ class Prior:
 def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float) -> Prior:
     """Velocity as an Ornstein-Uhlenbeck process with `variance` s² (knots,) and time `memory` τ.
 
-    Over a `gap` t, with a = 1 − exp(−t/τ), position gains τa·v and velocity keeps (1 − a)·v, with
-
-        Q = s² [[τ²(2t/τ − 2a − a²), τa²], [τa², a(2 − a)]].
-
     A short memory makes a random walk, a long one constant velocity, and s = 0 a still target.
-    The first knot of a path has an infinite gap. `jitter`, in m, keeps Q invertible.
+    The first knot of a path has an infinite `gap`, and nothing is known of its position. `jitter`,
+    in m, keeps the noise invertible.
     """
     first = np.isinf(gap)
-    elapsed = np.where(first, 1e3, gap / memory)
-    lost = -np.expm1(-elapsed)
-    pp = wander(elapsed * memory, variance, memory) + jitter**2
-    pv, vv = variance * memory * lost**2 * ~first, variance * lost * (2 - lost)
-    determinant = pp * vv - pv**2
-    transition, precision = np.zeros((2, len(gap), 4, 4))
+    transition, noise = discretized(fading(variance, memory), np.where(first, 1e3 * memory, gap), 2)
+    pp, pv, vv = noise[:, 0, 0] + jitter**2, noise[:, 0, 2] * ~first, noise[:, 2, 2]
+    determinant, precision = pp * vv - pv**2, np.zeros_like(noise)
     for p, v in ((0, 2), (1, 3)):
-        transition[:, p, p], transition[:, p, v], transition[:, v, v] = 1, memory * lost, 1 - lost
         precision[:, p, p], precision[:, v, v] = vv / determinant * ~first, pp / determinant
         precision[:, p, v] = precision[:, v, p] = -pv / determinant
     transition[first] = 0
     return Prior(transition, precision, -2 * np.log(np.where(first, vv, determinant)).sum())
 
 
-def wander(gap: np.ndarray, variance: np.ndarray | float, memory: float) -> np.ndarray:
-    """The first entry of Q: how far a target strays from its course over `gap`, on each axis."""
-    lost = -np.expm1(-gap / memory)
-    return variance * memory**2 * (2 * (gap / memory - lost) - lost**2)
+def fading(variance: np.ndarray | float, memory: float) -> Mode:
+    """The mode whose velocity has this `variance` on each axis, and lasts for `memory` s."""
+    return Mode(2 * variance / memory, memory)
 
 
 class Smoother:

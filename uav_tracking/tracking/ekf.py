@@ -1,4 +1,4 @@
-"""The measurement update, on FilterPy's extended Kalman filter.
+"""The control unit's measurement update, on FilterPy's extended Kalman filter.
 
 Targets are independent, so several can be stacked into one block-diagonal filter. That gives
 the same result as one filter each, at a fraction of the cost of the calls.
@@ -7,11 +7,11 @@ the same result as one filter each, at a fraction of the cost of the calls.
 import functools
 
 import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.tracking.filter.filterpy_ekf import ExtendedKalmanFilter
-from uav_tracking.tracking.filter.measurement_model import linearize, predicted_variance
-from uav_tracking.tracking.filter.motion import Mixture
+from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.kinds import linearize
 
 STACK = 24
 """About how many measurements share one filter."""
@@ -87,11 +87,11 @@ def _expand(
         position = position + mean[:, 2:] * offset
     second_order = settings.estimator == "second_order"
     model = linearize(rows, position, settings.range_model, planar if second_order else None)
-    jacobian = np.array((model.gx, model.gy)).T
+    jacobian = model.gradient.T
     if has_velocity:
         jacobian = np.hstack((jacobian, jacobian * offset))
-    total = model.variance + predicted_variance(model, planar)
-    scale, variance = np.sqrt(total), np.maximum(model.variance / total, NOISE_FLOOR)
+    scale = model.width(planar)
+    variance = np.maximum(model.variance / scale**2, NOISE_FLOOR)
     return jacobian / scale[:, None], model.innovation / scale, variance, scale
 
 

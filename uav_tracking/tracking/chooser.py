@@ -1,13 +1,14 @@
-"""The leader: it screens what it heard, starts missing tracks, and runs the policy."""
+"""Which readings each uplink carries: first those that start a track, then the policy's picks."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings, LiveSettings
-from uav_tracking.tracking.association.acquisition import pick_starters
-from uav_tracking.tracking.association.gate import Gate
+from uav_tracking.models.locate import placing_rows
+from uav_tracking.models.measurements import SCAN, UNNAMED
+from uav_tracking.models.motion import at_step_time
 from uav_tracking.tracking.budget import (
     acting_leaders,
     covered_by_others,
@@ -16,16 +17,12 @@ from uav_tracking.tracking.budget import (
     nearest_leaders,
     shares,
 )
-from uav_tracking.tracking.filter.motion import at_step_time
-from uav_tracking.tracking.measurements import SCAN, UNNAMED, canonical, reading_keys, whole_pairs
-from uav_tracking.tracking.policies.registry import Policy, load_policy
+from uav_tracking.tracking.gate import Gate
+from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
 from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.streams import Purpose, stream
-from uav_tracking.tracking.tracks import Estimates, Scans, Uplink, by_row
-
-if TYPE_CHECKING:
-    from uav_tracking.tracking.association.naming import Naming, News
+from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, by_row
 
 
 class _Heard(NamedTuple):
@@ -42,56 +39,43 @@ class _Heard(NamedTuple):
     gathered: np.ndarray  # (leaders,) the same for all that they speak for.
 
 
-class Leader:
-    """Leaders that hear the same scans reach the same picks, so one object can speak for all."""
-
+class Chooser:
     def __init__(
         self,
         settings: LeaderSettings,
-        find_policy: Callable[[str], Policy] = load_policy,
-        report: SensorReport | None = None,
+        find_policy: Callable[[str], Policy],
+        report: SensorReport | None,
     ) -> None:
         self.settings, self._find_policy, self._report = settings, find_policy, report
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
-        self._naming = None if settings.labelled else _naming(settings)
-        self.estimates = Estimates.unstarted(0)
-        """Where it associates, its own confirmed tracks after the last step."""
-
-    @property
-    def associates(self) -> bool:
-        return self._naming is not None
 
     def choose(
         self,
         scans: Scans,
+        tracked: Tracked,
         forecast: Estimates,
         leaders: Mapping[int, LiveSettings],
         alive: Collection[int],
-        caps_of: Callable[[LiveSettings], np.ndarray | None] = lambda _: None,
+        caps_of: Callable[[int, LiveSettings], np.ndarray | None],
     ) -> list[Uplink]:
         """The uplink of each of `leaders`, given the control unit's `forecast` for this step.
 
         A leader's share comes from its own members, also while it speaks for those of a leader
         that is not `alive`: its link has not grown. Under a link_rate, `caps_of` gives the shares.
         """
-        settings, rows, news = self.settings, canonical(scans.measurements), None
-        joint = settings.coordination == "joint"
-        if self._naming is None and (rows["target"] == UNNAMED).any():
-            self._naming = _naming(settings)
-        if self._naming:
-            turn = (0, 1) if joint else (min(leaders, default=0), settings.num_leaders)
-            news = self._naming.step(rows, scans, forecast, *turn)
-            rows, self.estimates = news.rows, news.estimates
-        heard = self._hear(scans.step, rows.compress(rows["kind"] != SCAN), forecast, alive, news)
-        ends = (news.ended, news.shed) if news else ((), 0)
+        settings, joint = self.settings, self.settings.coordination == "joint"
+        heard, ends = (
+            self._hear(scans.step, tracked, forecast, alive),
+            (tracked.ended, tracked.shed),
+        )
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []
         for index, live in leaders.items():
             credit = self._credit_of(index, live)
             if (key := (live, b"" if credit is None else credit.tobytes())) not in chosen:
-                if (caps := caps_of(live)) is None:
+                if (caps := caps_of(scans.step, live)) is None:
                     caps = self._shares(heard, live, scans.complete and joint, credit)
                 chosen[key] = self._pick(heard, caps, live, index, alive)
             caps, picks = chosen[key]
@@ -106,23 +90,19 @@ class Leader:
         return uplinks
 
     def _hear(
-        self,
-        step: int,
-        heard: np.ndarray,
-        forecast: Estimates,
-        alive: Collection[int],
-        news: "News | None",
+        self, step: int, tracked: Tracked, forecast: Estimates, alive: Collection[int]
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
+        heard = tracked.rows.compress(tracked.rows["kind"] != SCAN)
         own, gathered = (
             np.bincount(each[heard["sensor"]], minlength=settings.num_leaders)
             for each in (home_leaders(settings), speaker)
         )
-        sendable = heard.compress(heard["target"] != UNNAMED) if news else heard
+        sendable = heard if tracked.astray is None else heard.compress(heard["target"] != UNNAMED)
         rows, track = by_row(sendable, forecast.track)
         forecast = forecast.of(track)
         rows = at_step_time(rows, forecast.velocity)
-        agrees, wanted = self._screen(rows, forecast, news.astray if news else None)
+        agrees, wanted = self._screen(rows, forecast, tracked.astray)
         if self._report:
             self._report.add(heard, rows, forecast, agrees, ~agrees & ~wanted)
         leader = speaker[rows["sensor"]]
@@ -146,7 +126,7 @@ class Leader:
         caps = shares(counts, live, complete, credit)
         if credit is not None and self.settings.carry_over > 1 and live.max_per_leader != 1:
             # A range and its bearing start a track at once, so they are worth saving for.
-            pairs = heard.leader[wanted][whole_pairs(reading_keys(heard.rows[wanted]))]
+            pairs = heard.leader[wanted][placing_rows(heard.rows[wanted])[:, 0]]
             caps[pairs[caps[pairs] == 1]] = 0
         return caps
 
@@ -179,7 +159,7 @@ class Leader:
             # Lone measurements may never fix a target, so they leave every other step alone.
             piecemeal = step % 2 == 0 or not agrees.any()
             rng = stream(settings.seed, Purpose.POLICY, 1, step)
-            picks = pick_starters(rows, wanted, leader, caps, rng, piecemeal)
+            picks = _starters(rows, wanted, leader, caps, rng, piecemeal)
             room = caps - np.bincount(leader[picks], minlength=len(caps))
         offered = (agrees & (room[leader] > 0)).nonzero()[0]
         if not len(offered):
@@ -202,11 +182,36 @@ class Leader:
         return caps, np.sort(np.concatenate((picks, offered[chosen])))
 
 
-def _naming(settings: LeaderSettings) -> "Naming":
-    # It needs SciPy, which is slow to import, and a labelled run does not.
-    from uav_tracking.tracking.association.naming import Naming
+def _starters(
+    rows: np.ndarray,
+    wanted: np.ndarray,
+    leader: np.ndarray,
+    room: np.ndarray,
+    rng: np.random.Generator,
+    piecemeal: bool,
+) -> np.ndarray:
+    """Indices of the `wanted` rows to send: for each target, those of one detection that places it.
 
-    return Naming(settings)
+    With `piecemeal`, a target for which no such detection fits gets up to three lone measurements,
+    which the control unit collects over the steps.
+    """
+    room, picks, served, target = room.copy(), [], set(), rows["target"]
+    placing = placing_rows(rows)
+    placing = placing[wanted[placing].all(axis=1)]
+    # The nearest reading has the smallest error across the line of sight.
+    for own in placing[rows["value"][placing[:, 0]].argsort(kind="stable")].tolist():
+        if target[own[0]] not in served and room[leader[own[0]]] >= len(own):
+            room[leader[own[0]]] -= len(own)
+            served.add(target[own[0]])
+            picks += own
+    if piecemeal:
+        sent = np.zeros(int(target.max()) + 1, np.intp)
+        for index in rng.permutation(wanted.nonzero()[0]).tolist():
+            if target[index] not in served and room[leader[index]] and sent[target[index]] < 3:
+                room[leader[index]] -= 1
+                sent[target[index]] += 1
+                picks.append(index)
+    return np.array(picks, dtype=np.intp)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

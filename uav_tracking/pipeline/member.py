@@ -1,13 +1,13 @@
-"""One leader among others that run elsewhere: its mirror, its sender, and how it joins them."""
+"""One leader among others that run elsewhere, and how it joins them under a link_rate."""
 
 from collections.abc import Sequence
 
-from uav_tracking.config.settings import LiveSettings, RadioSettings
+from uav_tracking.config.settings import LiveSettings
 from uav_tracking.link.channel import Frame
-from uav_tracking.link.mirror import Mirror
-from uav_tracking.link.sender import Sender
-from uav_tracking.tracking.leader import Leader
-from uav_tracking.tracking.tracks import Scans, Uplink
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.link import Sent
+from uav_tracking.pipeline.sender import Sender
+from uav_tracking.tracking.tracks import Scans
 
 SETTLE = 5
 """Steps for which a newcomer tracks in silence, until its tracks have taken the ids in use."""
@@ -19,12 +19,9 @@ class Member:
     If it named tracks sooner, it would give out ids that mean other targets on the ground.
     """
 
-    def __init__(
-        self, settings: RadioSettings, leader: Leader, key: bytes | None, epoch: int, newcomer: bool
-    ) -> None:
-        self.mirror, self.step = Mirror(settings, key), -1
-        self._sender = Sender(settings, leader, self.mirror, epoch)
-        listens = self.mirror.receiver.units.refresh_steps + 1
+    def __init__(self, air: Air, link: Sender, newcomer: bool) -> None:
+        self._air, self.link, self.step = air, link, -1
+        listens = link.units.refresh_steps + 1
         self.joining_steps = listens + SETTLE
         # They count the steps that it has worked, as one that is held up hears nothing meanwhile.
         self._to_join = self.joining_steps * newcomer
@@ -32,10 +29,10 @@ class Member:
 
     def send(
         self, scans: Scans, index: int, live: LiveSettings, past: Sequence[Frame]
-    ) -> tuple[Uplink, Frame] | None:
+    ) -> Sent | None:
         """`past` is the frames of earlier steps that are new to it, its own among them."""
         if self.step >= 0:
-            self.mirror.hear(self.step, past)
+            self.link.hear(self.step, past)
         self.step = scans.step
         if self._to_join > SETTLE:
             if past or not self._patience:
@@ -43,7 +40,7 @@ class Member:
             else:  # The others may be gone, or not yet discovered.
                 self._patience -= 1
             return None
-        (sent,) = self._sender.send(scans, {index: live})
+        (sent,) = self._air.step(scans, {index: live}, self.link)
         if self._to_join:
             self._to_join -= 1
             return None

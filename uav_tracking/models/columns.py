@@ -1,0 +1,42 @@
+"""Tables held as one array for each column."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+Table = TypeVar("Table", bound="Columns")
+
+
+@dataclasses.dataclass(frozen=True)
+class Columns:
+    """Every field of a subclass is an array, or such a table, with a row for the same things."""
+
+    def __getitem__(self: Table, rows: Any) -> Table:
+        if isinstance(rows, slice):
+            return self._mapped(lambda own: own[rows])
+        rows = np.asarray(rows)
+        index = rows.nonzero()[0] if rows.dtype == bool else rows.astype(np.intp, copy=False)
+        return self._mapped(lambda own: own.take(index, axis=0))
+
+    def __setitem__(self: Table, rows: Any, new: Table) -> None:
+        for name, own in vars(self).items():
+            own[rows] = getattr(new, name)
+
+    def joined(self: Table, *others: Table) -> Table:
+        return self._mapped(lambda *parts: np.concatenate(parts), *others)
+
+    def replaced(self: Table, rows: Any, new: Table) -> Table:
+        """A copy in which `rows` are those of `new`."""
+        result = self._mapped(np.copy)
+        result[rows] = new
+        return result
+
+    def _mapped(self: Table, function: Callable[..., np.ndarray], *others: Table) -> Table:
+        columns = {}
+        for name, own in vars(self).items():
+            rest = [getattr(other, name) for other in others]
+            is_table = isinstance(own, Columns)
+            columns[name] = own._mapped(function, *rest) if is_table else function(own, *rest)
+        return type(self)(**columns)

@@ -1,0 +1,56 @@
+"""Scalar measurements, held as rows of one structured array."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+RANGE, BEARING, SCAN = 0, 1, 2
+"""Codes of `kind`; models/kinds.py says what each measures. A SCAN row measures nothing: it says
+that a scan was made, even one that saw nothing, and its value is the sensor's yaw."""
+MAX_KINDS = 256
+UNNAMED = 2**32 - 1
+"""The `target` of a detection that names none."""
+
+MEASUREMENT = np.dtype(
+    [
+        ("sensor", "<u2"),
+        ("kind", "<u2"),
+        ("reading", "<u4"),  # Within a scan, the rows of one detection share this.
+        ("target", "<u4"),
+        ("time_offset", "<f4"),  # When it was taken, in s after its step's time.
+        ("sensor_x", "<f8"),
+        ("sensor_y", "<f8"),
+        ("value", "<f8"),  # A bearing is counter-clockwise from +x.
+        ("std", "<f8"),
+        ("height", "<f8"),  # Of the sensor over the targets' plane. Ranges are slant ranges.
+    ]
+)
+LARGEST = 1e15  # Squares and products of anything smaller stay finite.
+
+
+def join(parts: Iterable[np.ndarray], dtype: np.dtype = MEASUREMENT) -> np.ndarray:
+    """Concatenate. NumPy's own spends longer comparing structured types than copying rows."""
+    return np.frombuffer(b"".join([part.tobytes() for part in parts]), dtype)
+
+
+def reading_keys(rows: np.ndarray) -> np.ndarray:
+    """A number for each row that is equal for the rows of one detection."""
+    return rows["sensor"].astype(np.int64) << 32 | rows["reading"]
+
+
+def worst_of_detection(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of the canonical `rows`, the greatest of `values` among its detection's rows."""
+    opens = np.diff(reading_keys(rows), prepend=-1) != 0
+    return np.maximum.reduceat(values, opens.nonzero()[0])[opens.cumsum() - 1]
+
+
+def canonical(rows: np.ndarray) -> np.ndarray:
+    """The rows without repeats, in an order that does not depend on how they arrived."""
+    keys = reading_keys(rows) * MAX_KINDS + rows["kind"]
+    if (keys[1:] > keys[:-1]).all():
+        return rows
+    return rows.take(np.unique(keys, return_index=True)[1])
+
+
+def sensor_positions(rows: np.ndarray) -> np.ndarray:
+    return np.column_stack((rows["sensor_x"], rows["sensor_y"]))

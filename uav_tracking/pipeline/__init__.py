@@ -1,0 +1,1 @@
+"""One step in the air and one on the ground, and the links between them."""

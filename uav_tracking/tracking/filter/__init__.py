@@ -1,1 +1,0 @@
-"""Motion and measurement models, and the Kalman update."""

@@ -1,0 +1,74 @@
+"""The best estimate that all of a step's measurements give: an iterated second-order update."""
+
+import functools
+import importlib
+from types import ModuleType
+
+import numpy as np
+
+from uav_tracking.config.settings import FilterSettings
+from uav_tracking.models.gaussians import Mixture, inverse, summed, updated
+from uav_tracking.models.kinds import linearize
+from uav_tracking.models.motion import at_step_time
+
+PASSES = 4
+COMPILED_FROM = 4000
+"""With fewer measurements than this, Numba is not worth loading."""
+
+
+def iterate(
+    rows: np.ndarray, mean: np.ndarray, covariance: np.ndarray, range_model: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each target, its measurements' information matrix and vector, and the shift they give.
+
+    Each pass is a second-order update, expanded about the last one's shift δ and covariance:
+
+        J = P⁻¹ + Σ ggᵀ/σ²,    δ ← J⁻¹ Σ g·(ν + gᵀδ)/σ²
+
+    Plain iterated EKF passes can jump to the mirror solution of two ranges.
+    """
+    size, loops = mean.shape[1], compiled("uav_tracking.tracking", len(rows))
+    fast = loops.planar_pass(range_model) if loops and size == 2 else None
+    run = fast or functools.partial(one_pass, range_model=range_model)
+    prior, shift = inverse(covariance), np.zeros_like(mean)
+    for _ in range(PASSES):
+        matrix, vector = run(rows, mean, shift, covariance)
+        covariance = inverse((prior + matrix) * (1 + 5e-15 * np.eye(size)))
+        shift = np.einsum("nij,nj->ni", covariance, vector)
+    return matrix, vector, shift
+
+
+def one_pass(
+    rows: np.ndarray, mean: np.ndarray, shift: np.ndarray, covariance: np.ndarray, range_model: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two sums of `iterate`, expanded about `mean` + `shift`."""
+    target = rows["target"].astype(np.intp)
+    about, spread = (mean + shift).take(target, axis=0), covariance.take(target, axis=0)
+    model = linearize(rows, about, range_model, spread)
+    moved = np.einsum("im,mi->m", model.gradient, shift.take(target, axis=0))
+    matrix, vector = model._replace(innovation=model.innovation + moved).information()
+    return summed(matrix, target, len(mean)), summed(vector, target, len(mean))
+
+
+def iterated_update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixture:
+    """What a leader uses for its own tracks, in place of the control unit's EKF."""
+    if not len(rows):
+        return state
+    mean, covariance = state.merged()
+    if mean.shape[1] > 2:
+        rows = at_step_time(rows, mean[:, 2:])
+    matrix, vector, _ = iterate(rows, mean[:, :2], covariance[:, :2, :2], settings.range_model)
+    return updated(state, np.zeros(len(mean)), mean[:, :2], matrix, vector)
+
+
+def compiled(package: str, measurements: float) -> ModuleType | None:
+    """The module `compiled` of `package`, if Numba is installed and pays for so many rows."""
+    return _imported(f"{package}.compiled") if measurements >= COMPILED_FROM else None
+
+
+@functools.cache
+def _imported(name: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None

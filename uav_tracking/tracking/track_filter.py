@@ -1,0 +1,118 @@
+"""A filter for each track, fed with measurements that name their track."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from uav_tracking.config.settings import FilterSettings
+from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.locate import locate
+from uav_tracking.models.measurements import LARGEST, join, reading_keys
+from uav_tracking.models.motion import FixedModel
+from uav_tracking.tracking.tracks import Estimates, TrackTable
+
+WAITING_ROWS, WAITING_STEPS = 8, 50
+"""How many of a target's latest measurements are kept until they fix its position, and how long."""
+MAX_VARIANCE = 1e24
+"""In m². A track wider than this is no track."""
+
+Update = Callable[[Mixture, np.ndarray, FilterSettings], Mixture]
+
+
+@dataclasses.dataclass(frozen=True)
+class Filtered(TrackTable):
+    started: np.ndarray
+    state: Mixture
+    holders: np.ndarray  # At the control unit: a bit for each leader that feeds the track.
+    rest: np.ndarray  # Likewise: how many more steps an ended track is kept, should it return.
+
+
+@dataclasses.dataclass(frozen=True)
+class TrackFilter:
+    """Every method returns a new filter, so that an earlier one can take a late measurement."""
+
+    settings: FilterSettings
+    update: Update
+    model: FixedModel | AdaptiveModel
+    table: Filtered
+    waiting: Mapping[int, tuple[tuple[int, np.ndarray], ...]]  # By id: steps, and their rows.
+
+    @classmethod
+    def of(cls, prior: Estimates, settings: FilterSettings, update: Update) -> "TrackFilter":
+        adapts = settings.motion_model == "adaptive"
+        model = AdaptiveModel.expected(settings) if adapts else FixedModel(settings)
+        return cls(settings, update, model, _table(prior, model), {})
+
+    def estimates(self) -> Estimates:
+        return Estimates.merging(self.table.track, self.table.started, self.table.state)
+
+    def with_columns(self, **columns: np.ndarray | Mixture) -> "TrackFilter":
+        return replace(self, table=replace(self.table, **columns))  # type: ignore[arg-type]
+
+    def with_ids(self, track: np.ndarray) -> "TrackFilter":
+        if track is self.table.track or np.array_equal(track, self.table.track):
+            return self
+        blank = _table(Estimates.unstarted(1), self.model)
+        return replace(self, table=self.table.aligned(track, blank))
+
+    def with_states(self, rows: np.ndarray | list[int], state: Mixture) -> "TrackFilter":
+        """These rows started anew."""
+        started = self.table.started.copy()
+        started[rows] = True
+        return self.with_columns(started=started, state=self.table.state.replaced(rows, state))
+
+    def predicted(self, steps: float) -> "TrackFilter":
+        return self.with_columns(state=self.model.predict(self.table.state, steps))
+
+    def fused(self, rows: np.ndarray, tracked: np.ndarray, step: int) -> "TrackFilter":
+        """`rows` name rows of the table. They update those in the mask `tracked`, and start the
+        others."""
+        known = tracked[rows["target"]]
+        state = self.update(self.table.state, rows.compress(known), self.settings)
+        model = self.model.learned(state, rows["target"][known])
+        result = replace(self, model=model, table=replace(self.table, state=state))
+        return result if known.all() else result._started(rows.compress(~known), step)
+
+    def without_wrecks(self, *views: Estimates) -> "TrackFilter":
+        """Absurd measurements can wreck a track. Once it is ended here, leaders start it anew."""
+        sound = np.logical_and.reduce([_is_sound(each) for each in views])
+        if sound.all():
+            return self
+        blank = _table(Estimates.unstarted(1), self.model).state
+        state = self.table.state.replaced(~sound, blank)
+        return self.with_columns(state=state, started=self.table.started & sound)
+
+    def _started(self, rows: np.ndarray, step: int) -> "TrackFilter":
+        """Start each track whose measurements, old and new, fix its position."""
+        settings, waiting, fixes = self.settings, dict(self.waiting), {}
+        for row in np.unique(rows["target"]).tolist():
+            own, track = rows.compress(rows["target"] == row), int(self.table.track[row])
+            keys = reading_keys(own)
+            earlier = waiting.pop(track, ()) if len(set(keys.tolist())) == len(keys) else ()
+            kept = (*(item for item in earlier if step - item[0] <= WAITING_STEPS), (step, own))
+            fix = locate(join(part for _, part in kept)[-WAITING_ROWS:], settings.range_model)
+            if fix is None:
+                waiting[track] = kept[-WAITING_ROWS:]
+                continue
+            drift = settings.process_noise * settings.step_period * (step - kept[0][0])
+            fixes[row] = fix[0], fix[1] + drift * np.eye(2)
+        result = replace(self, waiting=waiting)
+        if not fixes:
+            return result
+        position, covariance = map(np.array, zip(*fixes.values(), strict=True))
+        return result.with_states(list(fixes), self.model.start(position, covariance))
+
+
+def _table(estimates: Estimates, model: FixedModel | AdaptiveModel) -> Filtered:
+    state, zeros = model.start(estimates.mean, estimates.covariance), np.zeros_like(estimates.track)
+    return Filtered(estimates.track, estimates.started, state, zeros, zeros)
+
+
+def _is_sound(estimates: Estimates) -> np.ndarray:
+    """(targets,) whether each track is finite, with a positive covariance."""
+    xx, xy, _, yy = estimates.covariance.reshape(-1, 4).T
+    bounded = (np.abs(estimates.mean) + np.abs(estimates.velocity)).sum(axis=1) < LARGEST
+    return bounded & (xx > 0) & (xx * yy > xy * xy) & (xx + yy < MAX_VARIANCE)
