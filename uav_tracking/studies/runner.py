@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -111,9 +110,9 @@ def _as_finished(
 ) -> Generator[tuple[int, Arrays], None, None]:
     workers = max(1, min(effective_n_jobs(jobs), len(indices)))
     calls = [delayed(_run)(task, index) for index in indices]
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_quiet_cancelling())
-        parallel = Parallel(n_jobs=workers, batch_size=1, return_as="generator_unordered")
+    parallel = Parallel(n_jobs=workers, batch_size=1, return_as="generator_unordered")
+    with warnings.catch_warnings(), parallel, contextlib.ExitStack() as stack:
+        warnings.filterwarnings("ignore", module="joblib")  # It warns of the tasks that it cancels.
         with _signals_held() if workers > 1 else contextlib.nullcontext():
             finished = stack.enter_context(contextlib.closing(parallel(calls)))
         try:
@@ -123,25 +122,6 @@ def _as_finished(
                 "a worker process died, perhaps for lack of memory: "
                 "repeat the command with fewer --jobs to resume"
             ) from None
-
-
-@contextlib.contextmanager
-def _quiet_cancelling() -> Iterator[None]:
-    """joblib warns about the tasks that it cancels, and its thread trips over any not yet sent."""
-    report = threading.excepthook
-
-    def report_others(failure: threading.ExceptHookArgs) -> None:
-        name = getattr(failure.thread, "name", "")
-        if not (failure.exc_type is KeyError and name == "ExecutorManagerThread"):
-            report(failure)
-
-    threading.excepthook = report_others
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")
-            yield
-    finally:
-        threading.excepthook = report
 
 
 @contextlib.contextmanager
@@ -159,18 +139,16 @@ def _signals_held() -> Iterator[None]:
         number: signal.signal(number, lambda received, _: held.append(received))
         for number in (signal.SIGINT, signal.SIGTERM)
     }
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    resource_tracker.ensure_running()  # Else a worker's start would start it, which unblocks.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        # Starting one of these unblocks the signal, so they must be running first.
-        resource_tracker.ensure_running()
-        loky_resource_tracker.ensure_running()
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for number, handler in handlers.items():
             signal.signal(number, handler)
         if held:
+            time.sleep(0.1)  # joblib prints a traceback if stopped before its tasks are sent.
             signal.raise_signal(held[0])
 
 
