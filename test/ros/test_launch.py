@@ -14,6 +14,7 @@ from cli_tools import report
 import uav_tracking
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import parameters
+from uav_tracking.errors import RunError
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")),
@@ -131,6 +132,17 @@ def test_a_parent_includes_two_swarms_keeps_its_own_arguments_and_outlives_them(
         config = analysis["config"]
         assert (analysis["steps"], config["policy"], config["seed"]) == (steps, policy, 0)
         assert (config["num_uavs"], config["deadline"]) == (1, 30)
+
+
+def test_a_launch_that_hides_the_includes_is_refused_in_one_line():
+    from launch import LaunchContext
+
+    from uav_tracking.ros.runtime.launching import swarm_description
+
+    context, pending = LaunchContext(), [swarm_description()]
+    with pytest.raises(RunError, match=r"^this version of launch does not show .*$"):
+        while pending:  # In launch's order, but with no recursion to leave a stack.
+            pending[:1] = pending[0].visit(context) or []
 
 
 def test_a_dump_of_a_leader_under_a_launch_prefix_is_a_config(live, tmp_path):

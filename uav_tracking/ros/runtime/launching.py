@@ -72,7 +72,7 @@ def _description(
         declared[name] = UNSET, f"{parameter.help}{allowed} Built-in default: {usual}."
 
     def start(context: LaunchContext) -> list[Any]:
-        given, is_guest = own_arguments(context, declared)
+        given, is_guest = own_arguments(context, description, declared)
         values = {}
         for name, value in given.items():
             try:
@@ -92,9 +92,10 @@ def _description(
         for name, (default, meaning) in declared.items()
     ]
     # The groups keep our defaults, and what `start` changes, from a file that includes ours.
-    return LaunchDescription(
+    description = LaunchDescription(
         [GroupAction(arguments), GroupAction([OpaqueFunction(function=start)])]
     )
+    return description
 
 
 def _swarm(values: dict[str, str], context: LaunchContext, is_guest: bool) -> list[Any]:
