@@ -9,8 +9,8 @@ import pytest
 from scene_tools import simulated
 
 from uav_tracking.config.parameters import Config, make_config
-from uav_tracking.drawing.paths import MAX_PATHS, MAX_SAMPLES, Paths
 from uav_tracking.drawing.scene import SceneBuilder
+from uav_tracking.drawing.trajectories import MAX_PATHS, MAX_SAMPLES, Trajectories
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import Simulation
 from uav_tracking.tracking.measurements import RANGE
@@ -94,7 +94,7 @@ def test_a_run_with_no_truth_has_none_in_its_key():
 
 
 def test_a_path_is_broken_where_its_track_was_absent():
-    paths = Paths()
+    paths = Trajectories()
     for step, ids in enumerate(([3, 5], [5], [3])):
         paths.add(WIDE, outcome(step, ids))
     expected = {3: [[3, 0], [np.nan, np.nan], [3, 2]], 5: [[5, 0], [5, 1]]}
@@ -103,7 +103,7 @@ def test_a_path_is_broken_where_its_track_was_absent():
 
 
 def test_paths_take_no_more_memory_as_tracks_come_and_go():
-    paths, sizes = Paths(), []
+    paths, sizes = Trajectories(), []
     for step in range(4 * MAX_SAMPLES):
         paths.add(WIDE, outcome(step, range(step // 10, step // 10 + MAX_PATHS + 5)))
         if step % MAX_SAMPLES == MAX_SAMPLES - 1:

@@ -1,7 +1,7 @@
 """uav-tracking ground"""
 
 import argparse
-import contextlib
+import math
 import signal
 import sys
 import threading
@@ -18,11 +18,9 @@ from uav_tracking.link.station import SILENCE, Station
 from uav_tracking.link.transports import Inlet
 from uav_tracking.link.units import SHARED
 from uav_tracking.logs.prepare import prepare
-from uav_tracking.logs.tracks_file import TracksFile
-from uav_tracking.results import make_folder, require_unused, summary, write_summary
-from uav_tracking.scoring.history import History
-from uav_tracking.scoring.metrics import Outcome, score
-from uav_tracking.simulation.source import RunInfo
+from uav_tracking.outputs import Outputs, open_sinks
+from uav_tracking.results import Row, make_folder, require_unused, summary, write_summary
+from uav_tracking.scoring.metrics import Outcome
 
 if TYPE_CHECKING:
     from uav_tracking.drawing.scene_figure import Window
@@ -55,80 +53,65 @@ def run(arguments: argparse.Namespace) -> None:
 
         require_display()
         window = Window(on_close=stop.set)
-    with contextlib.ExitStack() as stack:
-        inlet = stack.enter_context(Inlet(places, _say))
-        tracks_file = None
+    with Inlet(places, _say) as inlet, open_sinks(arguments.out) as sinks:
         if arguments.out:
             make_folder(arguments.out)
-            tracks_file = stack.enter_context(TracksFile(arguments.out))
         for number in (signal.SIGINT, signal.SIGTERM):  # The usual way to end, and no failure.
             signal.signal(number, lambda *_: stop.set())
         _say(f"listening on {', '.join(map(str, places))}")
-        display = _Display(run_info, station, tracks_file, window)
-        _listen(config, inlet, station, display, stop.is_set)
-    report = summary(as_plain(config), [display.row()], steps=display.steps)
+        outputs = Outputs(run_info, sinks)
+        _listen(inlet, station, outputs, window, stop.is_set)
+    row: Row = {"policy": outputs.label or None, "steps": outputs.tally.steps}
+    row |= {"tracks": _latest(outputs)[1], **{name: station.counts[name] for name in COUNTS}}
+    report = summary(as_plain(config), [row], steps=outputs.tally.steps)
     if arguments.out:
         write_summary(arguments.out, report)
-    print_report(report, arguments.json, ("policy", "steps", "tracks", *COUNTS))
+    print_report(report, arguments.json, list(row))
 
 
 def _listen(
-    config: Config, inlet: Inlet, station: Station, display: "_Display", stops: Callable[[], bool]
+    inlet: Inlet,
+    station: Station,
+    outputs: Outputs,
+    window: "Window | None",
+    stops: Callable[[], bool],
 ) -> None:
-    is_last, stepped = False, time.monotonic()
+    config, status = outputs.run_info.config, _Status(station, outputs)
+    is_last, stepped, to_go = False, time.monotonic(), math.inf
     while not is_last:
         # The last packets of a run may be lost, or never have been sent.
-        to_go = config.steps - 1 - display.step if config.steps and display.steps else float("inf")
         is_silent = time.monotonic() > stepped + 2 * SILENCE + config.step_period
         is_last = stops() or to_go <= 0 or (is_silent and to_go * config.step_period <= SILENCE)
         frames, now = inlet.take(0.05), time.monotonic()
         for frame in (*frames, b""):
             if frame:
                 station.hear(frame, now)
-            for tracks, uplinks in station.steps(float("inf") if is_last and not frame else now):
-                display.add(Outcome(tracks, None, uplinks))
-                stepped = now
-        display.refresh(now)
+            for tracks, uplinks in station.steps(math.inf if is_last and not frame else now):
+                outcome = Outcome(tracks, None, uplinks)
+                outputs.label = outcome.policy or outputs.label  # A step may have no packet.
+                outputs.add(outcome)
+                stepped, to_go = now, (config.steps or math.inf) - 1 - tracks.step
+        if window:
+            picture = outputs.picture({})
+            # Packets do not say what the leaders' budget is, so its changes are not marked.
+            window.show(picture._replace(chart=picture.chart._replace(changes=[])))
+        status.tell(now)
 
 
-class _Display:
-    """The file, the window and the lines on the terminal."""
+class _Status:
+    """The lines on the terminal."""
 
-    def __init__(
-        self, run_info: RunInfo, station: Station, file: TracksFile | None, window: "Window | None"
-    ) -> None:
-        from uav_tracking.drawing.scene import SceneBuilder
+    def __init__(self, station: Station, outputs: Outputs) -> None:
+        self._station, self._outputs = station, outputs
+        self._told, self._due, self._accepted = "", time.monotonic() + STATUS_PERIOD, 0
 
-        self._run_info, self._station, self._file, self._window = run_info, station, file, window
-        self._builder, self._history = SceneBuilder(run_info), History()
-        self._policy, self._told, self._due = "", "", time.monotonic() + STATUS_PERIOD
-        self.step, self.steps, self._tracks, self._accepted = -1, 0, 0, 0
-
-    def add(self, outcome: Outcome) -> None:
-        used = "+".join(dict.fromkeys(uplink.live.policy for uplink in outcome.uplinks))
-        self._policy, self._tracks = (
-            used or self._policy,
-            int(outcome.tracks.estimate.started.sum()),
-        )
-        self.step, self.steps = outcome.tracks.step, self.steps + 1
-        if self._file:
-            self._file.add(self._run_info, outcome, self._policy)
-        if self._window:
-            self._builder.add(outcome)
-            self._history.add(outcome, score(outcome.tracks.estimate, None))
-
-    def refresh(self, now: float) -> None:
-        if self._file:
-            self._file.flush()
-        if self._window:
-            scene, history = self._builder.scene({}), self._history
-            self._window.show(scene, self._run_info, history.curves(), [])
+    def tell(self, now: float) -> None:
         counts = self._station.counts
         if self._told != (mismatch := self._station.mismatch):
             self._told = mismatch
             _say(f"ignoring a sender: {mismatch}. Both ends need the same {', '.join(SHARED)}")
         if now >= self._due:
-            line = f"step {self.step}, {self._tracks} tracks"
+            line = "step {}, {} tracks".format(*_latest(self._outputs))
             if counts["accepted"] == self._accepted:
                 line = "no packet is being accepted"
                 if counts["damaged"] > counts["accepted"] and not mismatch:
@@ -136,14 +119,12 @@ class _Display:
             _say(f"{line}; packets: {', '.join(f'{counts[name]} {name}' for name in COUNTS)}")
             self._due, self._accepted = now + STATUS_PERIOD, counts["accepted"]
 
-    def row(self) -> dict[str, object]:
-        counts = {name: self._station.counts[name] for name in COUNTS}
-        return {
-            "policy": self._policy or None,
-            "steps": self.steps,
-            "tracks": self._tracks,
-            **counts,
-        }
+
+def _latest(outputs: Outputs) -> tuple[int, int]:
+    """The latest step, and how many tracks it had."""
+    if outcome := outputs.scenes.latest:
+        return outcome.tracks.step, int(outcome.tracks.estimate.started.sum())
+    return -1, 0
 
 
 def _say(text: str) -> None:

@@ -7,7 +7,6 @@ import signal
 import sys
 import threading
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uav_tracking.cli.common import (
@@ -22,6 +21,7 @@ from uav_tracking.config.schema import as_plain, choose, parameters, parse_flag
 from uav_tracking.drawing.scene import caption
 from uav_tracking.errors import InputError, RunError
 from uav_tracking.messages import topics
+from uav_tracking.outputs import Outputs
 from uav_tracking.results import make_folder, require_unused, summary, write_config, write_summary
 from uav_tracking.ros.parameters import OPTIONS
 from uav_tracking.ros.runtime.environment import discovery, environment
@@ -67,8 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
     with contextlib.ExitStack() as last:
         with Supervisor(deployment) as supervisor:
             monitor = _watch(deployment, supervisor, stop, arguments, last)
-        if monitor and monitor.node.tally.steps:
-            _report(deployment, monitor, arguments)
+        if monitor and (outputs := monitor.node.outputs) and outputs.tally.steps:
+            _report(deployment, monitor, outputs, arguments)
         elif arguments.json and not supervisor.failure:
             print_report(summary(as_plain(deployment.config), []), True, ())
         sys.stdout.flush()
@@ -115,15 +115,11 @@ def _watch(
         node = monitor.node
         while monitor.is_running and not (supervisor.aborted or stop.is_set()):
             if window:
-                with node.lock:
-                    shown = node.scene(), node.run_info, node.history.curves(), node.history.changes
-                window.show(*shown)
+                window.show(node.picture())
             else:
                 time.sleep(0.05)
             supervisor.check(node.step)
-            status.show(
-                caption(node.builder.latest) if node.builder and node.builder.latest else ""
-            )
+            status.show(caption(latest) if (latest := node.latest) else "")
     status.clear()
     return monitor
 
@@ -148,14 +144,17 @@ class _StatusLine:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def _report(deployment: Deployment, monitor: "Monitor", arguments: argparse.Namespace) -> None:
-    node, pacing = monitor.node, monitor.pacing
-    config = (node.run_info or deployment).config
-    report = summary(
-        as_plain(config), [node.tally.row(config)], **{"steps": node.tally.steps} | pacing
-    )
+def _report(
+    deployment: Deployment, monitor: "Monitor", outputs: Outputs, arguments: argparse.Namespace
+) -> None:
+    config, tally, pacing = outputs.run_info.config, outputs.tally, monitor.pacing
+    report = summary(as_plain(config), [tally.row(config)], **{"steps": tally.steps} | pacing)
     if arguments.out:
-        _save(report, monitor, arguments.out)
+        from uav_tracking.drawing.scene_figure import save_run
+
+        write_summary(arguments.out, report)
+        if picture := monitor.node.picture():
+            save_run(picture, arguments.out / "run.png")
         if deployment.fitted:
             write_config(arguments.out / "fitted.yaml", {**deployment.given, **deployment.fitted})
     print_report(report, arguments.json, TRACKING_COLUMNS)
@@ -165,18 +164,7 @@ def _report(deployment: Deployment, monitor: "Monitor", arguments: argparse.Name
             f"{pacing['steps_per_second']:g} steps a second, of {1 / (config.pace or 1):g} wanted",
             file=sys.stderr,
         )
-    for what, path in (
-        ("bag", deployment.record),
-        ("picture", arguments.out and arguments.out / "run.png"),
-    ):
-        if path:
-            print(f"{what}: {path}", file=sys.stderr)
-
-
-def _save(report: dict, monitor: "Monitor", folder: Path) -> None:
-    from uav_tracking.drawing.scene_figure import save_run
-
-    node = monitor.node
-    write_summary(folder, report)
-    if (scene := node.scene()) and node.run_info:
-        save_run(scene, node.run_info, node.history, folder / "run.png")
+    if deployment.record:
+        print(f"bag: {deployment.record}", file=sys.stderr)
+    if arguments.out:
+        print(f"picture: {arguments.out / 'run.png'}", file=sys.stderr)

@@ -1,11 +1,13 @@
 """The error curve that is shown beside a scene."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from uav_tracking.config.parameters import Config
+from uav_tracking.drawing.scene import Scene
+from uav_tracking.scoring.history import History
+from uav_tracking.simulation.source import RunInfo
 
 GOSPA_TITLE = "GOSPA (m): errors, misses and false tracks"
 
@@ -24,13 +26,21 @@ class Chart(NamedTuple):
         return self._replace(time=self.time[:count], error=self.error[:count], changes=changes)
 
 
-def chart_of(curves: np.ndarray, changes: Sequence[tuple[int, str]], config: Config) -> Chart:
-    """From a `History`: GOSPA or else the MSE, or with no truth the error the filter expects."""
-    place, mse, _, trace, gospa = curves[:5]
-    time = place * config.step_period
-    begins = [(step * config.step_period, name) for step, name in changes]
+class Picture(NamedTuple):
+    """All that a renderer needs to draw a run as it stands."""
+
+    run_info: RunInfo
+    scene: Scene
+    chart: Chart
+
+
+def chart_of(history: History, config: Config) -> Chart:
+    """GOSPA or else the MSE, or with no truth the error that the filter expects."""
+    curves = history.curves()
+    time, gospa = curves.place * config.step_period, curves.matched[0]
+    begins = [(step * config.step_period, name) for step, name in history.changes]
     if not np.isnan(gospa).all():
         return Chart(GOSPA_TITLE, time, gospa, begins, logarithmic=False)
-    if not np.isnan(mse).all():
-        return Chart("MSE (m²)", time, mse, begins)
-    return Chart("covariance trace (m²); no truth", time, trace, begins)
+    if not np.isnan(curves.mse).all():
+        return Chart("MSE (m²)", time, curves.mse, begins)
+    return Chart("covariance trace (m²); no truth", time, curves.covariance_trace, begins)

@@ -34,13 +34,11 @@ def draw_time(report: Row, curves: Sequence[np.ndarray], out: Path) -> None:
     figure, ((axes,),) = new_figure(size=(8.5, 4.6))
     # The order statistics that bracket a median with 95% confidence; all of a small sample.
     outside = max(int((bdtr(np.arange(count), count, 0.5) <= 0.025).sum()), 1)
-    table = []
-    for position, (row, (steps, mse, *_)) in enumerate(zip(report["results"], curves, strict=True)):
-        time, ranked, line = (
-            steps[:, 0] * config["step_period"],
-            np.sort(mse),
-            line_of(row, position),
-        )
+    table, lines = [], []
+    for position, (row, curve) in enumerate(zip(report["results"], curves, strict=True)):
+        steps, mse, matched = curve[0, :, 0], curve[1], curve[2:].mean(axis=2)
+        time, ranked, line = steps * config["step_period"], np.sort(mse), line_of(row, position)
+        lines.append((*over_time(steps, matched, config["step_period"]), line))
         columns = {
             "time": time,
             "mse": mse.mean(axis=1),
@@ -63,14 +61,8 @@ def draw_time(report: Row, curves: Sequence[np.ndarray], out: Path) -> None:
     budget = f"{100 * config['budget_fraction']:g}% budget"
     budget = f"{config['link_rate']:,} bit/s" if config["link_rate"] else budget
     axes.set_title(f"{budget}: median of {count} instances, with its {band_name}")
-    _finish(figure, axes, out / "mse.png")
+    save_errors(figure, axes, out / "mse.png")
     write_table(out / "mse_by_step.csv", table)
-    lines = [
-        (*over_time(steps[:, 0], np.mean(rest, axis=2), config["step_period"]), line_of(row, index))
-        for index, (row, (steps, _, *rest)) in enumerate(
-            zip(report["results"], curves, strict=True)
-        )
-    ]
     draw_gospa(lines, out, f"{budget}: mean of {count} instances. {SMOOTHED}")
 
 
@@ -106,11 +98,12 @@ def draw_sweep(report: Row, path: Path) -> None:
     )
     subject = "Error against bit rate" if name == "link_rate" else "Error"
     axes.set_title(f"{subject}: median and quartiles of {report['instances']} instances")
-    _finish(figure, axes, path)
+    save_errors(figure, axes, path)
     draw_gospa(lines, path.parent, f"Mean of {report['instances']} instances", name)
 
 
-def _finish(figure: Any, axes: Any, path: Path) -> None:
+def save_errors(figure: Any, axes: Any, path: Path) -> None:
+    """Finish and save a figure of several policies' errors."""
     log_scale(axes)
     legend_beside(axes)
     save_figure(figure, path)

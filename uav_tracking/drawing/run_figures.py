@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.drawing.compare_figures import line_of
-from uav_tracking.drawing.digest import UNNAMED, Digest
+from uav_tracking.drawing.chart import chart_of
+from uav_tracking.drawing.compare_figures import line_of, save_errors
 from uav_tracking.drawing.gospa_figure import SMOOTHED, draw_gospa, over_time
-from uav_tracking.drawing.paths_figure import draw_paths
 from uav_tracking.drawing.scene import BLUE, LAYERS, MAX_LABELS
 from uav_tracking.drawing.scene_figure import mark_changes
 from uav_tracking.drawing.style import (
@@ -23,8 +22,9 @@ from uav_tracking.drawing.style import (
     new_figure,
     save_figure,
 )
+from uav_tracking.drawing.traffic import UNNAMED, Traffic
 from uav_tracking.results import Row
-from uav_tracking.scoring.history import History
+from uav_tracking.scoring.history import Curves, History
 
 MAX_LINKS = 4
 
@@ -33,46 +33,39 @@ def draw_replay(
     rows: Sequence[Row], histories: Sequence[History], config: Config, path: Path
 ) -> None:
     figure, ((axes,),) = new_figure(size=(8.5, 4.6))
-    curves = [history.curves() for history in histories]
-    scored = not all(np.isnan(curve[1]).all() for curve in curves)
+    curves, lines = [history.curves() for history in histories], []
+    scored = not all(np.isnan(curve.mse).all() for curve in curves)
     for position, (row, curve) in enumerate(zip(rows, curves, strict=True)):
-        every = max(len(curve[0]) // 12, 1)
-        look = {
-            "markevery": (position * every // len(rows), every),
-            "linewidth": 1,
-            **line_of(row, position),
-        }
-        axes.plot(curve[0] * config.step_period, curve[1 if scored else 3], **look)
+        line, every = line_of(row, position), max(len(curve.place) // 12, 1)
+        marks = position * every // len(rows), every
+        error = curve.mse if scored else curve.covariance_trace
+        axes.plot(curve.place * config.step_period, error, markevery=marks, linewidth=1, **line)
+        lines.append((*over_time(curve.place, curve.matched, config.step_period), line))
     name = _mse_name(config) if scored else "covariance trace (m²); no truth"
     axes.set(xlabel="time (s)", ylabel=name)
-    log_scale(axes)
-    legend_beside(axes)
-    save_figure(figure, path)
-    lines = [
-        (*over_time(curve[0], curve[4:], config.step_period), line_of(row, position))
-        for position, (row, curve) in enumerate(zip(rows, curves, strict=True))
-    ]
+    save_errors(figure, axes, path)
     draw_gospa(lines, path.parent, SMOOTHED)
 
 
-def draw_analysis(digest: Digest, out: Path) -> None:
-    _draw_errors(digest, out / "errors.png")
-    period, curves = digest.run_info.config.step_period, digest.history.curves()
-    changes = [(step * period, name) for step, name in digest.history.changes]
-    line = (*over_time(curves[0], curves[4:], period), {"color": BLUE})
+def draw_analysis(history: History, mse: np.ndarray, traffic: Traffic, out: Path) -> None:
+    """`mse` has a value for each target."""
+    config, curves = traffic.run_info.config, history.curves()
+    changes = chart_of(history, config).changes
+    _draw_errors(curves, changes, config, out / "errors.png")
+    line = (*over_time(curves.place, curves.matched, config.step_period), {"color": BLUE})
     draw_gospa([line], out, SMOOTHED, changes=changes)
-    _draw_links(digest, out / "uplinks.png")
-    _draw_targets(digest, out / "targets.png")
-    draw_paths({"Tracks": digest.paths}, digest.run_info, out / "trajectories.png")
+    _draw_links(traffic, out / "uplinks.png")
+    _draw_targets(traffic, mse[: len(traffic.run_info.targets)], out / "targets.png")
 
 
-def _draw_errors(digest: Digest, path: Path) -> None:
+def _draw_errors(
+    curves: Curves, changes: Sequence[tuple[float, str]], config: Config, path: Path
+) -> None:
     figure, grid = new_figure(3, 1, size=(8, 7), sharex=True)
-    period, (place, *curves) = digest.run_info.config.step_period, digest.history.curves()[:4]
-    changes = [(step * period, name) for step, name in digest.history.changes]
-    names = (_mse_name(digest.run_info.config), "NEES", "covariance trace (m²)")
-    for axes, name, curve in zip(grid[:, 0], names, curves, strict=True):
-        axes.plot(place * period, curve, color=BLUE, linewidth=1)
+    names = (_mse_name(config), "NEES", "covariance trace (m²)")
+    shown = (curves.mse, curves.nees, curves.covariance_trace)
+    for axes, name, curve in zip(grid[:, 0], names, shown, strict=True):
+        axes.plot(curves.place * config.step_period, curve, color=BLUE, linewidth=1)
         axes.set_ylabel(name)
         if np.isnan(curve).all():
             axes.text(0.5, 0.5, "no truth", transform=axes.transAxes, ha="center")
@@ -83,15 +76,15 @@ def _draw_errors(digest: Digest, path: Path) -> None:
         log_scale(axes)
         mark_changes(axes, changes, named=name == names[0])
     grid[-1, 0].set_xlabel("time (s)")
-    if len(digest.history.changes) == 1:
-        grid[0, 0].set_title(literal(digest.history.changes[0][1]))
+    if len(changes) == 1:
+        grid[0, 0].set_title(literal(changes[0][1]))
     save_figure(figure, path)
 
 
-def _draw_links(digest: Digest, path: Path) -> None:
+def _draw_links(traffic: Traffic, path: Path) -> None:
     """Where no measurement was allowed or sent, as under `fused`, it shows only the bytes."""
-    config = digest.run_info.config
-    links = [link.columns() for link in digest.links[:MAX_LINKS]]
+    config = traffic.run_info.config
+    links = [link.columns() for link in traffic.links[:MAX_LINKS]]
     columns = 1 + any(link[1:3].any() for link in links)
     size = (4 + 3 * columns, 1 + 2 * len(links))
     figure, grid = new_figure(len(links), columns, size, sharex=True, sharey="col")
@@ -111,12 +104,11 @@ def _draw_links(digest: Digest, path: Path) -> None:
     save_figure(figure, path)
 
 
-def _draw_targets(digest: Digest, path: Path) -> None:
+def _draw_targets(traffic: Traffic, mse: np.ndarray, path: Path) -> None:
     """Each target's error, and beside it what each sensor had sent, if any measurement was."""
-    run_info = digest.run_info
-    mse = digest.tally.mse_by_target()[: len(run_info.targets)]
-    alike = digest.subjects == run_info.targets
-    panels = 1 + bool(digest.selected.any()) * (1 if digest.subjects == (UNNAMED,) else 2)
+    run_info = traffic.run_info
+    alike = traffic.subjects == run_info.targets
+    panels = 1 + bool(traffic.selected.any()) * (1 if traffic.subjects == (UNNAMED,) else 2)
     size = (3 + 3 * panels, max(5.5, 1 + 0.16 * len(mse) * (len(mse) <= MAX_LABELS)))
     figure, ((errors, *others),) = new_figure(1, panels, size, sharey=alike)
     errors.plot(mse, np.arange(len(mse)), "o", color=BLUE, markersize=5 if len(mse) < 100 else 1.5)
@@ -130,14 +122,14 @@ def _draw_targets(digest: Digest, path: Path) -> None:
         errors.locator_params("x", nbins=4)
     _name_ticks(errors, "y", run_info.targets)
     if len(others) == 1:
-        _draw_sent_by_sensor(others[0], digest.selected[:, 0])
+        _draw_sent_by_sensor(others[0], traffic.selected[:, 0])
     elif others:
-        look = {"aspect": "auto", "cmap": "cividis", "vmin": 0, "vmax": digest.selected.max()}
+        look = {"aspect": "auto", "cmap": "cividis", "vmin": 0, "vmax": traffic.selected.max()}
         for kind, (axes, name) in enumerate(zip(others, ("Ranges", "Bearings"), strict=True)):
-            image = axes.imshow(digest.selected[:, :, kind].T, **look)
+            image = axes.imshow(traffic.selected[:, :, kind].T, **look)
             axes.set_title(f"{name} sent")
             axes.grid(False)
-            _name_ticks(axes, "y", digest.subjects)
+            _name_ticks(axes, "y", traffic.subjects)
         figure.colorbar(image, ax=others, label="measurements")
     for axes in others:
         axes.set_xlabel("sensor")

@@ -94,7 +94,7 @@ def caption(outcome: Outcome) -> str:
     if not math.isnan(result.gospa):
         error = f" | GOSPA {result.gospa:.3g} m, {result.missed:g} missed, {result.false:g} false"
     # A ground station does not know how many were gathered, and `fused` sends none of them.
-    load = [f"sent {sent}/{gathered}"] * bool(gathered and policies_of(outcome) != "fused")
+    load = [f"sent {sent}/{gathered}"] * bool(gathered and outcome.policy != "fused")
     if size := sum(uplink.packet_size for uplink in outcome.uplinks):
         load = [f"{load[0]} in {size} bytes" if load else f"sent {size} bytes"]
     return " | ".join((f"step {outcome.tracks.step}", policies_of(outcome), *load)) + error
@@ -188,7 +188,7 @@ class SceneBuilder:
 
     def _sent(self, outcome: Outcome, crowded: bool) -> dict[str, np.ndarray]:
         """A bearing is a ray from its sensor. A range is an arc, with a dashed spoke to it."""
-        if (policies_of(outcome) if outcome.uplinks else self.run_info.config.policy) == "fused":
+        if (outcome.policy or self.run_info.config.policy) == "fused":
             return {}  # It sends tracks, so the key explains no readings.
         rows = join(uplink.measurements for uplink in outcome.uplinks)
         sensor, is_range = sensor_positions(rows), rows["kind"] == RANGE

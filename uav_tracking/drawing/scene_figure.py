@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from uav_tracking.drawing.chart import Chart, chart_of
+from uav_tracking.drawing.chart import Chart, Picture
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.scene import BLUE, LAYERS, Layer, Scene, extent
 from uav_tracking.drawing.style import literal, log_scale, style_axes
 from uav_tracking.errors import RunError
-from uav_tracking.scoring.history import History
 from uav_tracking.simulation.source import RunInfo
 
 SIZE = (10.0, 5.6)
@@ -118,22 +117,20 @@ def mark_changes(axes: Axes, changes: Sequence[tuple[float, str]], named: bool =
     return artists
 
 
-def save_run(scene: Scene, run_info: RunInfo, history: History, path: Path) -> None:
+def save_run(picture: Picture, path: Path) -> None:
     figure = Figure(figsize=SIZE)
-    chart = chart_of(history.curves(), history.changes, run_info.config)
-    RunView(figure, run_info).draw(scene, chart)
+    RunView(figure, picture.run_info).draw(picture.scene, picture.chart)
     figure.savefig(path, dpi=130)
 
 
 def save_animation(
-    scenes: Iterable[tuple[float, Scene]], run_info: RunInfo, history: History, path: Path
+    scenes: Iterable[tuple[float, Scene]], run_info: RunInfo, chart: Chart, path: Path
 ) -> None:
-    """A GIF of `scenes`, each given with the share of `history` that has passed."""
+    """A GIF of `scenes`, each given with the share of `chart` that has passed."""
     from PIL import Image
 
     figure, frames = Figure(figsize=SIZE), []
     view = RunView(figure, run_info)
-    chart = chart_of(history.curves(), history.changes, run_info.config)
     for share, scene in scenes:
         view.draw(scene, chart.until(share))
         figure.savefig(buffer := io.BytesIO(), format="rgba", dpi=80)
@@ -167,19 +164,13 @@ class Window:
         self._view: tuple[RunInfo, RunView] | None = None
         pyplot.show(block=False)
 
-    def show(
-        self,
-        scene: Scene | None,
-        run_info: RunInfo | None,
-        curves: np.ndarray,
-        changes: Sequence[tuple[int, str]],
-    ) -> None:
+    def show(self, picture: Picture | None) -> None:
         """Draw one frame, then rest for as long as that took, to leave the cores to the swarm."""
         start = time.monotonic()
-        if scene and run_info:
-            if not self._view or self._view[0] is not run_info:
-                self._view = run_info, RunView(self._figure, run_info)
-            self._view[1].draw(scene, chart_of(curves, changes, run_info.config))
+        if picture:
+            if not self._view or self._view[0] is not picture.run_info:
+                self._view = picture.run_info, RunView(self._figure, picture.run_info)
+            self._view[1].draw(picture.scene, picture.chart)
             self._figure.canvas.draw()
         self._figure.canvas.flush_events()
         time.sleep(max(0.05, time.monotonic() - start))

@@ -68,13 +68,9 @@ class TracksFile(contextlib.ExitStack):
             self._file = self.enter_context(self._path.open("w", newline="", encoding="utf-8"))
             self._writer = csv.writer(self._file)
             self._writer.writerow(("policy", *(rows.dtype.names or ())))
-        used = "+".join(dict.fromkeys(uplink.live.policy for uplink in outcome.uplinks))
-        label = cell(policy or used or run_info.config.policy)
+        label = cell(policy or outcome.policy or run_info.config.policy)
         self._writer.writerows((label, at, cell(name), *rest) for at, name, *rest in rows.tolist())
-
-    def flush(self) -> None:
-        if self._writer:
-            self._file.flush()
+        self._file.flush()  # Other programs may follow the file.
 
     def _write_geojson(self, plane: Plane) -> None:
         with self._path.open(newline="", encoding="utf-8") as file:

@@ -1,10 +1,11 @@
 """The course of a run, in bounded memory however long it lasts."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.scoring.metrics import Outcome, Score, policies_of
+from uav_tracking.scoring.metrics import MATCHED, Outcome, Score, policies_of
 
 CAPACITY = 2000
 MAX_CHANGES = 200
@@ -32,19 +33,29 @@ class Series:
         return self._rows[: self._used].T.copy()
 
 
+class Curves(NamedTuple):
+    """Figures along a run. One that is not known is NaN."""
+
+    place: np.ndarray  # (n,): the step's number, counted on if time has gone back.
+    mse: np.ndarray
+    nees: np.ndarray
+    covariance_trace: np.ndarray
+    matched: np.ndarray  # (4, n): the MATCHED figures, of which GOSPA is the first.
+
+
 class History:
     def __init__(self) -> None:
         self._series = Series(8)
-        self._offset, self._last = 0, -1
+        self._offset, self.place = 0, -1
         self.changes: list[tuple[int, str]] = []
         """The place at which each policy or budget began, and its name."""
 
-    def add(self, outcome: Outcome, result: Score) -> int:
-        """Returns the step's place in the run: its number, counted on if time has gone back."""
-        if outcome.tracks.step + self._offset <= self._last:
-            self._offset = self._last + 1 - outcome.tracks.step
-        self._last = outcome.tracks.step + self._offset
-        self._series.add((self._last, *result[:3], *result[4:]))
+    def add(self, outcome: Outcome, result: Score) -> None:
+        if outcome.tracks.step + self._offset <= self.place:
+            self._offset = self.place + 1 - outcome.tracks.step
+        self.place = outcome.tracks.step + self._offset
+        matched = (getattr(result, name) for name in MATCHED)
+        self._series.add((self.place, result.mse, result.nees, result.covariance_trace, *matched))
         if outcome.uplinks and len(self.changes) < MAX_CHANGES:
             budgets = dict.fromkeys(
                 f"{live.link_rate} bit/s" if live.link_rate else f"{100 * live.budget_fraction:g}%"
@@ -52,15 +63,11 @@ class History:
             )
             name = f"{policies_of(outcome)}, {' + '.join(budgets)}"
             if not self.changes or self.changes[-1][1] != name:
-                self.changes.append((self._last, name))
-        return self._last
+                self.changes.append((self.place, name))
 
-    def curves(self) -> np.ndarray:
-        """(8, n): the place, MSE, NEES, covariance trace, GOSPA, missed, false and switches.
-
-        One that is not known is NaN.
-        """
-        return self._series.columns()
+    def curves(self) -> Curves:
+        place, mse, nees, trace, *matched = self._series.columns()
+        return Curves(place, mse, nees, trace, np.array(matched))
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:

@@ -23,6 +23,11 @@ class Outcome:
     truth: Truth | None
     uplinks: Sequence[Uplink]
 
+    @property
+    def policy(self) -> str:
+        """Those that chose the uplinks, joined by +. Empty if there is no uplink."""
+        return "+".join(dict.fromkeys(uplink.live.policy for uplink in self.uplinks))
+
 
 def describe(policy: str, criterion: str) -> str:
     """A policy in a word or two. Some have no use for a criterion."""
@@ -68,13 +73,12 @@ def _matched(estimate: Estimates, truth: Truth, trace: float) -> Score:
     tracks, targets = estimate.started.nonzero()[0], (~np.isnan(truth.position[:, 0])).nonzero()[0]
     found = gospa(estimate.mean[tracks], truth.position[targets], truth.cutoff)
     tracks, targets = tracks[found.pairs[:, 0]], targets[found.pairs[:, 1]]
-    error, squared = (
-        estimate.mean[tracks] - truth.position[targets],
-        np.full(len(truth.target), np.nan),
-    )
+    error = estimate.mean[tracks] - truth.position[targets]
+    squared = np.full(len(truth.target), np.nan)
     squared[targets] = found.squared_errors
     nees = np.einsum("ni,nij,nj->n", error, inverse(estimate.covariance[tracks]), error)
-    return Score(_mean(found.squared_errors), _mean(nees), trace, squared, *found[:3])
+    mse = _mean(found.squared_errors)
+    return Score(mse, _mean(nees), trace, squared, found.distance, found.missed, found.false)
 
 
 class Tally:
@@ -113,11 +117,8 @@ class Tally:
             self._count(name, getattr(result, name))
         self._count("gathered", sum(uplink.gathered for uplink in outcome.uplinks))
         self._count("sent", sum(len(uplink.measurements) for uplink in outcome.uplinks))
-        if outcome.truth is not None and outcome.truth.in_view.any():
-            in_view, started = (
-                outcome.truth.in_view,
-                outcome.tracks.estimate.of(outcome.truth.target).started,
-            )
+        if truth and (in_view := truth.in_view).any():
+            started = outcome.tracks.estimate.of(truth.target).started
             errors = result.squared_error[scored & in_view]
             self._count("mse_in_view", float(errors.sum()), len(errors))
             self._count("tracked_in_view", int((started & in_view).sum()), int(in_view.sum()))

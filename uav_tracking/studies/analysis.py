@@ -5,66 +5,60 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from uav_tracking.bags.recording import Recording
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain
-from uav_tracking.drawing.digest import Digest
+from uav_tracking.drawing.chart import chart_of
 from uav_tracking.drawing.scene import Scene, SceneBuilder
+from uav_tracking.drawing.traffic import Traffic
 from uav_tracking.errors import InputError
-from uav_tracking.logs.tracks_file import TracksFile
 from uav_tracking.messages.assembler import POSE, SCAN, SIZE, TRACKS, TRUTH, UPLINK, Step
-from uav_tracking.results import (
-    Row,
-    make_folder,
-    open_table,
-    summary,
-    write_summary,
-    write_table,
-)
+from uav_tracking.outputs import Outputs, open_sinks
+from uav_tracking.results import Row, open_table, summary, write_summary, write_table
 from uav_tracking.scoring.metrics import MATCHED, Outcome, Score, policies_of
 
 MAX_FRAMES = 150
 
 
 def analyze(recording: Recording, out: Path | None, animate: bool) -> Row:
-    config, digest = recording.run_info.config, Digest(recording.run_info)
+    config, traffic = recording.run_info.config, Traffic(recording.run_info)
     missing = 0
-    with contextlib.ExitStack() as stack:
-        tables, tracks = None, out and stack.enter_context(TracksFile(out))
+    with open_sinks(out) as sinks, contextlib.ExitStack() as stack:
+        run, tables = Outputs(recording.run_info, sinks), list[Any]()
         for step in recording.steps((TRUTH, TRACKS, UPLINK)):
             if not (outcome := step.outcome):
-                missing += bool(config.sensors and digest.tally.steps)  # Such a run may skip steps.
+                missing += bool(config.sensors and run.tally.steps)  # Such a run may skip steps.
                 continue
-            if digest.tally.steps and not (step.rewound or config.sensors):
-                missing += step.number - digest.last_step - 1
-            result = digest.add(outcome, step.each(SIZE))
-            if out and not tables:
-                make_folder(out)
-                tables = [
+            if run.scenes.latest and not (step.rewound or config.sensors):
+                missing += step.number - run.scenes.latest.tracks.step - 1
+            run.run_info = recording.run_info
+            run.add(outcome)
+            traffic.add(run.history.place, outcome, step.each(SIZE))
+            if out:
+                tables = tables or [
                     stack.enter_context(open_table(out / f"{n}.csv")) for n in ("steps", "uplinks")
                 ]
-            if tables and tracks:
-                tracks.add(recording.run_info, outcome)
-                tables[0](_step_row(outcome, result, config))
+                tables[0](_step_row(outcome, run.score, config))
                 for row in _uplink_rows(step):
                     tables[1](row)
     problems = recording.problems + ([f"{missing} steps have no tracks"] if missing else [])
-    if not digest.tally.steps:
+    if not run.tally.steps:
         cause = f" ({problems[-1]})" if problems else ""
         raise InputError(f"{recording.path}: the bag has no control_unit/tracks to analyze{cause}")
     report = summary(
         as_plain(config),
-        [digest.tally.row(config) | digest.link_figures()],
-        steps=digest.tally.steps,
-        policy_changes=[{"step": step, "policy": name} for step, name in digest.history.changes],
+        [run.tally.row(config) | traffic.link_figures()],
+        steps=run.tally.steps,
+        policy_changes=[{"step": step, "policy": name} for step, name in run.history.changes],
         partial=bool(problems),
         problems=problems,
     )
     if out:
-        _save(recording, digest, out, animate)
+        _save(recording, run, traffic, out, animate)
         write_summary(out, report)
     return report
 
@@ -88,7 +82,7 @@ def _uplink_rows(step: Step) -> Iterator[Row]:
         yield {
             "step": step.number,
             "leader": leader,
-            **vars(uplink.live),
+            **as_plain(uplink.live),
             "gathered": uplink.gathered,
             "budget": uplink.budget,
             "sent": len(uplink.measurements),
@@ -96,33 +90,33 @@ def _uplink_rows(step: Step) -> Iterator[Row]:
         }
 
 
-def _save(recording: Recording, digest: Digest, out: Path, animate: bool) -> None:
+def _save(recording: Recording, run: Outputs, traffic: Traffic, out: Path, animate: bool) -> None:
     from uav_tracking.drawing.run_figures import draw_analysis
     from uav_tracking.drawing.scene_figure import save_animation
+    from uav_tracking.drawing.trajectories_figure import draw_trajectories
 
-    run_info, sent = recording.run_info, digest.selected
+    run_info, sent, errors = recording.run_info, traffic.selected, run.tally.mse_by_target()
     totals = sent.sum(axis=0) if run_info.config.labelled else itertools.repeat((None, None))
     write_table(
         out / "targets.csv",
         (
             {"target": name, "mse": mse, "ranges_sent": counts[0], "bearings_sent": counts[1]}
-            for name, mse, counts in zip(
-                run_info.targets, digest.tally.mse_by_target(), totals, strict=False
-            )
+            for name, mse, counts in zip(run_info.targets, errors, totals, strict=False)
         ),
     )
     write_table(
         out / "selected.csv",
         (
-            {"sensor": run_info.sensors[uav], "target": digest.subjects[target]}
+            {"sensor": run_info.sensors[uav], "target": traffic.subjects[target]}
             | dict(zip(("ranges_sent", "bearings_sent"), sent[uav, target], strict=True))
             for uav, target in np.argwhere(sent.any(axis=2))
         ),
     )
-    draw_analysis(digest, out)
+    draw_analysis(run.history, errors, traffic, out)
+    draw_trajectories({"Tracks": run.trajectories}, traffic.run_info, out / "trajectories.png")
     if animate:
-        scenes = _scenes(recording, digest.tally.steps)
-        save_animation(scenes, run_info, digest.history, out / "run.gif")
+        scenes = _scenes(recording, run.tally.steps)
+        save_animation(scenes, run_info, chart_of(run.history, run_info.config), out / "run.gif")
 
 
 def _scenes(recording: Recording, steps: int) -> Iterator[tuple[float, Scene]]:

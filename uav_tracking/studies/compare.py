@@ -137,9 +137,8 @@ def _run_instance(grid: list[list[Config]], policies: Policies, instance: int) -
         figures.append([[trial.tally.mean(name) for name in FIGURES] for trial in trials])
         period = configs[0].step_period
         arrays[f"bits_{place}"] = np.array([t.tally.bits_per_second(period) for t in trials])
-        arrays[f"curve_{place}"] = np.array(
-            [trial.history.curves()[[0, 1, 4, 5, 6, 7]] for trial in trials]
-        )
+        curves = (trial.history.curves() for trial in trials)
+        arrays[f"curve_{place}"] = np.array([(c.place, c.mse, *c.matched) for c in curves])
     return arrays | {"figures": np.array(figures)}
 
 

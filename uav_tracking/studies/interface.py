@@ -14,8 +14,9 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.source import open_source
 from uav_tracking.logs.tracks_file import table, track_table
+from uav_tracking.outputs import Outputs
 from uav_tracking.results import plain
-from uav_tracking.scoring.metrics import Outcome, Score
+from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.studies.compare import Sweep, run_study, with_steps
 from uav_tracking.studies.replay import Replay
 from uav_tracking.studies.trial import Trial, run_trials
@@ -56,7 +57,7 @@ def simulate(*, config: PathLike | None = None, **parameters: Any) -> Run:
     policies, collector = Policies(), _Collector()
     chosen = with_steps(prepare(*layers(config, policies.named(parameters)))[0].run_info.config)
     collector.check(2 * chosen.steps * chosen.num_targets if chosen.simulated else 0)
-    (trial,) = run_trials(open_source(chosen), [chosen], policies, collector.add)
+    (trial,) = run_trials(open_source(chosen), [chosen], policies, [collector.add])
     return collector.run(trial)
 
 
@@ -78,7 +79,7 @@ def replay(
     job = Replay(
         Path(source).expanduser(), layers(config, values), None, space, policies, remaps=remap or {}
     )
-    return collector.run(job.run(collector.add)[1][0])
+    return collector.run(job.run([collector.add])[1][0])
 
 
 def compare(
@@ -126,10 +127,10 @@ class _Collector:
                 f"a Run holds up to {MAX_ROWS:,} rows: use fewer steps, or compare(instances=1)"
             )
 
-    def add(self, trial: Trial, outcome: Outcome, result: Score) -> None:
-        info, estimate, truth = trial.run_info, outcome.tracks.estimate, outcome.truth
+    def add(self, outputs: Outputs, outcome: Outcome) -> None:
+        info, estimate, truth = outputs.run_info, outcome.tracks.estimate, outcome.truth
         time = info.time_of(outcome.tracks.step)
-        self._mse.append(result.mse)
+        self._mse.append(outputs.score.mse)
         self._tracks.append(track_table(time, estimate, info.names_of(estimate.track), info.origin))
         ids, at = (
             (truth.target, truth.position) if truth else (estimate.track[:0], np.empty((0, 2)))

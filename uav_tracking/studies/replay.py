@@ -1,6 +1,5 @@
 """Run selection and filtering again on recorded measurements, under other policies."""
 
-import collections
 import dataclasses
 import itertools
 import logging
@@ -15,15 +14,13 @@ from uav_tracking.bags.recording import Recording, looks_like_bag
 from uav_tracking.config.parameters import LIVE, Config, make_config
 from uav_tracking.config.schema import as_plain, updated
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.drawing.paths import Paths
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import Progress, prepare
-from uav_tracking.logs.tracks_file import TracksFile
 from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.outputs import Sink, open_sinks
 from uav_tracking.results import Row, summary, write_config, write_summary, write_table
-from uav_tracking.scoring.metrics import Outcome, Score
 from uav_tracking.sensors.bag import SensorBag, hint
-from uav_tracking.studies.trial import Trial, Watch, make_trials, run_trials
+from uav_tracking.studies.trial import Trial, make_trials, run_trials
 from uav_tracking.studies.variants import Policies, policy_list, variants
 from uav_tracking.tracking.measurements import join
 from uav_tracking.tracking.policies.registry import POLICIES
@@ -39,15 +36,8 @@ FREE = (
     *("coordination", "num_leaders", "estimator", "motion_model", "process_noise"),
     *("manoeuvre_steps", "gate", "recovery_steps", "carry_over", "link_loss", "link_delay"),
     *("link_rate", "link", "link_signed"),
-    *(
-        "gospa_cutoff",
-        "fit",
-        "steps",
-        "warmup_steps",
-        "real_time_factor",
-        "deadline",
-        "startup_timeout",
-    ),
+    *("gospa_cutoff", "fit", "steps", "warmup_steps", "real_time_factor"),
+    *("deadline", "startup_timeout"),
 )
 """What can differ from a bag's run. Everything else has shaped its measurements."""
 
@@ -62,11 +52,11 @@ class Replay:
     progress: Progress | None = None  # Of the fit.
     remaps: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Of sensors' topics.
 
-    def run(self, watch: Watch = lambda *_: None) -> tuple[Row, list[Trial]]:
+    def run(self, sinks: Sequence[Sink] = ()) -> tuple[Row, list[Trial]]:
         """The report, and the trials behind its rows."""
         if self.remaps and not any(layer.get("sensors") for layer in self.layers):
             raise InputError(f"{min(self.remaps)} cannot be remapped: name its sensor in sensors")
-        trials, extra = (self._bag if looks_like_bag(self.path) else self._log)(watch)
+        trials, extra = (self._bag if looks_like_bag(self.path) else self._log)(sinks)
         rows = [trial.tally.row(trial.config) for trial in trials]
         info, steps = trials[0].run_info, trials[0].tally.steps
         sensors = [
@@ -83,24 +73,18 @@ class Replay:
             extra["never_seen"] = list(info.never_seen)
             rows = [row | {"never_seen": len(info.never_seen)} for row in rows]
         for trial in trials:
-            if np.isnan(trial.history.curves()[3]).all():
+            if np.isnan(trial.history.curves().covariance_trace).all():
                 _LOG.warning("%s tracked nothing: %s", trial.label or RECORDED, _why_nothing(trial))
         config = as_plain(trials[0].config)
         return summary(config, rows, steps=steps, instances=1, sensors=sensors, **extra), trials
 
     def save(self, out: Path) -> Row:
         """Run, and write the tracks, tables and figures."""
-        from uav_tracking.drawing.paths_figure import draw_paths
         from uav_tracking.drawing.run_figures import draw_replay
+        from uav_tracking.drawing.trajectories_figure import draw_trajectories
 
-        paths: dict[str, Paths] = collections.defaultdict(Paths)
-
-        def write(trial: Trial, outcome: Outcome, _: Score) -> None:
-            tracks.add(trial.run_info, outcome, trial.label)
-            paths[trial.label or "Tracks"].add(trial.run_info, outcome)
-
-        with TracksFile(out) as tracks:
-            report, trials = self.run(write)
+        with open_sinks(out) as sinks:
+            report, trials = self.run(sinks)
         rows = report["results"]
         write_table(
             out / "targets.csv",
@@ -118,24 +102,25 @@ class Replay:
             given = {name: value for layer in self.layers for name, value in layer.items()}
             write_config(out / "fitted.yaml", given | report["fitted"])
         draw_replay(rows, [trial.history for trial in trials], trials[0].config, out / "mse.png")
-        draw_paths(paths, trials[0].run_info, out / "trajectories.png")
+        maps = {trial.label or "Tracks": trial.trajectories for trial in trials}
+        draw_trajectories(maps, trials[0].run_info, out / "trajectories.png")
         write_summary(out, report)
         return report
 
-    def _log(self, watch: Watch) -> tuple[list[Trial], Row]:
+    def _log(self, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         layers = (*self.layers, {"detections": str(self.path)})
         config = make_config(*layers)
         configs = variants(config, self.listed or config.policy, self.policies)
         source, fitted = prepare(*layers, progress=self.progress)
-        return run_trials(source, configs, self.policies, watch), {"fitted": fitted}
+        return run_trials(source, configs, self.policies, sinks), {"fitted": fitted}
 
-    def _bag(self, watch: Watch) -> tuple[list[Trial], Row]:
+    def _bag(self, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         if "truth" in self.layers[-1]:
             raise InputError("--truth is for a log: a bag holds its own truth")
         if any(layer.get("sensors") for layer in self.layers):
             bag = SensorBag(self.path, make_config(*self.layers), self.namespace or "", self.remaps)
             if bag.has_scans or hint(self.path):  # Else it is a recording of such a run.
-                return self._sensors(bag, watch)
+                return self._sensors(bag, sinks)
         try:
             recording = Recording(self.path, self.namespace)
         except InputError as error:
@@ -144,31 +129,27 @@ class Replay:
             raise InputError(
                 f"{self.path}: not a swarm's run, so name its sensors{others}"
             ) from error
-        return self._recorded(recording, watch)
+        return self._recorded(recording, sinks)
 
-    def _sensors(self, bag: SensorBag, watch: Watch) -> tuple[list[Trial], Row]:
+    def _sensors(self, bag: SensorBag, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         info = bag.feed.run_info
         configs = variants(info.config, self.listed or info.config.policy, self.policies)
-        trials = make_trials(info, configs, self.policies, watch)
+        trials = make_trials(info, configs, self.policies, sinks)
         for scans in bag.steps():
             if 0 < info.config.steps <= scans.step:
                 break
             for trial in trials:
                 if not scans.step:
-                    trial.run_info = dataclasses.replace(bag.feed.run_info, config=trial.config)
-                    trial.begin(0, None)
+                    trial.begin(bag.feed.run_info, 0, None)
                 trial.step(scans, None)
         return trials, {"partial": bool(bag.problems), "problems": bag.problems}
 
-    def _recorded(self, recording: Recording, watch: Watch) -> tuple[list[Trial], Row]:
+    def _recorded(self, recording: Recording, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         config, configs = self._bag_variants(recording.run_info.config)
         scored = dataclasses.replace(recording.run_info.config, gospa_cutoff=config.gospa_cutoff)
         recording.run_info = dataclasses.replace(recording.run_info, config=scored)
         trials = [
-            Trial(
-                dataclasses.replace(recording.run_info, config=each or config), self.policies, watch
-            )
-            for each in configs
+            Trial(recording.run_info, each or config, self.policies, sinks) for each in configs
         ]
         if None in configs:
             trials[configs.index(None)].label = RECORDED if len(trials) > 1 else ""
@@ -176,8 +157,7 @@ class Replay:
         for scans, step, prior, starts in _steps(recording, config.steps):
             for trial, variant in zip(trials, configs, strict=True):
                 if starts:
-                    trial.run_info = dataclasses.replace(recording.run_info, config=trial.config)
-                    trial.begin(scans.step, prior)
+                    trial.begin(recording.run_info, scans.step, prior)
                 leaders = None if variant else _as_recorded(step, config, allowed)
                 trial.step(scans, step.parts.get((TRUTH, 0)), leaders)
         if not trials[0].tally.steps:

@@ -5,7 +5,7 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -15,16 +15,16 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from uav_tracking.drawing.chart import chart_of
+from uav_tracking.drawing.chart import Picture
 from uav_tracking.drawing.page import Page
-from uav_tracking.drawing.scene import Scene, SceneBuilder, caption
+from uav_tracking.drawing.scene import caption
 from uav_tracking.messages import topics, wire
 from uav_tracking.messages.assembler import TRACKS, TRUTH, UPLINK, Assembler, Step
+from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.ros.nodes.listener import Listener
 from uav_tracking.ros.nodes.markers import Markers
 from uav_tracking.ros.nodes.messages import LATCHED
-from uav_tracking.scoring.history import History
-from uav_tracking.scoring.metrics import FIGURES, Outcome, Tally
+from uav_tracking.scoring.metrics import FIGURES, Outcome
 from uav_tracking.simulation.source import RunInfo
 
 FRAME_PERIOD, CAPTION_PERIOD = 0.04, 5.0
@@ -46,21 +46,18 @@ class VisualizerNode(Listener):
         name: str = topics.VISUALIZER,
         talkative: bool = False,
         on_show: bool = False,
-        on_outcome: Callable[[RunInfo, Outcome], None] | None = None,
+        sinks: Sequence[Sink] = (),
     ) -> None:
         """If `talkative`, it logs the caption now and then, and a summary at the end.
 
-        `on_show` says that the caller will ask for scenes, whether or not anyone wants markers.
+        `on_show` says that the caller will ask for pictures, whether or not anyone wants markers.
         """
         super().__init__(name)
-        config = self.config
-        self._talkative, self._on_show, self._on_outcome = talkative, on_show, on_outcome
+        self._talkative, self._on_show, self._sinks = talkative, on_show, sinks
         self._uav_subscriptions: list[Subscription] = []
-        self.lock = threading.RLock()
-        """Held while `builder`, `tally` and `history` change."""
-        self.builder: SceneBuilder | None = None
-        self.tally = Tally(config.num_targets, config.warmup_steps)
-        self.history = History()
+        self._lock = threading.RLock()
+        """Held while `outputs` changes."""
+        self.outputs: Outputs | None = None
         self._assembler = Assembler(eager=True)
         self._poses: dict[int, collections.deque[bytes]] = {}
         self._scans: dict[int, collections.deque[bytes]] = {}
@@ -71,9 +68,8 @@ class VisualizerNode(Listener):
 
     def subscribe(self, run_info: RunInfo) -> list[Subscription]:
         config = run_info.config
-        with self.lock:
-            self.builder, self.history = SceneBuilder(run_info), History()
-            self.tally = Tally(config.num_targets, config.warmup_steps)
+        with self._lock:
+            self.outputs = Outputs(run_info, self._sinks)
         self._assembler = Assembler(eager=True)
         self._follow_uavs(False)
         self._follow_uavs(self._on_show)
@@ -89,14 +85,18 @@ class VisualizerNode(Listener):
         ]
 
     def update(self, run_info: RunInfo) -> None:
-        if self.builder:
-            self.builder.run_info = run_info
+        if self.outputs:
+            self.outputs.run_info = run_info
 
-    def scene(self) -> Scene | None:
-        with self.lock:
-            if not self.builder or not self.builder.latest:
+    @property
+    def latest(self) -> Outcome | None:
+        return self.outputs.scenes.latest if self.outputs else None
+
+    def picture(self) -> Picture | None:
+        with self._lock:
+            if not self.outputs or not self.latest:
                 return None
-            now, config = self.builder.latest.tracks.step, self.builder.run_info.config
+            now, config = self.latest.tracks.step, self.outputs.run_info.config
             poses, scans = {}, []
             for uav, recent in self._poses.items():
                 for data in reversed(list(recent)):
@@ -111,7 +111,7 @@ class VisualizerNode(Listener):
                     with contextlib.suppress(ValueError):
                         if wire.read_step(data, config) == now:
                             scans.append(wire.read_scan(data, uav, config)[0].measurements)
-            return self.builder.scene(poses, scans)
+            return self.outputs.picture(poses, scans)
 
     def tick(self, now: float) -> None:
         self.wakeup = math.inf
@@ -123,23 +123,22 @@ class VisualizerNode(Listener):
             self.wakeup = self._next_frame = now + 0.25
         elif now < self._next_frame + PATIENCE and not self._publisher.wait_for_all_acked(_NO_WAIT):
             self.wakeup = now + FRAME_PERIOD
-        elif scene := self.scene():
-            chart = chart_of(self.history.curves(), self.history.changes, self.run_info.config)
-            marks = Page(self.run_info.bounds).marks(scene, chart)
+        elif picture := self.picture():
+            marks = Page(self.run_info.bounds).marks(picture.scene, picture.chart)
             self._publisher.publish(self._markers.array(marks))
             self._next_frame = now + max(FRAME_PERIOD, (time.monotonic() - now) / DUTY)
 
     def close(self) -> None:
         for step in self._assembler.flush():
             self._show(step)
-        if self._talkative and self.run_info and self.tally.steps:
-            row = self.tally.row(self.run_info.config)
+        if self._talkative and self.outputs and self.latest:
+            row = self.outputs.tally.row(self.outputs.run_info.config)
             figures = (
                 f"{name} {row[name]:.3g}"
                 for name in FIGURES
                 if not math.isnan(row.get(name, math.nan))
             )
-            self.get_logger().info(f"{self.tally.steps} steps: {', '.join(figures)}")
+            self.get_logger().info(f"{self.outputs.tally.steps} steps: {', '.join(figures)}")
 
     def _follow_uavs(self, wanted: bool) -> bool:
         """Poses and scans are most of all messages, so they are heard only while they are drawn.
@@ -150,9 +149,9 @@ class VisualizerNode(Listener):
             return False
         for subscription in self._uav_subscriptions:
             self.destroy_subscription(subscription)
-        config = self.builder.run_info.config if self.builder else self.config
-        uavs = range(config.num_uavs if wanted and self.builder else 0)
-        with self.lock:
+        config = self.outputs.run_info.config if self.outputs else self.config
+        uavs = range(config.num_uavs if wanted and self.outputs else 0)
+        with self._lock:
             self._poses = {uav: collections.deque(maxlen=3) for uav in uavs}
             self._scans = {uav: collections.deque(maxlen=8) for uav in uavs if config.associates}
         self._uav_subscriptions = [
@@ -173,12 +172,9 @@ class VisualizerNode(Listener):
         return self.listen(PointCloud2, topic, lambda message: read(message, index), take)
 
     def _show(self, step: Step) -> None:
-        if self.builder and (outcome := step.outcome):
-            with self.lock:
-                self.history.add(outcome, self.tally.add(outcome))
-                self.builder.add(outcome)
-            if self._on_outcome:
-                self._on_outcome(self.builder.run_info, outcome)
+        if self.outputs and (outcome := step.outcome):
+            with self._lock:
+                self.outputs.add(outcome)
             self.wakeup = min(self.wakeup, self._next_frame)
             if self._talkative and time.monotonic() >= self._next_caption:
                 self._next_caption = time.monotonic() + CAPTION_PERIOD

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from uav_tracking.logs.tracks_file import TracksFile
 from uav_tracking.messages import topics
+from uav_tracking.outputs import open_sinks
 from uav_tracking.ros.nodes.visualizer import VisualizerNode
 from uav_tracking.ros.runtime.context import ros
 from uav_tracking.ros.runtime.graph import Deployment
@@ -37,15 +37,15 @@ class Monitor:
 def monitoring(
     deployment: Deployment, on_show: bool, out: Path | None, last: contextlib.ExitStack
 ) -> Iterator[Monitor]:
-    """Host the plan's visualizer, or if it has none a node that listens in the same way.
+    """Host the deployment's visualizer, or if it has none a node that listens in the same way.
 
     It leaves the graph when `last` closes.
     """
     name = topics.VISUALIZER if topics.VISUALIZER in deployment.nodes else f"monitor_{os.getpid()}"
     stop = threading.Event()
     last.enter_context(ros(deployment.ros_arguments(topics.VISUALIZER)))
-    with TracksFile(out or Path()) as tracks, concurrent.futures.ThreadPoolExecutor(1) as thread:
-        node = VisualizerNode(name, on_show=on_show, on_outcome=tracks.add if out else None)
+    with open_sinks(out) as sinks, concurrent.futures.ThreadPoolExecutor(1) as thread:
+        node = VisualizerNode(name, on_show=on_show, sinks=sinks)
         spinner = Spinner([node])
         last.callback(spinner.leave)
         spinning = thread.submit(spinner.run, stop.is_set)

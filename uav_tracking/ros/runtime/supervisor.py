@@ -1,4 +1,4 @@
-"""Start the processes of a plan without the launch system, watch them, and stop them."""
+"""Start the processes of a deployment without the launch system, watch them, and stop them."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ STOP_TIMEOUT = 8.0
 
 
 class Supervisor:
-    """All of a plan but its visualizer, which the caller hosts."""
+    """All of a deployment but its visualizer, which the caller hosts."""
 
     def __init__(self, deployment: Deployment) -> None:
         self._deployment = deployment

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from uav_tracking.drawing.labels import Label, spread_out
-from uav_tracking.drawing.paths import MAX_PATHS, Paths
 from uav_tracking.drawing.scene import BLUE, GREEN, MAX_LABELS, RED
 from uav_tracking.drawing.scene_figure import font_in_metres, write_labels
 from uav_tracking.drawing.style import legend_below, literal, new_figure, save_figure
+from uav_tracking.drawing.trajectories import MAX_PATHS, Trajectories
 from uav_tracking.simulation.source import RunInfo
 
 MAX_PANELS = 6
@@ -20,7 +20,7 @@ TRUTH_GREY = "#C8C8C8"
 _COLOURS = (RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
 
 
-def draw_paths(runs: Mapping[str, Paths], run_info: RunInfo, path: Path) -> None:
+def draw_trajectories(runs: Mapping[str, Trajectories], run_info: RunInfo, path: Path) -> None:
     """One map for each of the first runs, under its name and all to one scale."""
     shown = list(runs.items())[:MAX_PANELS]
     low, high = _limits(shown[0][1], run_info)
@@ -41,7 +41,7 @@ def draw_paths(runs: Mapping[str, Paths], run_info: RunInfo, path: Path) -> None
     save_figure(figure, path)
 
 
-def _limits(paths: Paths, run_info: RunInfo) -> tuple[np.ndarray, np.ndarray]:
+def _limits(paths: Trajectories, run_info: RunInfo) -> tuple[np.ndarray, np.ndarray]:
     """The run's area, widened to the true paths and to all but the wildest estimates."""
     points = [np.reshape(run_info.bounds, (2, 2)), *paths.of("targets").values()]
     if tracks := list(paths.of("tracks").values()):
@@ -51,7 +51,7 @@ def _limits(paths: Paths, run_info: RunInfo) -> tuple[np.ndarray, np.ndarray]:
     return low - margin, high + margin
 
 
-def _draw_map(axes: Axes, paths: Paths, run_info: RunInfo, font_size: float) -> None:
+def _draw_map(axes: Axes, paths: Trajectories, run_info: RunInfo, font_size: float) -> None:
     tracks, last = paths.of("tracks"), paths.last_tracks()
     if targets := list(paths.of("targets").values()):
         axes.add_collection(LineCollection(targets, colors=TRUTH_GREY, linewidths=3.5, zorder=1))

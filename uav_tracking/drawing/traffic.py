@@ -1,24 +1,21 @@
-"""All that the figures of a run need, gathered step by step in bounded memory."""
+"""What the leaders sent over a run, in bounded memory."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from uav_tracking.drawing.paths import Paths
-from uav_tracking.scoring.history import History, Series
-from uav_tracking.scoring.metrics import Outcome, Score, Tally
+from uav_tracking.scoring.history import Series
+from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
 
 UNNAMED = "unnamed"
 
 
-class Digest:
+class Traffic:
     def __init__(self, run_info: RunInfo) -> None:
         config = run_info.config
         self.run_info = run_info
-        self.tally, self.history = Tally(config.num_targets, config.warmup_steps), History()
-        self.last_step = -1
         self.links = [Series(5) for _ in range(config.num_leaders)]
         """For each leader: the place in the run, the budget, measurements sent, bytes, and the
         bytes that its link_rate allows a step on average, or NaN."""
@@ -26,14 +23,10 @@ class Digest:
         """What measurements can be of. The tracks that have no name count as one."""
         self.selected = np.zeros((config.num_uavs, len(self.subjects), 2), np.int64)
         """How many were sent, by sensor, subject and kind."""
-        self.paths = Paths()
         self._bytes, self._uplinks, self._over_budget = 0, 0, 0
 
-    def add(self, outcome: Outcome, sizes: Mapping[int, int]) -> Score:
+    def add(self, place: int, outcome: Outcome, sizes: Mapping[int, int]) -> None:
         """`sizes` has the bytes of each leader's uplink."""
-        self.paths.add(self.run_info, outcome)
-        result = self.tally.add(outcome)
-        place, self.last_step = self.history.add(outcome, result), outcome.tracks.step
         for uplink in outcome.uplinks:
             rows, size = uplink.measurements, sizes.get(uplink.leader, 0)
             drawn = uplink.packet_size if self.run_info.config.link_rate else size
@@ -43,7 +36,6 @@ class Digest:
             np.add.at(self.selected, (rows["sensor"], subjects, rows["kind"]), 1)
             self._bytes, self._uplinks = self._bytes + size, self._uplinks + 1
             self._over_budget += len(rows) > uplink.budget
-        return result
 
     def link_figures(self) -> dict[str, float]:
         size = self._bytes / self._uplinks if self._uplinks else math.nan

@@ -11,7 +11,7 @@ MAX_PATHS, MAX_SAMPLES = 40, 2000
 """At one time, and along the run. Whenever the samples are too many, every other one goes."""
 
 
-class Paths:
+class Trajectories:
     def __init__(self) -> None:
         self.is_partial = False
         """Whether more than MAX_PATHS ever existed at once. Those with the lowest ids are kept."""

@@ -1,0 +1,57 @@
+"""What is made of a run's steps. Every command hands each step's Outcome to one `Outputs`."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from uav_tracking.drawing.chart import Picture, chart_of
+from uav_tracking.drawing.scene import SceneBuilder
+from uav_tracking.drawing.trajectories import Trajectories
+from uav_tracking.logs.tracks_file import TracksFile
+from uav_tracking.scoring.history import History
+from uav_tracking.scoring.metrics import Outcome, Tally
+from uav_tracking.simulation.flight import Pose
+from uav_tracking.simulation.source import RunInfo
+
+Sink = Callable[["Outputs", Outcome], None]
+"""Takes each step, once the Outputs have scored it."""
+
+
+class Outputs:
+    """Keeps a run's summary, its curves and its latest scene, and passes each step to sinks."""
+
+    def __init__(self, run_info: RunInfo, sinks: Sequence[Sink] = (), label: str = "") -> None:
+        self.run_info, self._sinks = run_info, sinks
+        self.label = label
+        """What files call the run. If empty, each step goes by the policy that chose in it."""
+        self.tally = Tally(run_info.config.num_targets, run_info.config.warmup_steps)
+        self.history, self.scenes = History(), SceneBuilder(run_info)
+        self.trajectories = Trajectories()
+        """Empty unless the run is saved."""
+
+    def add(self, outcome: Outcome) -> None:
+        self.score = self.tally.add(outcome)
+        self.history.add(outcome, self.score)
+        self.scenes.add(outcome)
+        for sink in self._sinks:
+            sink(self, outcome)
+
+    def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
+        self.scenes.run_info = self.run_info  # A new timeline of outside sensors changes it.
+        chart = chart_of(self.history, self.run_info.config)
+        return Picture(self.run_info, self.scenes.scene(poses, scans), chart)
+
+
+@contextlib.contextmanager
+def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
+    """The sinks of every command, which write to the folder `out`. Several runs may share them."""
+    if out is None:
+        yield ()
+        return
+    with TracksFile(out) as tracks:
+        yield (
+            lambda run, outcome: tracks.add(run.run_info, outcome, run.label),
+            lambda run, outcome: run.trajectories.add(run.run_info, outcome),
+        )
