@@ -1,0 +1,27 @@
+"""Each step reaches every sink, and what is saved can be read while the run goes on."""
+
+import csv
+
+from uav_tracking.config.parameters import make_config
+from uav_tracking.outputs import open_sinks
+from uav_tracking.simulation.source import Simulation
+from uav_tracking.studies.trial import run_trials
+from uav_tracking.studies.variants import Policies, variants
+
+
+def test_a_sink_gets_each_scored_step_of_each_run_after_the_file_has_it(tmp_path):
+    config, heard = make_config({"steps": 3, "num_targets": 2}), []
+
+    def sink(run, outcome):
+        rows = list(csv.DictReader((tmp_path / "tracks.csv").read_text().splitlines()))
+        assert (rows[-1]["policy"], len(rows)) == (run.label, 2 * (len(heard) + 1))
+        heard.append((outcome.tracks.step, run.label, run.score.mse))
+
+    with open_sinks(tmp_path) as sinks:
+        configs = variants(config, "random,all", Policies())
+        trials = run_trials(Simulation(config), configs, Policies(), [*sinks, sink])
+    assert heard == [
+        (step, trial.label, trial.history.curves().mse[step])
+        for step in range(3)
+        for trial in trials
+    ]
