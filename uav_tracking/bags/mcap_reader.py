@@ -17,7 +17,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Chunk, Schema, Statistics
 
-from uav_tracking.bags.types import UNREMAPPED, BagMessage
+from uav_tracking.bags.types import UNREMAPPED, BagMessage, NoteFault
 
 MAGIC = b"\x89MCAP0\r\n"
 # A longer record is taken as a damaged length, not as a reason to fill the memory.
@@ -30,9 +30,9 @@ DAMAGE = (McapError, struct.error, ValueError, OverflowError, RuntimeError, zsta
 
 
 def read_mcap(
-    stream: IO[bytes], wanted: Callable[[str], bool], report: Callable[[str], None]
+    stream: IO[bytes], wanted: Callable[[str], bool], report: NoteFault
 ) -> Iterator[BagMessage]:
-    """Yield CDR messages in file order. Each fault is reported as the end of a sentence."""
+    """Yield CDR messages in file order."""
     types: dict[int, str] = {}
     channels: dict[int, tuple[str, str] | None] = {}
     count = promised = 0
@@ -69,7 +69,7 @@ def read_mcap(
         report(f"holds {count} messages, but its index counts {promised}")
 
 
-def _file_records(stream: IO[bytes], report: Callable[[str], None]) -> Iterator[tuple[int, bytes]]:
+def _file_records(stream: IO[bytes], report: NoteFault) -> Iterator[tuple[int, bytes]]:
     """Every complete record, with chunks opened."""
     stream.read(len(MAGIC))
     yield from _declarations_in_summary(stream)

@@ -12,13 +12,10 @@ import zstandard
 
 from uav_tracking.bags import mcap_reader, sqlite_reader
 from uav_tracking.bags.folder import STORAGE_NAME, find_storage
-from uav_tracking.bags.types import BagMessage, typestore
+from uav_tracking.bags.types import BagMessage, NoteFault, typestore
 from uav_tracking.errors import InputError, RunError
 
-__all__ = ["BagMessage", "BagReader", "deserialize"]
-
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-Report = Callable[[str], None]
 
 
 class BagReader:
@@ -38,11 +35,14 @@ class BagReader:
             raise InputError(f"{error.filename or path}: {error.strerror}") from None
 
     def messages(self, wanted: Callable[[str], bool]) -> Iterator[BagMessage]:
-        """The messages of the wanted topics, in the order in which they were recorded."""
+        """The messages of the wanted topics, in the order in which they were recorded.
+
+        Every topic starts with a slash, whether or not it was recorded with one.
+        """
         decompressor = zstandard.ZstdDecompressor()
         for file in self._files:
             report = self._reporter(file)
-            for message in _read_file(file, wanted, report):
+            for message in _read_file(file, lambda topic: wanted(_absolute(topic)), report):
                 # CDR starts with a zero byte, so the mark is proof even without metadata.yaml.
                 if message.data.startswith(ZSTD_MAGIC):
                     frame = decompressor.decompressobj()
@@ -51,9 +51,9 @@ class BagReader:
                     if not frame.eof:
                         report("has messages that do not decompress, which were left out")
                         continue
-                yield message
+                yield message._replace(topic=_absolute(message.topic))
 
-    def _reporter(self, file: Path) -> Report:
+    def _reporter(self, file: Path) -> NoteFault:
         def report(fault: str) -> None:
             if (sentence := f"{file.name} {fault}") not in self.problems:
                 self.problems.append(sentence)
@@ -72,7 +72,13 @@ def deserialize(message: BagMessage) -> Any:
         raise ValueError(f"{message.topic}: not a valid {message.message_type}") from error
 
 
-def _read_file(file: Path, wanted: Callable[[str], bool], report: Report) -> Iterator[BagMessage]:
+def _absolute(topic: str) -> str:
+    return topic if topic.startswith("/") else f"/{topic}"
+
+
+def _read_file(
+    file: Path, wanted: Callable[[str], bool], report: NoteFault
+) -> Iterator[BagMessage]:
     try:
         storage = _storage_format(file)
         if storage == "mcap":
@@ -125,7 +131,7 @@ def _open(file: Path) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def _unpacked(file: Path, report: Report) -> Iterator[Path]:
+def _unpacked(file: Path, report: NoteFault) -> Iterator[Path]:
     """SQLite needs to seek, so a compressed database is unpacked into a temporary folder."""
     if not _is_compressed(file):
         yield file

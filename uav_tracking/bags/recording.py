@@ -47,9 +47,9 @@ class Recording:
         # A sensor in a log has no pose until it has detected something.
         unheard = {topic: None for topic, (kind, _) in wanted.items() if kind != POSE}
         try:
-            for message in reader.messages(lambda topic: _absolute(topic) in wanted):
-                kind, index = wanted[_absolute(message.topic)]
-                unheard.pop(_absolute(message.topic), None)
+            for message in reader.messages(lambda topic: topic in wanted):
+                kind, index = wanted[message.topic]
+                unheard.pop(message.topic, None)
                 try:
                     step, part = self._read(message, kind, index)
                 except ValueError:
@@ -74,23 +74,22 @@ class Recording:
         if kind in (TRUTH, TRACKS):
             part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(raw.data, config)
         else:
-            part, _ = (wire.read_scan if kind == SCAN else wire.read_uplink)(
-                raw.data, index, config
-            )
+            read = wire.read_scan if kind == SCAN else wire.read_uplink
+            part = read(raw.data, index, config)[0]
         return part.step, part
 
     def _run_infos(self, namespace: str | None) -> Iterator[tuple[str, RunInfo]]:
-        """Each config of the swarm in `namespace`, or of any, with its prefix. There is one."""
+        """Each config of the swarm in `namespace`, or of any, with its prefix. Raises if none."""
         space = ".*" if namespace is None else re.escape(namespace)
         pattern = re.compile(f"({space}/){topics.CONFIG}")
         reader, run_info = BagReader(self.path), None
-        for message in reader.messages(lambda topic: bool(pattern.fullmatch(_absolute(topic)))):
+        for message in reader.messages(lambda topic: bool(pattern.fullmatch(topic))):
             if message.message_type == "std_msgs/msg/String":
                 try:
                     run_info = wire.read_run_info(deserialize(message).data)
                 except ValueError as error:
                     raise InputError(f"{self.path}: cannot read {message.topic}: {error}") from None
-                yield _absolute(message.topic).removesuffix(topics.CONFIG), run_info
+                yield message.topic.removesuffix(topics.CONFIG), run_info
         if run_info:
             return
         cause = reader.problems[-1] if reader.problems else "record it too, under that name"
@@ -111,7 +110,3 @@ def looks_like_bag(path: Path) -> bool:
 def _absent(names: list[str]) -> list[str]:
     listed = ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
     return [f"nothing is on {listed}: remapped, not recorded or never sent"] if names else []
-
-
-def _absolute(topic: str) -> str:
-    return topic if topic.startswith("/") else f"/{topic}"

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from uav_tracking.bags.types import BagMessage
+from uav_tracking.bags.types import BagMessage, NoteFault
 
 MAGIC = b"SQLite format 3\0"
 HEADER = struct.Struct(">16xH10xI")  # page size, page count; sqlite.org/fileformat.html
@@ -17,9 +17,9 @@ TABLE_LEAF = b"\x0d"
 
 
 def read_sqlite(
-    path: Path, wanted: Callable[[str], bool], report: Callable[[str], None]
+    path: Path, wanted: Callable[[str], bool], report: NoteFault
 ) -> Iterator[BagMessage]:
-    """Yield CDR messages as they were inserted. Each fault is reported as the end of a sentence."""
+    """Yield CDR messages as they were inserted."""
     with _with_journal_applied(path) as settled:
         if settled != path:
             report("was never closed by its recorder")

@@ -1,6 +1,7 @@
 """A recorded message, and the definitions of the stock ROS 2 message types."""
 
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -10,6 +11,8 @@ METADATA_FILE = "metadata.yaml"
 METADATA_KEY = "rosbag2_bagfile_information"
 UNREMAPPED = "unremapped_topic"
 """In the metadata of an MCAP channel: the topic's name before it was remapped."""
+NoteFault = Callable[[str], None]
+"""Told what is wrong with a file, as the end of a sentence that begins with its name."""
 
 
 class BagMessage(NamedTuple):

@@ -49,7 +49,7 @@ class SensorBag:
             if earlier is not None and now > earlier + LATE + period:
                 yield from self._due(earlier + LATE + period)  # Before a gap may be skipped.
             yield from self._due(now)
-            for source in self._inputs[_absolute(raw.topic)]:
+            for source in self._inputs[raw.topic]:
                 try:
                     if raw.message_type not in source.types:
                         raise ValueError(f"{raw.topic} is a {raw.message_type}")
@@ -77,14 +77,14 @@ class SensorBag:
             yield scans
 
     def _read(self, *topics: str) -> Iterator[BagMessage]:
-        return self._reader.messages(lambda topic: _absolute(topic) in topics)
+        return self._reader.messages(lambda topic: topic in topics)
 
     def _survey(self) -> list[tuple[str, ...]]:
         """The topics that are there: as one group, unless a script wrote one after another."""
         latest: dict[str, float] = {}
         mixed, rewound = True, False
         for raw in self._read(*self._inputs):
-            topic, time = _absolute(raw.topic), raw.nanoseconds / 1e9
+            topic, time = raw.topic, raw.nanoseconds / 1e9
             rewound |= time < latest.get(topic, time) - LATE  # The recorder's own clock did that.
             latest[topic] = time
             mixed &= time > max(latest.values()) - REACH
@@ -94,10 +94,6 @@ class SensorBag:
 def hint(path: Path, heard: Collection[str] = ()) -> str:
     """Which topics of a bag may be a sensor's; nothing for a bag of a swarm's run."""
     messages = BagReader(path).messages(lambda _: True)
-    present = {_absolute(message.topic): message.message_type for message in messages}
+    present = {message.topic: message.message_type for message in messages}
     ours = any(topic.endswith(f"/{CONFIG}") for topic in present)
     return "" if ours else f". {candidates(present, heard)}"
-
-
-def _absolute(topic: str) -> str:
-    return topic if topic.startswith("/") else f"/{topic}"
