@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -102,11 +101,12 @@ def _constants(
     power = 0.75 * np.mean(((vectors * prior_std) ** 2).sum(axis=1) ** 2)
     model = vectors, np.sqrt(power / 10 ** (snr_db / 10)), selection.Prior(np.diag(prior_std**2))
     problem = selection.rank_one_model(*model)
-    return [
-        astuple(selection.exact_constants(problem)),
-        astuple(selection.theorem_6_bounds(*model)),
-        astuple(selection.spectral_bounds(problem)),
-    ]
+    found = (
+        selection.exact_constants(problem),
+        selection.theorem_6_bounds(*model),
+        selection.spectral_bounds(problem),
+    )
+    return [tuple(getattr(constants, kind) for kind in _KINDS) for constants in found]
 
 
 def _error_rows(config: TheoryConfig, pooled: Arrays) -> list[Row]:
