@@ -5,15 +5,16 @@ import os
 import re
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import choose, parse_values
 from uav_tracking.errors import InputError
-from uav_tracking.logs.prepare import Progress, prepare
-from uav_tracking.logs.source import open_source
 from uav_tracking.messages import topics
 from uav_tracking.simulation.source import RunInfo, Source, outside_run
+
+if TYPE_CHECKING:  # Leaders and the control unit seldom read a log, so its code loads on first use.
+    from uav_tracking.logs.prepare import Progress
 
 LIVE_LIMITS = {"num_uavs": 250, "num_targets": 5000, "num_leaders": 16}
 
@@ -35,20 +36,26 @@ _sources: dict[Config, Source] = {}
 
 
 def source_of(config: Config) -> Source:
+    from uav_tracking.logs.source import open_source
+
     if config not in _sources:
         _sources[config] = open_source(config)
     return _sources[config]
 
 
 def describe_run(
-    *layers: Mapping[str, Any], progress: Progress | None = None
+    *layers: Mapping[str, Any], progress: "Progress | None" = None
 ) -> tuple[RunInfo, dict[str, Any]]:
     """The run that the user's values ask for, and the settings that were fitted to its files."""
     return _prepared(tuple(tuple(parse_values(Config, each).items()) for each in layers), progress)
 
 
 @functools.cache
-def _prepared(layers: tuple[Any, ...], progress: Progress | None) -> tuple[RunInfo, dict[str, Any]]:
+def _prepared(
+    layers: tuple[Any, ...], progress: "Progress | None"
+) -> tuple[RunInfo, dict[str, Any]]:
+    from uav_tracking.logs.prepare import prepare
+
     if (config := make_config(*map(dict, layers))).sensors:
         require_live_size(config)
         return outside_run(config), {}

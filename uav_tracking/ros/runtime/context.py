@@ -1,7 +1,6 @@
 """Start and stop rclpy in this process."""
 
 import contextlib
-import importlib.metadata
 import os
 import random
 import re
@@ -21,6 +20,8 @@ from uav_tracking.ros.runtime.environment import environment
 _PROFILE = Path(__file__).with_name("fastdds.xml")
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 """Of Fast DDS 2 and 3."""
+_HAS_FAST_DDS_3 = hasattr(rclpy, "InitContextManager")
+"""Both came with Kilted. Asking for rclpy's version would cost each process 2 MB."""
 _ROOMY = "<userTransports><transport_id>roomy</transport_id></userTransports>"
 _DATA_PORTS = range(81, 200, 2)
 """Offsets within a domain's 250 ports, above those that discovery probes."""
@@ -76,20 +77,12 @@ def _own_profile(bursts: bool) -> Iterator[None]:
     text = _PROFILE.read_text().replace("<offsetd3>11<", f"<offsetd3>{offset}<")
     if bursts:
         text = text.replace("<rtps>", f"<rtps>{_ROOMY}")
-    variable = _PROFILE_VARIABLES[is_new := _has_fast_dds_3()]
+    variable = _PROFILE_VARIABLES[_HAS_FAST_DDS_3]
     with tempfile.NamedTemporaryFile("w", prefix="uav-tracking-", suffix=".xml") as file:
-        file.write(text.replace("heartbeatPeriod", "heartbeat_period") if is_new else text)
+        file.write(text.replace("heartbeatPeriod", "heartbeat_period") if _HAS_FAST_DDS_3 else text)
         file.flush()
         os.environ[variable] = file.name
         try:
             yield
         finally:
             del os.environ[variable]
-
-
-def _has_fast_dds_3() -> bool:
-    """It came with Kilted, whose rclpy is 9."""
-    try:
-        return int(importlib.metadata.version("rclpy").partition(".")[0]) >= 9
-    except importlib.metadata.PackageNotFoundError:
-        return os.environ.get("ROS_DISTRO", "") >= "kilted"

@@ -24,7 +24,12 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- Queues grow as needed. By default each of hundreds of endpoints starts with room for 100. -->
+  <data_reader profile_name="uav_tracking_reader" is_default_profile="true">
+    <topic><resourceLimitsQos><allocated_samples>1</allocated_samples></resourceLimitsQos></topic>
+  </data_reader>
   <data_writer profile_name="uav_tracking_writer" is_default_profile="true">
+    <topic><resourceLimitsQos><allocated_samples>1</allocated_samples></resourceLimitsQos></topic>
     <times>
       <heartbeatPeriod><sec>0</sec><nanosec>400000000</nanosec></heartbeatPeriod>
     </times>

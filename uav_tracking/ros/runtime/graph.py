@@ -78,7 +78,13 @@ class Deployment:
 
     def variables(self) -> dict[str, str]:
         """What to add to the environment of each process."""
-        return environment() | {"UAV_TRACKING_PARENT": str(os.getpid())}
+        config = self.config
+        is_light = config.simulated and config.num_uavs <= 20 and config.expected_gathered <= 500
+        return environment() | {
+            "UAV_TRACKING_PARENT": str(os.getpid()),
+            # Such scans fit in Fast DDS's usual shared memory, which spares the UAVs 8 MB.
+            "UAV_TRACKING_FEW_SCANS": "1" if is_light else "",
+        }
 
     @property
     def processes(self) -> tuple[str, ...]:

@@ -58,7 +58,7 @@ def _host(process: str, words: Sequence[str], should_stop: Callable[[], bool], a
         from uav_tracking.ros.runtime.context import ros
         from uav_tracking.ros.runtime.spinner import Spinner
 
-        with ros(words, bursts=kind == "uav"):
+        with ros(words, bursts=kind == "uav" and not os.environ.get("UAV_TRACKING_FEW_SCANS")):
             if not should_stop():
                 nodes = _make_nodes(kind, process)
                 if alone:
@@ -75,7 +75,7 @@ def _host(process: str, words: Sequence[str], should_stop: Callable[[], bool], a
 
 
 def _make_nodes(kind: str, process: str) -> list[Any]:
-    """Each process imports only its own kind of node: FilterPy alone takes 25 MB."""
+    """Each process imports only its own kind of node: FilterPy alone takes 60 MB."""
     module = importlib.import_module(f"uav_tracking.ros.nodes.{kind}")
     if kind == "uav":
         return module.fleet()
