@@ -73,7 +73,10 @@ def nearest_leaders(
     """
     target = rows["target"].astype(np.intp)
     measured = np.where(rows["kind"] == RANGE, ground_distance(rows, range_model), np.inf)
-    across = np.abs(forecast.mean[target, 0] - rows["sensor_x"])
-    order = np.where(forecast.started[target], across, measured).argsort(kind="stable")
-    tracks, first = np.unique(target[order], return_index=True)
-    return speaker[rows["sensor"][order[first]]][tracks.searchsorted(target)]
+    across = np.abs(forecast.mean[:, 0][target] - rows["sensor_x"])
+    distance = np.where(forecast.started[target], across, measured)
+    least, first = np.full(len(forecast.track), np.inf), np.full(len(forecast.track), len(rows))
+    np.fmin.at(least, target, distance)
+    nearest = (~(distance > least[target])).nonzero()[0]
+    np.minimum.at(first, target[nearest], nearest)
+    return speaker[rows["sensor"][first[target]]]

@@ -4,6 +4,7 @@ A leader holds the measured values before it chooses. It fuses all of them into 
 looks for the few that would bring the control unit's own update nearest to that reference.
 """
 
+import itertools
 from types import ModuleType
 
 import numpy as np
@@ -20,8 +21,8 @@ RIVALS = 6
 COVERED_WEIGHT = 0.02
 """What the error of another leader's target counts for. At 1, all would mend the same few."""
 
-_AHEAD = np.triu(np.ones((3, 3), bool))
-_SPANS = np.where(_AHEAD, np.arange(1, 4) - np.arange(3)[:, None], 1)
+_AHEAD = np.triu(np.ones((3, 3), bool))[..., None]
+_SPANS = np.where(_AHEAD, np.arange(1, 4)[:, None] - np.arange(3)[:, None, None], 1)
 
 
 def loops(candidates: float, range_model: str) -> ModuleType:
@@ -43,7 +44,7 @@ def innovation(request: Request) -> np.ndarray:
     unsent, weight = np.ones(len(target), bool), np.ones(len(request.mean))
     if request.covered is not None:
         weight[request.covered] = COVERED_WEIGHT
-    while (offered := unsent & (room[leader] > 0)).any():
+    while (offered := unsent & (room > 0).take(leader)).any():
         offered &= _neediest(weight * cost(state, goal), target[offered], int(room.sum()))[target]
         costs, bundles = search(state, goal, terms, target, leader, offered, room)
         costs *= weight[:, None]
@@ -82,15 +83,16 @@ def _share_out(costs: np.ndarray, budget: int) -> tuple[np.ndarray, float]:
     With c(n) a target's cost given n, its k-th is worth min over i < k of max over j ≥ k of
     (c(i) − c(j))/(j − i). The `budget` that are worth most are bought.
     """
-    costs = np.minimum.accumulate(costs, axis=1)
+    costs = np.array(list(itertools.accumulate(costs.T, np.minimum)))
     # A measurement is worth the slope of the costs' lower convex hull, so that a pair can be
     # bought when neither half is any good alone.
-    slopes = (costs[:, :3, None] - costs[:, None, 1:]) / _SPANS
-    steepest = np.maximum.accumulate(slopes[:, :, ::-1], axis=2)[:, :, ::-1]
-    worth = np.where(_AHEAD, steepest, np.inf).min(axis=1).ravel()
+    steepest = (costs[:3, None] - costs[1:]) / _SPANS
+    for last in (1, 0):
+        steepest[:, last] = np.maximum(steepest[:, last], steepest[:, last + 1])
+    worth = np.where(_AHEAD, steepest, np.inf).min(axis=0).T.ravel()
     bought = (-worth).argsort(kind="stable")[:budget]
-    counts = np.bincount(bought[worth[bought] > 0] // 3, minlength=len(costs))
-    size = (costs <= costs[np.arange(len(costs)), counts, None]).argmax(axis=1)
+    counts = np.bincount(bought[worth[bought] > 0] // 3, minlength=costs.shape[1])
+    size = (costs > costs[counts, np.arange(len(counts))]).sum(axis=0)
     return size, max(float(worth[bought[-1]]), 0.0)
 
 
