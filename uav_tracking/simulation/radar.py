@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +14,6 @@ from uav_tracking.simulation.flight import Pose
 from uav_tracking.tracking.streams import Purpose, Streams, stream
 
 
-class _Echoes(NamedTuple):
-    """The things that one UAV detects."""
-
-    target: np.ndarray
-    x: np.ndarray  # The offset from the UAV.
-    y: np.ndarray
-    noise: np.ndarray  # (kinds, things), in standard deviations.
-    std: np.ndarray  # (kinds, things)
-
-
 class Radar:
     def __init__(self, settings: WorldSettings) -> None:
         self._settings, self._noise = settings, Streams(settings.seed, Purpose.NOISE)
@@ -35,74 +24,102 @@ class Radar:
         self._kinds = {code: known[code] for code in sorted(known) if known[code].name in wanted}
         self._stds = [np.array(kind.std(settings)) for kind in self._kinds.values()]
         self._height = settings.uav_altitude - settings.target_height
-        self._sorted: tuple[Truth, np.ndarray, np.ndarray] | None = None
 
     def scans(self, poses: Mapping[int, Pose], truth: Truth) -> list[np.ndarray]:
         """A scan for each UAV in `poses`. Many at once take little longer than a few."""
-        settings, step = self._settings, truth.step
-        echoes = [
-            self._echoes(*self._within_reach(pose, truth), self._noise.at(uav, step))
-            for uav, pose in poses.items()
+        settings, step, uavs = self._settings, truth.step, list(poses)
+        made = [(i, SCAN, 0, UNNAMED, 0, *at, 1, self._height) for i, at in poses.items()]
+        blank = np.array(made, MEASUREMENT)
+        owner, target, x, y = self._within_reach(blank, truth)
+        counts = np.bincount(owner, minlength=len(uavs))
+        draws = [
+            self._draws(count, self._noise.at(uav, step))
+            for uav, count in zip(uavs, counts.tolist(), strict=True)
         ]
+        rows = self._measure(blank, counts, target, x, y, draws)
         seen = [
-            without_misses(rows, settings, uav, step)
-            for uav, rows in zip(poses, self._measure(poses, echoes), strict=True)
+            without_misses(own, settings, uav, step)
+            for uav, own in zip(uavs, _split(rows, len(self._kinds) * counts), strict=True)
         ]
-        if not settings.associates:
-            return seen
-        clutter = self._measure(poses, [self._false(self._clutter.at(uav, step)) for uav in poses])
-        return list(map(self._mixed, poses, poses.values(), seen, clutter))
+        return self._cluttered(blank, seen, step) if settings.associates else seen
 
-    def _false(self, rng: np.random.Generator) -> _Echoes:
-        """Clutter, spread evenly over the disc in reach."""
-        count, reach = rng.poisson(self._settings.clutter_rate), self._settings.radar_range
-        false = reach * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
-        return self._echoes(np.full(count, UNNAMED), false.real, false.imag, rng)
+    def _within_reach(self, sensors: np.ndarray, truth: Truth) -> tuple[np.ndarray, ...]:
+        """For each target in a sensor's range: the sensor's row, the target, and its offset.
 
-    def _mixed(self, uav: int, pose: Pose, seen: np.ndarray, clutter: np.ndarray) -> np.ndarray:
-        found = join((seen, clutter)).reshape(-1, len(self._kinds))
-        # In order of measured value, so that a detection's place says nothing of its target.
-        found = found.take(found["value"][:, -1].argsort(), axis=0)
-        found["reading"] = np.arange(len(found))[:, None]
-        if not self._settings.labelled:
-            found["target"] = UNNAMED
-        made = (uav, SCAN, len(found), UNNAMED, 0, pose.x, pose.y, pose.yaw, 1, self._height)
-        return join((found, np.array(made, MEASUREMENT)))
-
-    def _echoes(
-        self, targets: np.ndarray, x: np.ndarray, y: np.ndarray, rng: np.random.Generator
-    ) -> _Echoes:
-        noise = rng.standard_normal((len(self._stds), len(targets)))
-        std = np.empty(noise.shape)
-        for row, stds in enumerate(self._stds):
-            std[row] = stds if len(stds) == 1 else stds[rng.integers(len(stds), size=len(targets))]
-        return _Echoes(targets, x, y, noise, std)
-
-    def _measure(self, poses: Mapping[int, Pose], echoes: list[_Echoes]) -> list[np.ndarray]:
-        counts, width = np.array([len(each.target) for each in echoes]), len(self._kinds)
-        ends = counts.cumsum()
-        every = _Echoes(*(np.concatenate(column, axis=-1) for column in zip(*echoes, strict=True)))
-        first = [(uav, 0, 0, 0, 0, at.x, at.y, 0, 0, self._height) for uav, at in poses.items()]
-        rows = np.array(first, MEASUREMENT).repeat(width * counts)
-        reading = np.arange(ends[-1]) - (ends - counts).repeat(counts)
-        for place, (code, kind) in enumerate(self._kinds.items()):
-            own, std = rows[place::width], every.std[place]
-            value = kind.expand(every.x, every.y, -self._height)[0] + std * every.noise[place]
-            own["kind"], own["reading"], own["target"] = code, reading, every.target
-            own["value"], own["std"] = wrap(value) if kind.angular else value, std
-        return [rows[start:end] for start, end in itertools.pairwise([0, *(width * ends).tolist()])]
-
-    def _within_reach(self, pose: Pose, truth: Truth) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The targets in range, and their offsets. Sorting by x spares looking at them all."""
-        if self._sorted is None or self._sorted[0] is not truth:
-            order = truth.position[:, 0].argsort(kind="stable")
-            self._sorted = truth, order, truth.position[order].T.copy()
-        _, order, (xs, ys) = self._sorted
-        reach = self._settings.radar_range
-        strip = slice(*xs.searchsorted((pose.x - reach, pose.x + reach)))
-        dx, dy = xs[strip] - pose.x, ys[strip] - pose.y
+        Sorting by x spares looking at them all.
+        """
+        order, reach = truth.position[:, 0].argsort(kind="stable"), self._settings.radar_range
+        (xs, ys), x, y = truth.position[order].T.copy(), sensors["sensor_x"], sensors["sensor_y"]
+        first, last = xs.searchsorted((x - reach, x + reach))
+        boxes = [
+            (np.abs(ys[start:end] - middle) <= reach).nonzero()[0]
+            for start, end, middle in zip(first.tolist(), last.tolist(), y.tolist(), strict=True)
+        ]
+        owner = np.arange(len(boxes)).repeat(list(map(len, boxes)))
+        near = np.concatenate(boxes) + first[owner]
+        dx, dy = xs[near] - x[owner], ys[near] - y[owner]
         seen = (dx * dx + dy * dy <= reach * reach).nonzero()[0]
-        return truth.target[order[strip][seen]], dx[seen], dy[seen]
+        return owner[seen], truth.target[order[near[seen]]], dx[seen], dy[seen]
+
+    def _draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """The noise (kinds, count) in standard deviations, and then the index of the deviations
+        of each kind that has several."""
+        noise = rng.standard_normal((len(self._stds), count))
+        return [noise, *(rng.integers(len(own), size=count) for own in self._stds if len(own) > 1)]
+
+    def _measure(
+        self,
+        sensors: np.ndarray,
+        counts: np.ndarray,
+        target: np.ndarray | int,
+        x: np.ndarray,
+        y: np.ndarray,
+        draws: list[list[np.ndarray]],
+    ) -> np.ndarray:
+        """The rows of things at the offsets x and y, of which each sensor has `counts`."""
+        width, rows = len(self._kinds), sensors.repeat(len(self._kinds) * counts)
+        noise, *choices = (np.concatenate(each, axis=-1) for each in zip(*draws, strict=True))
+        reading = _numbered(counts)
+        for place, (code, kind) in enumerate(self._kinds.items()):
+            own, stds = rows[place::width], self._stds[place]
+            std = stds[choices.pop(0) if len(stds) > 1 else 0]
+            value = kind.expand(x, y, -self._height)[0] + std * noise[place]
+            own["kind"], own["reading"], own["target"] = code, reading, target
+            own["value"], own["std"] = wrap(value) if kind.angular else value, std
+        return rows
+
+    def _cluttered(
+        self, sensors: np.ndarray, seen: list[np.ndarray], step: int
+    ) -> list[np.ndarray]:
+        """The scans with clutter, which is even over the disc in reach, and with their SCAN row."""
+        settings, width, places, draws = self._settings, len(self._kinds), [], []
+        for uav in sensors["sensor"].tolist():
+            rng = self._clutter.at(uav, step)
+            places.append(rng.random((2, count := rng.poisson(settings.clutter_rate))))
+            draws.append(self._draws(count, rng))
+        (area, turn), counts = np.hstack(places), np.array([each.shape[1] for each in places])
+        false = settings.radar_range * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        clutter = self._measure(sensors, counts, UNNAMED, false.real, false.imag, draws)
+        found = join((*seen, clutter)).reshape(-1, width)
+        both = [len(each) // width for each in seen], counts
+        owner = np.tile(np.arange(len(seen), dtype=np.uint16), 2).repeat(np.hstack(both))
+        # In order of measured value, so that a detection's place says nothing of its target.
+        order, counts = found["value"][:, -1].argsort(), np.add(*both)
+        found = found.take(order[owner[order].argsort(kind="stable")], axis=0)
+        found["reading"], sensors["reading"] = _numbered(counts)[:, None], counts
+        if not settings.labelled:
+            found["target"] = UNNAMED
+        return [join((own, sensors[i : i + 1])) for i, own in enumerate(_split(found, counts))]
+
+
+def _numbered(counts: np.ndarray) -> np.ndarray:
+    """From 0 up to each of the `counts` in turn."""
+    ends = counts.cumsum()
+    return np.arange(ends[-1]) - (ends - counts).repeat(counts)
+
+
+def _split(rows: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
+    return [rows[start:end] for start, end in itertools.pairwise([0, *counts.cumsum().tolist()])]
 
 
 def without_misses(rows: np.ndarray, settings: WorldSettings, uav: int, step: int) -> np.ndarray:
