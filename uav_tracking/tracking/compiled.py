@@ -4,6 +4,8 @@ It is compiled from the table of kinds on first use, or loaded from Numba's cach
 """
 
 import functools
+import inspect
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -22,11 +24,19 @@ _ROWS, _PLANE, _BLOCKS = (
 )
 
 
-def kernel(signature: Any) -> Any:
+def kernel(signature: Any, *called: Any) -> Any:
+    """Numba's cache notices an edit only to the loop's own file. So the name that it is stored
+    under gets a digest of the modules of the functions that are `called`."""
+
     def compile_(function: Any) -> Any:
         try:
+            text = "".join(
+                each.__name__ + inspect.getsource(inspect.getmodule(each) or each)
+                for each in called
+            )
+            function.__qualname__ += f"_{zlib.crc32(text.encode()):x}"
             return numba.njit(signature, error_model="numpy", cache=True)(function)
-        except RuntimeError:  # There is no folder that the cache could be written to.
+        except (RuntimeError, OSError, TypeError):  # There is no folder for it, or no source.
             return numba.njit(signature, error_model="numpy")(function)
 
     return compile_
@@ -35,17 +45,14 @@ def kernel(signature: Any) -> Any:
 @functools.cache
 def _pass_for(code: int, kind: Kind) -> Any:
     """A loop that adds the measurements of one kind to `total`, or None if it does not compile."""
-    expand, hessian, angular = *map(register_jitable, (kind.expand, kind.hessian)), kind.angular
+    expand, hessian, angular = kind.expand, kind.hessian, kind.angular
 
     def add(rows: Any, mean: Any, shift: Any, covariance: Any, total: Any) -> None:
         for row in rows:
             if row.kind != code:
                 continue
-            at, (pxx, pxy), pyy = (
-                row.target,
-                covariance[row.target, 0],
-                covariance[row.target, 1, 1],
-            )
+            at = row.target
+            pxx, pxy, pyy = covariance[at, 0, 0], covariance[at, 0, 1], covariance[at, 1, 1]
             x, y = mean[at, 0] + shift[at, 0], mean[at, 1] + shift[at, 1]
             value, gx, gy, gz = expand(x - row.sensor_x, y - row.sensor_y, -row.height)
             hxx, hxy, hyy = hessian(value, gx, gy, gz)[:3]
@@ -61,8 +68,9 @@ def _pass_for(code: int, kind: Kind) -> Any:
                 total[at, term] += each[term]
 
     try:
-        return kernel((_ROWS, _PLANE, _PLANE, _BLOCKS, numba.f8[:, ::1]))(add)
-    except numba.TypingError:
+        called = wrap, *map(register_jitable, (expand, hessian))
+        return kernel((_ROWS, _PLANE, _PLANE, _BLOCKS, numba.f8[:, ::1]), *called)(add)
+    except Exception:  # Numba's refusals have no common class.
         return None
 
 

@@ -13,7 +13,7 @@ from uav_tracking.selection.rounds import by_block
 from uav_tracking.tracking.compiled import kernel
 from uav_tracking.tracking.policies.bundles import BEAM, SHORTLIST, cost, solve
 
-# These serve for single numbers too. Numba's cache notices an edit to this file, but not to theirs.
+# These serve for single numbers too.
 register_jitable(error_model="numpy")(solve)
 _cost: Any = register_jitable(error_model="numpy")(cost)
 
@@ -40,7 +40,7 @@ def _rank(costs: Any, items: Any, count: int, value: float, item: int) -> int:
     return min(count + 1, len(costs))
 
 
-@kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])")
+@kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])", cost)
 def _search(
     state: Any, goal: Any, terms: Any, present: Any, table: Any, leader: Any, room: Any,
     costs: Any, bundles: Any,
