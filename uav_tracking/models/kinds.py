@@ -3,6 +3,8 @@
 The filters, the policies, association, the fit and the simulator all read the table KINDS.
 """
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -79,16 +81,20 @@ def usable(
 
     With no `num_targets`, leaders associate: any target will do, and so will a SCAN.
     """
-    good = among & (rows["std"] > 1 / LARGEST) & (np.abs(rows["time_offset"]) < LARGEST)
-    known = rows["kind"] == SCAN if num_targets is None else False
-    for code in KINDS:
-        known = known | (rows["kind"] == code)
-    good &= known if num_targets is None else known & (rows["target"] < num_targets)
-    bounded = np.abs(rows.view(_REALS)["reals"]) < LARGEST
+    good = among & _known(num_targets is None, *KINDS).take(rows["kind"])
+    good &= (rows["std"] > 1 / LARGEST) & (np.abs(rows["time_offset"]) < LARGEST)
+    if num_targets is not None:
+        good &= rows["target"] < num_targets
+    bounded = np.abs(rows.view(_REALS)["reals"].T, order="C") < LARGEST
     # A leader does this for every scan, and counting is quicker than `all`.
     if np.count_nonzero(good) == len(rows) and np.count_nonzero(bounded) == bounded.size:
         return rows
-    return rows.compress(good & bounded.all(axis=1))
+    return rows.compress(good & bounded.all(axis=0))
+
+
+@functools.cache
+def _known(scans: bool, *codes: int) -> np.ndarray:
+    return np.isin(np.arange(2**16), (*codes, SCAN) if scans else codes)
 
 
 class Linearized(NamedTuple):
@@ -121,23 +127,25 @@ def linearize(
     x, y = position[..., 0] - rows["sensor_x"], position[..., 1] - rows["sensor_y"]
     z = (position[..., 2] if size > 2 else 0.0) - rows["height"]
     parts: list[Any] = []
-    angular: np.ndarray | bool = False
-    for code, kind in kinds(range_model).items():
-        own = rows["kind"] == code
-        if parts and not np.count_nonzero(own):
-            continue
+    angular, codes = [], rows["kind"].copy()
+    masks = [(codes == code, kind) for code, kind in kinds(range_model).items()]
+    for own, kind in [each for each in masks if np.count_nonzero(each[0])] or masks:
         expanded = kind.expand(x, y, z)
         found = list(expanded[: 1 + size])
         if covariance is not None:
             found += kind.hessian(*expanded)[: size * (size + 1) // 2]
         parts = list(map(np.where, [own] * len(parts), found, parts)) or found
-        angular = angular | own if kind.angular else angular
+        angular += [own] * kind.angular
     innovation, variance = rows["value"] - parts[0], rows["std"] ** 2
     if covariance is not None:
         bias, spread = _curvature(parts[1 + size :], covariance)
         innovation, variance = innovation - bias, variance + spread
-    innovation = np.where(angular, wrap(innovation), innovation)
-    return Linearized(innovation, np.array(parts[1 : 1 + size]), variance)
+    for own in angular:
+        innovation = np.where(own, wrap(innovation), innovation)
+    gradient = np.empty((size, *innovation.shape))
+    for axis in range(size):
+        gradient[axis] = parts[1 + axis]
+    return Linearized(innovation, gradient, variance)
 
 
 def normalized_innovation(
@@ -159,13 +167,15 @@ def wrap(angle: Any) -> Any:
 
 def _curvature(entries: list[Any], covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """½tr(HP) and ½tr(HPHP), from the `entries` of H."""
-    size = covariance.shape[-1]
-    hessian = np.empty((len(entries), len(covariance)))
-    for row, entry in zip(hessian, entries, strict=True):
-        row[:] = entry
-    whole = hessian[_SYMMETRIC[:size, :size]]
-    product = np.einsum("ijm,jkm->ikm", whole, covariance.transpose(1, 2, 0).copy())
-    return product.trace() / 2, np.maximum(np.einsum("ijm,jim->m", product, product), 0) / 2
+    axes = range(covariance.shape[-1])
+    product = {
+        (i, j): _total([entries[_SYMMETRIC[i][k]] * covariance[:, k, j] for k in axes])
+        for i in axes
+        for j in axes
+    }
+    squared = _total([entry * product[j, i] for (i, j), entry in product.items()])
+    return _total([product[i, i] for i in axes]) / 2, np.maximum(squared, 0) / 2
 
 
-_SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
+_SYMMETRIC = (0, 1, 3), (1, 2, 4), (3, 4, 5)
+_total = functools.partial(functools.reduce, operator.iadd)

@@ -41,7 +41,7 @@ def greedy_2x2(
     if criterion == "E":
         return _greedy_e(state, terms, block, room, group)
     picks = [np.empty(0, dtype=np.intp)]
-    remaining = np.flatnonzero(room[group] > 0)
+    remaining = (room > 0).take(group).nonzero()[0]
     while len(remaining):
         count = min(int(room.sum()), len(remaining))
         order = _merge(state, terms, block, remaining, criterion, count)
@@ -53,7 +53,7 @@ def greedy_2x2(
         room -= np.bincount(group[order], minlength=len(room))
         added = np.array([np.bincount(block[order], row[order], len(prior)) for row in terms[:3]])
         state = _add(state, np.vstack([added, _determinant(added)]))
-        still_open = room[group] > 0
+        still_open = (room > 0).take(group)
         still_open[np.concatenate(picks)] = False
         remaining = np.flatnonzero(still_open)
     return np.concatenate(picks)
@@ -106,7 +106,10 @@ def _determinant(rows: np.ndarray) -> np.ndarray:
 def _add(state: np.ndarray, term: np.ndarray) -> np.ndarray:
     """F + I, with det(F + I) = det F + det I + tr(adj(F)·I), whose terms are never negative."""
     total = state + term
-    total[3] += np.maximum(state[0] * term[2] + state[2] * term[0] - 2 * state[1] * term[1], 0)
+    across = state[0] * term[2]
+    across += state[2] * term[0]
+    across -= 2 * state[1] * term[1]
+    total[3] += np.maximum(across, 0.0)
     return total
 
 
@@ -131,22 +134,24 @@ def _merge(
     closed = table < 0
     key = np.full(len(present), np.inf)
     picks, keys = np.empty(0, dtype=np.intp), np.empty(0)
+    rows = np.arange(len(table))
     while True:
         after = _add(state, terms)
         gains = _gains(state, after, terms, criterion)
-        gains[closed] = -np.inf
-        rows, best = np.arange(len(table)), gains.argmax(axis=1)
+        np.putmask(gains, closed, -np.inf)
+        best = gains.argmax(axis=1)
         key = np.minimum(key, gains[rows, best])
         picks, keys = np.concatenate((picks, table[rows, best])), np.concatenate((keys, key))
-        closed[rows, best] = True
-        state = after[:, rows, best, None]
         going = key > (np.partition(keys, -count)[-count] if len(keys) >= count else -np.inf)
         alive = going.nonzero()[0]
         if not len(alive):
             return picks[(-keys).argsort(kind="stable")[:count]]
+        closed[rows, best] = True
+        state = after[:, rows, best, None]
         if len(table) > 32:  # For fewer, dropping finished blocks costs more than it saves.
             state, terms = state.take(alive, axis=1), terms.take(alive, axis=1)
             table, closed, key = table[alive], closed[alive], key[alive]
+            rows = rows[: len(alive)]
 
 
 def _smallest_eigenvalue(state: np.ndarray) -> np.ndarray:

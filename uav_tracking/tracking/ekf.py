@@ -4,6 +4,7 @@ Targets are independent, so several can be stacked into one block-diagonal filte
 the same result as one filter each, at a fraction of the cost of the calls.
 """
 
+import copy
 import functools
 
 import numpy as np
@@ -19,6 +20,9 @@ MAX_BATCH = 64
 """A target with more measurements than this takes them in several updates."""
 NOISE_FLOOR = 1e-11
 """The least noise variance, as a share of the innovation's, that keeps the update solvable."""
+
+_blank_filter = functools.lru_cache(32)(ExtendedKalmanFilter)  # Copying one is ten times as quick.
+_identity = functools.cache(np.eye)
 
 
 def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixture:
@@ -38,15 +42,17 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     block = (rows["target"].astype(np.intp)[:, None] * modes + np.arange(modes)).ravel()
     order = block.argsort(kind="stable")
     block, rows = block[order], rows.take(order // modes)
-    jacobian, innovation, variance, scale = _expand(rows, prior[block], covariance[block], settings)
-    present, places = np.unique(block, return_inverse=True)
+    about = prior.take(block, axis=0), covariance.take(block, axis=0)
+    jacobian, innovation, variance, scale = _expand(rows, *about, settings)
+    present = np.bincount(block).nonzero()[0]
+    places = present.searchsorted(block)
     # The state is the shift from the prediction, which keeps digits far from the origin.
     shift, spread = np.zeros((len(present), size)), covariance[present]
-    log_likelihood, filters = np.zeros(len(mean)), functools.cache(ExtendedKalmanFilter)
+    log_likelihood = np.zeros(len(mean))
     for part in _stacks(block):
-        first, last = places[part.start], places[part.stop - 1]
+        first, last = places.item(part.start), places.item(part.stop - 1)
         blocks, slot, count = slice(first, last + 1), places[part] - first, last + 1 - first
-        ekf = filters(count * size, len(slot))
+        ekf = copy.copy(_blank_filter(count * size, len(slot)))
         ekf.x, ekf.P = shift[blocks].ravel(), np.zeros((count * size, count * size))
         _diagonal_blocks(ekf.P, size)[:] = spread[blocks]
         stacked_jacobian = np.zeros((len(slot), count, size))
@@ -62,14 +68,13 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
             ekf.x[:] = np.nan
         shift[blocks], spread[blocks] = ekf.x.reshape(count, size), _diagonal_blocks(ekf.P, size)
     mean[present] += shift
-    covariance[present] = spread
-    by_mode = log_likelihood.reshape(-1, modes)
-    weight = state.weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
-    return Mixture(
-        weight / weight.sum(axis=1, keepdims=True),
-        mean.reshape(state.mean.shape),
-        _conditioned(covariance).reshape(state.covariance.shape),
-    )
+    covariance[present], weight = spread, state.weight
+    if modes > 1:
+        by_mode = log_likelihood.reshape(-1, modes)
+        weight = weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
+        weight /= weight.sum(axis=1, keepdims=True)
+    whole = _conditioned(covariance).reshape(state.covariance.shape)
+    return Mixture(weight, mean.reshape(state.mean.shape), whole)
 
 
 def _expand(
@@ -108,15 +113,16 @@ def _stacks(block: np.ndarray) -> list[slice]:
 def _diagonal_blocks(matrix: np.ndarray, size: int) -> np.ndarray:
     """A view, (blocks, size, size), that can be written to."""
     count = len(matrix) // size
-    return np.einsum("iaib->iab", matrix.reshape(count, size, count, size))
+    row, column = matrix.strides
+    return np.ndarray((count, size, size), float, matrix, 0, (size * (row + column), row, column))
 
 
 def _fuse(
     ekf: ExtendedKalmanFilter, innovation: np.ndarray, jacobian: np.ndarray, variance: np.ndarray
 ) -> None:
-    ekf.update(innovation, lambda _: jacobian, jacobian.dot, R=np.diag(variance))
+    ekf.update(innovation, lambda _: jacobian, jacobian.dot, R=_identity(len(variance)) * variance)
 
 
 def _conditioned(covariance: np.ndarray) -> np.ndarray:
     """Symmetric, and with no axis so much thinner than another that rounding could flip it."""
-    return (covariance + covariance.swapaxes(1, 2)) * (0.5 + 1e-13 * np.eye(covariance.shape[1]))
+    return (covariance + covariance.swapaxes(1, 2)) * (0.5 + 1e-13 * _identity(covariance.shape[1]))

@@ -14,6 +14,8 @@ from uav_tracking.models.motion import at_step_time
 PASSES = 4
 COMPILED_FROM = 4000
 """With fewer measurements than this, Numba is not worth loading."""
+BATCH = 4096
+"""NumPy takes this many rows at a time, so that they stay in the processor's cache."""
 
 
 def iterate(
@@ -30,9 +32,14 @@ def iterate(
     size, loops = mean.shape[1], compiled("uav_tracking.tracking", len(rows))
     fast = loops.planar_pass(range_model) if loops and size == 2 else None
     run = fast or functools.partial(one_pass, range_model=range_model)
+    batches = [rows]
+    if not fast and len(rows) > BATCH:  # A batch of one kind is spared the others' arithmetic.
+        order = rows["kind"].argsort(kind="stable")
+        batches = [rows.take(order[at : at + BATCH]) for at in range(0, len(rows), BATCH)]
     prior, shift = inverse(covariance), np.zeros_like(mean)
     for _ in range(PASSES):
-        matrix, vector = run(rows, mean, shift, covariance)
+        sums = zip(*(run(batch, mean, shift, covariance) for batch in batches), strict=True)
+        matrix, vector = (functools.reduce(np.add, each) for each in sums)
         covariance = inverse((prior + matrix) * (1 + 5e-15 * np.eye(size)))
         shift = np.einsum("nij,nj->ni", covariance, vector)
     return matrix, vector, shift

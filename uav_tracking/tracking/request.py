@@ -21,8 +21,8 @@ class Planar(NamedTuple):
 
     def information(self) -> np.ndarray:
         """ggᵀ/σ², (m, 2, 2)."""
-        xx, xy, yy = self.terms()[:3]
-        return np.array((xx, xy, xy, yy)).T.reshape(-1, 2, 2)
+        wx, wy = self.gx / self.variance, self.gy / self.variance
+        return np.array((wx * self.gx, xy := wx * self.gy, xy, wy * self.gy)).T.reshape(-1, 2, 2)
 
     def terms(self) -> np.ndarray:
         """(5, m): the entries xx, xy, yy of ggᵀ/σ², then those of g·innovation/σ²."""

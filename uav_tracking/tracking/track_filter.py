@@ -50,7 +50,8 @@ class TrackFilter:
         return Estimates.merging(self.table.track, self.table.started, self.table.state)
 
     def with_columns(self, **columns: np.ndarray | Mixture) -> "TrackFilter":
-        return replace(self, table=replace(self.table, **columns))  # type: ignore[arg-type]
+        table = Filtered(**vars(self.table) | columns)  # type: ignore[arg-type]
+        return TrackFilter(self.settings, self.update, self.model, table, self.waiting)
 
     def with_ids(self, track: np.ndarray) -> "TrackFilter":
         if track is self.table.track or np.array_equal(track, self.table.track):
@@ -71,14 +72,15 @@ class TrackFilter:
         """`rows` name rows of the table. They update those in the mask `tracked`, and start the
         others."""
         known = tracked[rows["target"]]
-        state = self.update(self.table.state, rows.compress(known), self.settings)
-        model = self.model.learned(state, rows["target"][known])
-        result = replace(self, model=model, table=replace(self.table, state=state))
-        return result if known.all() else result._started(rows.compress(~known), step)
+        old = rows if known.all() else rows.compress(known)
+        result = self.with_columns(state=self.update(self.table.state, old, self.settings))
+        if (model := self.model.learned(result.table.state, old["target"])) is not self.model:
+            result = replace(result, model=model)
+        return result if old is rows else result._started(rows.compress(~known), step)
 
     def without_wrecks(self, *views: Estimates) -> "TrackFilter":
         """Absurd measurements can wreck a track. Once it is ended here, leaders start it anew."""
-        sound = np.logical_and.reduce([_is_sound(each) for each in views])
+        sound = _are_sound(views)
         if sound.all():
             return self
         blank = _table(Estimates.unstarted(1), self.model).state
@@ -111,8 +113,10 @@ def _table(estimates: Estimates, model: FixedModel | AdaptiveModel) -> Filtered:
     return Filtered(estimates.track, estimates.started, state, zeros, zeros)
 
 
-def _is_sound(estimates: Estimates) -> np.ndarray:
-    """(targets,) whether each track is finite, with a positive covariance."""
-    xx, xy, _, yy = estimates.covariance.reshape(-1, 4).T
-    bounded = (np.abs(estimates.mean) + np.abs(estimates.velocity)).sum(axis=1) < LARGEST
-    return bounded & (xx > 0) & (xx * yy > xy * xy) & (xx + yy < MAX_VARIANCE)
+def _are_sound(views: tuple[Estimates, ...]) -> np.ndarray:
+    """(targets,) whether each track is finite, with a positive covariance, in all the views."""
+    xx, xy, _, yy = np.concatenate([each.covariance for each in views]).reshape(-1, 4).T
+    parts = np.abs(np.concatenate([each.mean for each in views]))
+    parts += np.abs(np.concatenate([each.velocity for each in views]))
+    sound = (parts[:, 0] + parts[:, 1] < LARGEST) & (xx > 0) & (xx * yy > xy * xy)
+    return (sound & (xx + yy < MAX_VARIANCE)).reshape(len(views), -1).all(axis=0)
