@@ -1,5 +1,6 @@
 """The packet format: it reads back what was written, and nothing else can hurt it."""
 
+import dataclasses
 import json
 import math
 import random
@@ -15,13 +16,14 @@ from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.link import packet as format_
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
-from uav_tracking.link.packet import Grid, Packet, Reading, Report, Scan, Sync, Value
+from uav_tracking.link.packet import Grid, Packet, Reading, Reports, Scan, Sync, Value
 from uav_tracking.link.readings import Fixes
 from uav_tracking.link.receiver import Receiver
 from uav_tracking.link.reports import References, quantized
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.pipeline.station import Station
+from uav_tracking.tracking.tracks import Estimates
 
 FIXTURE = Path(__file__).resolve().parents[1] / "data" / "packets_1.json"
 UNITS = Units(Config(motion_model="imm", num_leaders=3, link_signed=True))
@@ -45,15 +47,22 @@ def packets(draw):
     scan |= st.builds(Scan, sensor, st.integers(1, 15), st.just(()), *rest)
     grid = Grid(draw(st.integers(1, 6)), draw(st.integers(0, 60)), draw(st.integers(-99, 99)))
     shape = st.tuples(st.integers(-99, 99), st.integers(1, 32), st.integers(0, 3))
-    report = st.builds(Report, track, st.tuples(*[cell] * 4), shape | st.just((0, 0, 0)))
-    report |= st.builds(
-        Report, track, st.tuples(*[st.integers(0, 2**grid.width - 1)] * 4), st.none()
-    )
-    policy, reports = st.sampled_from(format_.POLICIES), draw(few(report))
+    report = st.tuples(track, st.tuples(*[cell] * 4), shape | st.just((0, 0, 0)))
+    report |= st.tuples(track, st.tuples(*[st.integers(0, 2**grid.width - 1)] * 4), st.none())
+    policy, reports = st.sampled_from(format_.POLICIES), None
+    if drawn := draw(few(report)):
+        if draw(st.booleans()):  # Consecutive tracks need no names.
+            drawn = [(row, *each[1:]) for row, each in enumerate(drawn)]
+        tracks, cells, shapes = zip(*drawn, strict=True)
+        shapes = {row: each for row, each in enumerate(shapes) if each}
+        cells = np.array(cells, float)
+        brief = [row not in shapes for row in range(len(cells))]
+        cells[brief] %= 2.0**grid.width  # As a float, a long one may have been rounded up.
+        reports = Reports(grid, np.array(tracks), cells, shapes)
     sync = draw(st.none() | st.builds(Sync, policy, st.integers(0, 2**32 - 1)))
     head = draw(st.integers(0, 2**39 if sync else 15)), draw(st.integers(0, 2))
     lists = draw(few(track)), draw(few(track)), draw(few(scan))
-    return Packet(*head, draw(st.integers(0, 99)), sync, *lists, grid if reports else None, reports)
+    return Packet(*head, draw(st.integers(0, 99)), sync, *lists, reports)
 
 
 @PROPERTY
@@ -63,7 +72,9 @@ def test_a_packet_survives_its_frame(packet, key):
     frame = framing.frame(bits, (7,))
     assert frame.index(0) == len(frame) - 1 and len(frame) <= framing.size(len(bits))
     assert framing.is_sound(frame, (7,)) and not framing.is_sound(frame, (8,))
-    assert format_.decode(framing.bits(frame), UNITS) == packet
+    back = format_.decode(framing.bits(frame), UNITS)
+    assert dataclasses.replace(back, reports=packet.reports) == packet
+    np.testing.assert_equal(*(each.reports and vars(each.reports) for each in (back, packet)))
 
 
 @pytest.mark.parametrize("key", [None, KEY])
@@ -92,8 +103,9 @@ def test_a_covariance_comes_back_within_a_factor_in_every_direction(minor, ratio
     units, grid = Units(Config()), Grid(1, 0, -40)
     turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
     covariance = turn @ np.diag([minor * ratio, minor]) ** 2 @ turn.T
-    report = quantized(4, [1.0, -2.0], covariance, grid, units)
-    back = References(units).read(Packet(0, 0, grid=grid, reports=(report,)))
+    sent = dataclasses.replace(Estimates.unstarted(1), covariance=covariance[None])
+    sent.mean[0], whole = (3.5, 3.0), np.ones(1, bool)
+    back = References(units).read(Packet(0, 0, reports=quantized(sent, whole, grid, units)))
     assert back.mean[0] == pytest.approx((3.5, 3.0), abs=1e-4)
     scales = np.linalg.eigvals(np.linalg.solve(covariance, back.covariance[0])).real
     assert scales.min() > 0.4 and scales.max() < 2.5

@@ -1,9 +1,12 @@
 """What a packet says, in whole numbers, and its bits. docs/packets.md describes the format."""
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
-from uav_tracking.link.bits import Reader, fixed, number, signed, unary
+import numpy as np
+
+from uav_tracking.link.bits import Reader, fixed, fixed_all, number, signed, unary
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import UNNAMED
 
@@ -50,12 +53,18 @@ class Grid(NamedTuple):
     exponent: int  # Of the size of a cell.
 
 
-class Report(NamedTuple):
-    """A whole report has a `shape`. A brief one has only the low bits of its `cells`."""
+Shape = tuple[int, int, int]
+"""The size, stretch and angle of a covariance."""
 
-    track: int
-    cells: tuple[int, ...]
-    shape: tuple[int, int, int] | None = None  # Size, stretch and angle of the covariance.
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reports:
+    """Estimates of tracks. Of a brief report, only the low bits of the `cells` are sent."""
+
+    grid: Grid
+    track: np.ndarray  # (reports,)
+    cells: np.ndarray  # (reports, 2 or 4) whole numbers, as floats.
+    shapes: dict[int, Shape]  # By row, for the reports that are whole.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,8 +76,7 @@ class Packet:
     ended: tuple[int, ...] = ()
     restart: tuple[int, ...] = ()
     scans: tuple[Scan, ...] = ()
-    grid: Grid | None = None
-    reports: tuple[Report, ...] = ()
+    reports: Reports | None = None
 
 
 def angle_bits(stretch: int) -> int:
@@ -88,8 +96,8 @@ def encode(packet: Packet, units: Units) -> str:
     bits.append(fixed(has_lists, 1))
     if has_lists:
         bits += _lists(packet, units)
-    if packet.grid and packet.reports:
-        bits += _reports(packet, packet.grid, units)
+    if packet.reports:
+        bits.append(_reports(packet.reports, packet.leader, units))
     return "".join(bits)
 
 
@@ -120,22 +128,23 @@ def _lists(packet: Packet, units: Units) -> list[str]:
     return bits
 
 
-def _reports(packet: Packet, grid: Grid, units: Units) -> list[str]:
+@functools.lru_cache(1)  # A packet is encoded to see whether it fits, and again to be sent.
+def _reports(reports: Reports, leader: int, units: Units) -> str:
     # The window, which is the cell times 2^width, changes less than either does.
-    bits = [unary(grid.horizon - 1), number(grid.width, 2)]
-    bits.append(signed(grid.exponent + 4 * grid.width - 7, 1))
-    track, orders = units.first_track(packet.leader), units.cell_orders(grid.exponent)
-    for report in packet.reports:
-        if report.track != track:
-            bits += [unary(2), signed(report.track - track, 2)]
-        track = report.track + 1
-        if report.shape:
-            size, stretch, angle = report.shape
-            bits += [unary(1), *map(signed, report.cells, orders), signed(size, 1)]
-            bits += [number(stretch, 1), fixed(angle, angle_bits(stretch))]
-        else:
-            bits += [unary(0), *[fixed(cell, grid.width) for cell in report.cells]]
-    return bits
+    horizon, width, exponent = reports.grid
+    bits = [unary(horizon - 1), number(width, 2), signed(exponent + 4 * width - 7, 1)]
+    orders, low = units.cell_orders(exponent), fixed_all(reports.cells, width)
+    span = width * len(orders)
+    said = ["1" + low[row * span : (row + 1) * span] for row in range(len(reports.track))]
+    for row, (size, stretch, angle) in reports.shapes.items():
+        cells = map(signed, map(int, reports.cells[row].tolist()), orders)
+        shape = signed(size, 1), number(stretch, 1), fixed(angle, angle_bits(stretch))
+        said[row] = "".join(("01", *cells, *shape))
+    tracks = reports.track.tolist()
+    for row, before in enumerate([units.first_track(leader) - 1, *tracks[:-1]]):
+        if skip := tracks[row] - before - 1:
+            said[row] = "001" + signed(skip, 2) + said[row]
+    return "".join(bits + said)
 
 
 def decode(bits: str, units: Units, tracks: int = UNNAMED) -> Packet:
@@ -188,19 +197,26 @@ def _read_reports(read: Reader, packet: Packet, units: Units, tracks: int) -> Pa
     horizon, width = read.unary(MAX_HORIZON - 1) + 1, _within(read.number(2), 0, MAX_WIDTH + 1)
     grid = Grid(horizon, width, _within(read.signed(1) + 7 - 4 * width, -400, 400))
     track, orders = units.first_track(packet.leader), units.cell_orders(grid.exponent)
-    reports, widths = list[Report](), [width] * len(orders)
-    while not (reports and read.at_end()):
+    named, starts, cells, shapes = list[int](), list[int](), [], dict[int, Shape]()
+    while not (named and read.at_end()):
         if (tag := read.unary(2)) == 2:
             track, tag = track + read.signed(2), read.unary(1)
-        _within(track, 0, tracks)
         if tag:
-            cells, size = tuple(map(read.signed, orders)), _within(read.signed(1), -200, 200)
-            stretch = _within(read.number(1), 0, 33)
-            reports.append(Report(track, cells, (size, stretch, read.fixed(angle_bits(stretch)))))
-        else:
-            reports.append(Report(track, tuple(map(read.fixed, widths))))
-        track += 1
-    return dataclasses.replace(packet, grid=grid, reports=tuple(reports))
+            cells.append(list(map(read.signed, orders)))
+            size, stretch = _within(read.signed(1), -200, 200), _within(read.number(1), 0, 33)
+            shapes[len(named)] = size, stretch, read.fixed(angle_bits(stretch))
+            count = 1
+        else:  # Brief reports of consecutive tracks are passed over here, and read together below.
+            count = len(run := read.passed(width * len(orders)))
+            starts += run
+        named += range(_within(track, 0, tracks - count + 1), track + count)
+        track += count
+    table, brief = np.empty((len(named), len(orders))), np.ones(len(named), bool)
+    if shapes:
+        table[list(shapes)], brief[list(shapes)] = np.array(cells, float), False
+    if starts:
+        table[brief] = read.fixed_at(np.add.outer(starts, width * np.arange(len(orders))), width)
+    return dataclasses.replace(packet, reports=Reports(grid, np.array(named), table, shapes))
 
 
 def _within(value: int, low: int, high: int) -> int:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.link.packet import MAX_HORIZON, MAX_WIDTH, Grid, Packet, encode
-from uav_tracking.link.reports import References, predicted, quantized, states
+from uav_tracking.link.reports import References, quantized, states
 from uav_tracking.link.units import Units
-from uav_tracking.tracking.tracks import Estimates
+from uav_tracking.tracking.tracks import Estimates, rows_of
 
 LEAST_LOSS = 3e-5
 """What a link that is said to lose nothing is taken to lose, so that spare bits buy safety."""
@@ -46,10 +46,9 @@ class Planner:
         self._packet, self._units, self._loss = packet, units, max(loss, LEAST_LOSS)
         estimates, urgent = offer.estimates, URGENT * units.stride**2
         state = states(estimates, units)
-        variance = estimates.covariance.trace(axis1=1, axis2=2)
-        reach, usable = self._distances(estimates.track, state, variance, references)
+        reach, usable = self._distances(estimates.track, state, estimates.variance, references)
         # If the last report was lost, the control unit is as wrong as the one before it.
-        doubt = self._loss * np.minimum(np.nan_to_num(reach[:, 1] ** 2, nan=np.inf), urgent)
+        doubt = self._loss * np.fmin(reach[:, 1] ** 2, urgent)
         error = (
             np.where(np.isinf(offer.error), urgent, offer.error)
             + doubt * offer.own
@@ -67,22 +66,22 @@ class Planner:
         """(horizons, tracks), NaN where a report must be whole. At horizon 0 all are."""
         # An id costs nothing more if the one before it is reported too.
         track, own = estimates.track, offer.own
-        follows = np.isin(track - 1, track[own]) | (track == units.first_track(packet.leader))
-        self._skips = (SKIP_BITS * ~(follows | (~own & np.isin(track - 1, track))))[order]
-        self._track, self._covariance = estimates.track[order], estimates.covariance[order]
+        before = rows_of(track - 1, track)
+        follows = (before >= 0) & (own[before] | ~own) | (track == units.first_track(packet.leader))
+        self._skips, self._estimates = (SKIP_BITS * ~follows)[order], estimates[order]
         self._state, self._error, self._weight = state[order], error[order], weight[order]
-        xx, xy, _, yy = self._covariance.reshape(-1, 4).T
+        xx, xy, _, yy = estimates.covariance.reshape(-1, 4).T
         thinnest = max(float(np.median((xx * yy - xy * xy) / (xx + yy))), 1e-24)
         self._finest = math.floor(2 * math.log2(thinnest / units.stride**2))
 
     def whole(self, count: int) -> Packet:
         """The packet with the `count` most wanted tracks, whole, whatever room they take."""
-        return self._filled(Grid(1, 0, self._finest + 4), count, np.ones(count, bool))
+        return self._filled(Grid(1, 0, self._finest + 4), count, np.ones(len(self._state), bool))
 
     def within(self, room: int) -> Packet | None:
         """The packet with the reports that gain most, in at most `room` bits."""
         header = len(encode(self._packet, self._units))
-        most = min(len(self._track), max((room - header) // 3, 1))
+        most = min(len(self._state), max((room - header) // 3, 1))
         counts = np.linspace(1, most, min(most, CHOICES)).round().astype(int)
         counts = np.union1d(counts, np.clip((self._weight == 1).sum(), 1, most))
         exponents = np.arange(self._finest, max(self._finest + 10, 3))
@@ -106,7 +105,7 @@ class Planner:
         def total(each: np.ndarray) -> np.ndarray:
             return each.cumsum(axis=-1)[..., None, last]
 
-        widest = np.fmax.accumulate(np.nan_to_num(self._reach), axis=1)[:, None, last]
+        widest = np.fmax.accumulate(np.fmax(self._reach, 0), axis=1)[:, None, last]
         width = np.ceil(np.log2(2 * widest / cell + 1.001)) * (widest > 0)
         orders = np.array([units.cell_orders(each) for each in exponents.tolist()])[:, None]
         whole = 11 + _length(2 * np.abs(self._state[:CHOICES]) / cell[..., None], orders).sum(
@@ -126,28 +125,16 @@ class Planner:
         """How far each track is from each of its last reports, and whether it may be brief."""
         step, units = self._packet.step, self._units
         horizons = min(math.ceil(math.log(NEGLIGIBLE, min(self._loss, 0.5))), MAX_HORIZON)
-        reach, usable = np.full((len(track), horizons), np.nan), np.zeros(len(track), bool)
-        known = [references.of.get(each, ()) for each in track.tolist()]
-        for back in range(horizons):
-            if not (rows := [row for row, own in enumerate(known) if len(own) > back]):
-                break
-            earlier = [known[row][back] for row in rows]
-            reach[rows, back] = np.abs(predicted(earlier, step) - state[rows]).max(axis=1)
-            if not back:
-                ratio = variance[rows] / [sum(each.covariance[::2]) for each in earlier]
-                age = step - np.array([each.whole for each in earlier])
-                usable[rows] = (age <= 2 * units.refresh_steps) & (ratio > 1 / 16) & (ratio < 16)
-        return reach, usable
+        known = references.of(track)
+        reach = np.abs(known.predicted(step, horizons) - state[:, None]).T.copy().max(axis=0).T
+        ratio, age = variance / known.variance, step - known.whole
+        return reach, (age <= 2 * units.refresh_steps) & (ratio > 1 / 16) & (ratio < 16)
 
     def _filled(self, grid: Grid, count: int, whole: np.ndarray) -> Packet:
-        first = self._units.first_track(self._packet.leader)
-        tracks, state = self._track[:count].tolist(), self._state[:count].tolist()
-        reports = [
-            quantized(track, state[i], self._covariance[i] if whole[i] else None, grid, self._units)
-            for i, track in enumerate(tracks)
-        ]
-        reports.sort(key=lambda report: (report.track < first, report.track))
-        return dataclasses.replace(self._packet, grid=grid, reports=tuple(reports))
+        track = self._estimates.track[:count]
+        rows = np.lexsort((track, track < self._units.first_track(self._packet.leader)))
+        reports = quantized(self._estimates[rows], whole[rows], grid, self._units)
+        return dataclasses.replace(self._packet, reports=reports)
 
 
 def _length(value: np.ndarray, order: np.ndarray | int) -> np.ndarray:

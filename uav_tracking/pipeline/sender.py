@@ -113,10 +113,11 @@ class Sender:
     ) -> Packet | None:
         leader, track, shown = uplink.leader, estimates.track, forecast.of(estimates.track)
         # Those that have reported a track tell of its end.
-        tellers = {i: [j for j in alive if i in self._peers[j].references.of] for i in uplink.ended}
-        self._note_ends(
-            leader, (i for i, who in tellers.items() if leader in who or not who), track
-        )
+        ended = np.array(uplink.ended, np.intp)
+        if len(ended):
+            told = np.array([self._peers[each].references.of(ended).whole >= 0 for each in alive])
+            ended = ended[told[alive.index(leader)] | ~told.any(axis=0)]
+        self._note_ends(leader, ended.tolist(), track)
         variance, before = estimates.variance, shown.variance
         if self._settings.coordination == "joint":
             own, offered = self._dealt(track, leader, alive), estimates.started
@@ -143,8 +144,7 @@ class Sender:
         The sync and the tracks take turns, the one that has waited longest first.
         """
         peer, step = self._peers[uplink.leader], uplink.step
-        known = peer.references.of
-        waited = [peer.synced, *(known[i][0].whole if i in known else -1 for i in own.tolist())]
+        waited = np.append(peer.synced, peer.references.of(own).whole)
         due = np.argsort(waited, kind="stable")[: allowance.turns(len(waited))]
         policy = uplink.live.policy if uplink.live.policy in POLICIES else POLICIES[0]
         quiet, age = step - peer.newest - 1 if peer.steps else 0, step - peer.synced
@@ -186,11 +186,9 @@ class Sender:
         """The least variance that another leader's last report of each track leaves by now."""
         best = np.full(len(track), np.inf)
         for other in set(alive) - {leader}:
-            known = self._peers[other].references.of
-            for row, each in enumerate(track.tolist()):
-                if each in known:
-                    (xx, _, yy), age = known[each][0].covariance, step - known[each][0].step
-                    best[row] = min(best[row], xx + yy + 2 * (age - 1) * self.units.stride**2)
+            known = self._peers[other].references.of(track)
+            age = step - known.step[:, 0]
+            best = np.fmin(best, known.variance + 2 * (age - 1) * self.units.stride**2)
         return best
 
     def _follow_sensors(self, step: int, rows: np.ndarray) -> None:
