@@ -3,12 +3,14 @@
 GOSPA is the generalized optimal sub-pattern assignment metric. Switches are those of CLEAR MOT.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from uav_tracking.errors import InputError
+from uav_tracking.tracking.tracks import TrackTable, rows_of
 
 MAX_PAIRS = 25_000_000
 """Of a track and a target, in one assignment."""
@@ -43,6 +45,18 @@ def gospa(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> Gospa:
     return Gospa(distance, missed, false, pairs, squared_errors)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Matches(TrackTable):
+    """A row for each target, by its id in the truth."""
+
+    partner: np.ndarray  # The track of its last match.
+    matched: np.ndarray  # The step of that match, or 0.
+    present: np.ndarray  # The last step at which it was in the truth.
+
+
+_UNMATCHED = _Matches(*np.zeros((4, 1), np.intp))
+
+
 class Switches:
     """Counts the times that a target is matched to another track than at its last match.
 
@@ -53,54 +67,39 @@ class Switches:
     def __init__(self, cutoff: float) -> None:
         self.count = 0
         self._cutoff, self._step = cutoff, 0
-        self._track_of: dict[int, int] = {}
-        """Each target's last track, from the oldest match to the newest."""
-        self._last_present: dict[int, int] = {}
+        self._table = _UNMATCHED[:0]
 
     def add(
         self, tracks: np.ndarray, estimates: np.ndarray, targets: np.ndarray, truths: np.ndarray
     ) -> int:
         """Take one step's ids and positions, and return that step's switches."""
-        track_ids, target_ids = tracks.tolist(), targets.tolist()
-        kept = self._kept(track_ids, estimates, target_ids, truths)
-        free_tracks = np.delete(np.arange(len(tracks)), kept[:, 0])
-        free_targets = np.delete(np.arange(len(targets)), kept[:, 1])
-        new = _match(estimates[free_tracks], truths[free_targets], self._cutoff)
-        new = np.column_stack([free_tracks[new[:, 0]], free_targets[new[:, 1]]])
-        switches = 0
-        for row, column in np.concatenate([kept, new]).tolist():
-            track, target = track_ids[row], target_ids[column]
-            switches += self._track_of.pop(target, track) != track
-            self._track_of[target] = track
-        self._forget_absent(target_ids)
+        self._step += 1
+        known = self._table[self._table.present >= self._step - MEMORY_STEPS - 1]
+        new = targets[rows_of(targets, known.track) < 0].astype(np.intp)
+        self._table = table = known.aligned(np.sort(np.append(known.track, new)), _UNMATCHED)
+        rows = table.track.searchsorted(targets)
+        own, other = self._kept(tracks, estimates, table[rows], truths)
+        free_tracks = np.delete(np.arange(len(tracks)), own)
+        free_targets = np.delete(np.arange(len(targets)), other)
+        pairs = _match(estimates[free_tracks], truths[free_targets], self._cutoff)
+        fresh, partner = rows[free_targets[pairs[:, 1]]], tracks[free_tracks[pairs[:, 0]]]
+        switches = int(((table.matched[fresh] > 0) & (table.partner[fresh] != partner)).sum())
+        table.partner[fresh] = partner
+        table.matched[fresh] = table.matched[rows[other]] = table.present[rows] = self._step
         self.count += switches
         return switches
 
     def _kept(
-        self, tracks: list[int], estimates: np.ndarray, targets: list[int], truths: np.ndarray
-    ) -> np.ndarray:
+        self, tracks: np.ndarray, estimates: np.ndarray, last: _Matches, truths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The earlier pairs that still hold. A track stays with the last target that had it."""
-        row = {track: index for index, track in enumerate(tracks)}
-        column = {target: index for index, target in enumerate(targets)}
-        held = {
-            row[track]: column[target]
-            for target, track in self._track_of.items()
-            if track in row and target in column
-        }
-        pairs = np.array(list(held.items()), dtype=np.intp).reshape(-1, 2)
-        squared = _squared_distance(estimates[pairs[:, 0]], truths[pairs[:, 1]])
-        return pairs[squared < self._cutoff**2]
-
-    def _forget_absent(self, present: list[int]) -> None:
-        self._step += 1
-        for target in present:
-            self._last_present.pop(target, None)
-            self._last_present[target] = self._step
-        for target, step in list(self._last_present.items()):
-            if step >= self._step - MEMORY_STEPS:
-                break
-            del self._last_present[target]
-            self._track_of.pop(target, None)
+        order = tracks.argsort(kind="stable")
+        place = rows_of(last.partner, tracks[order])
+        other = ((place >= 0) & (last.matched > 0)).nonzero()[0]
+        other = other[(-last.matched[other]).argsort(kind="stable")]
+        own, first = np.unique(order[place[other]], return_index=True)
+        near = _squared_distance(estimates[own], truths[other[first]]) < self._cutoff**2
+        return own[near], other[first[near]]
 
 
 def _squared_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -118,7 +117,10 @@ def _match(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> np.ndarr
 
     # A track that has diverged is near nothing, and a k-d tree would refuse it.
     usable = [np.flatnonzero((np.abs(side) < 1e100).all(axis=1)) for side in (estimates, truths)]
-    first, second = cKDTree(estimates[usable[0]]), cKDTree(truths[usable[1]])
+    first, second = (
+        cKDTree(side[own], balanced_tree=False)
+        for side, own in zip((estimates, truths), usable, strict=True)
+    )
     if first.n * second.n > MAX_PAIRS:
         _refuse_more(first.count_neighbors(second, cutoff), cutoff)
     near = first.sparse_distance_matrix(second, cutoff, output_type="ndarray")
