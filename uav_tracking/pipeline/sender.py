@@ -193,7 +193,7 @@ class Sender:
 
     def _follow_sensors(self, step: int, rows: np.ndarray) -> None:
         """Note how far each sensor moves in a step, by which a packet's reader can follow it."""
-        rows = rows.take(np.unique(rows["sensor"], return_index=True)[1])
+        rows = rows.take(np.diff(rows["sensor"].astype(np.intp), prepend=-1).nonzero()[0])
         for sensor, place in zip(rows["sensor"].tolist(), sensor_positions(rows), strict=True):
             then, earlier = self._places.get(sensor, (step - 1, place))
             if then != step:
