@@ -31,12 +31,12 @@ class Mixture(Columns):
         mode's mean, which keeps their digits far from the origin.
         """
         targets, modes, size = self.mean.shape
-        offset = self.mean - self.mean[:, :1]
-        squares = self.covariance + np.einsum("nmi,nmj->nmij", offset, offset)
-        shift = share @ offset
-        moments = share @ squares.reshape(targets, modes, size * size)
-        outer = np.einsum("nmi,nmj->nmij", shift, shift)
-        return self.mean[:, :1] + shift, moments.reshape(outer.shape) - outer
+        offset = self.mean - self.mean[:, :1].repeat(modes, axis=1)
+        squares, shift = np.einsum("nmi,nmj->nmij", offset, offset), share @ offset
+        squares += self.covariance
+        moments = (share @ squares.reshape(targets, modes, size * size)).reshape(*shift.shape, size)
+        moments -= np.einsum("nmi,nmj->nmij", shift, shift)
+        return self.mean[:, :1] + shift, moments
 
 
 def inverse(matrices: np.ndarray) -> np.ndarray:
@@ -70,47 +70,46 @@ def updated(
 
         x ← x + PHᵀAe,    P ← P − PHᵀAJHP,    weight ∝ √|A| · exp(½eᵀCAe + ½(b + e)ᵀd).
     """
-    size = centre.shape[1]
-    position, cross = state.mean[..., :size], state.covariance[..., :size, :]
-    spread = cross[..., :size]
-    if offset.any() and state.mean.shape[2] > size:
-        position = position + offset[:, None, None] * state.mean[..., size:]
-        cross = cross + offset[:, None, None, None] * state.covariance[..., size:, :]
-        spread = cross[..., :size] + offset[:, None, None, None] * cross[..., size:]
-    gap, matrix = position - centre[:, None], matrix[:, None]
-    pull = vector[:, None] - gap @ matrix[:, 0]
-    precision, solved, determinant = _solved(matrix, spread, pull)
-    shift = np.einsum("nmij,nmi->nmj", cross, solved)
-    fit = (
-        np.einsum("nmi,nmi->nm", pull, shift[..., :size] + gap) + (gap @ vector[..., None])[..., 0]
-    )
-    if offset.any() and state.mean.shape[2] > size:
-        fit += offset[:, None] * np.einsum("nmi,nmi->nm", pull, shift[..., size:])
-    fit = (fit - np.log(determinant)) / 2
-    weight = state.weight * np.exp(fit - fit.max(axis=1, keepdims=True)) + 1e-30
-    lost = cross.swapaxes(2, 3).copy() @ (precision @ cross)
+    # With the axes reversed, the targets come last, and NumPy's inner loops are long.
+    mean, covariance = state.mean.T.copy(), state.covariance.T.copy()
+    size, matrix, vector = centre.shape[1], matrix.T.copy()[:, :, None], vector.T.copy()[:, None]
+    moves = len(mean) > size and offset.any()
+
+    def seen(rows: np.ndarray) -> np.ndarray:
+        """H times `rows`."""
+        return rows[:size] + offset * rows[size:] if moves else rows[:size]
+
+    cross, gap = seen(covariance), seen(mean) - centre.T[:, None]
+    pull = vector - np.einsum("ijn,jmn->imn", matrix[:, :, 0], gap)
+    precision, solved, determinant = _solved(matrix, seen(cross.swapaxes(0, 1)), pull)
+    shift = np.einsum("ijmn,imn->jmn", cross, solved)
+    fit = ((pull * (seen(shift) + gap) + gap * vector).sum(axis=0) - np.log(determinant)) / 2
+    weight = state.weight.T.copy() * np.exp(fit - fit.max(axis=0)) + 1e-30
+    half = np.einsum("iamn,ibmn->abmn", cross, np.einsum("ijmn,jbmn->ibmn", precision / 2, cross))
     # The last digits of the difference are rounding, and must not make it negative.
-    covariance = (1 + 1e-9) * state.covariance - (lost + lost.swapaxes(2, 3)) / 2
-    return Mixture(weight / weight.sum(axis=1, keepdims=True), state.mean + shift, covariance)
+    covariance *= 1 + 1e-9
+    covariance -= half + half.swapaxes(0, 1)
+    weight /= weight.sum(axis=0)
+    return Mixture(weight.T.copy(), (mean + shift).T.copy(), covariance.T.copy())
 
 
 def _solved(
     matrix: np.ndarray, spread: np.ndarray, pull: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """AJ, Ae and |I + JC|, in the names of `updated`. In the plane they are in closed form."""
-    if matrix.shape[-1] != 2:
-        whole = np.eye(matrix.shape[-1]) + matrix @ spread
+    """AJ, Ae and |I + JC|, with the names and axes of `updated`. The plane has a closed form."""
+    if len(matrix) != 2:
+        whole = np.eye(len(matrix)) + matrix.T @ spread.T
         solver = np.linalg.inv(whole)
-        return solver @ matrix, (solver @ pull[..., None])[..., 0], np.linalg.det(whole)
-    jxx, jxy, jyy = matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1]
-    xx, xy, yy = spread[..., 0, 0], spread[..., 0, 1], spread[..., 1, 1]
+        solved = (solver @ pull.T[..., None])[..., 0]
+        return (solver @ matrix.T).T, solved.T, np.linalg.det(whole).T
+    jxx, jxy, jyy = matrix[0, 0], matrix[0, 1], matrix[1, 1]
+    xx, xy, yy, x, y = spread[0, 0], spread[0, 1], spread[1, 1], pull[0], pull[1]
     first, last, across = jxx * xx, jyy * yy, jxy * xy
-    of_j, of_c = np.maximum(jxx * jyy - jxy * jxy, 0), np.maximum(xx * yy - xy * xy, 0)
-    determinant = 1 + np.maximum(first + 2 * across + last, 0) + of_j * of_c
-    precision, solved = np.empty(spread.shape), np.empty(pull.shape)
-    precision[..., 0, 0], precision[..., 1, 1] = jxx + of_j * yy, jyy + of_j * xx
-    precision[..., 0, 1] = precision[..., 1, 0] = jxy - of_j * xy
-    x, y = pull[..., 0], pull[..., 1]
-    solved[..., 0] = (1 + across + last) * x - (jxx * xy + jxy * yy) * y
-    solved[..., 1] = (1 + first + across) * y - (jxy * xx + jyy * xy) * x
-    return precision / determinant[..., None, None], solved / determinant[..., None], determinant
+    of_j, of_c = np.maximum(jxx * jyy - jxy * jxy, 0.0), np.maximum(xx * yy - xy * xy, 0.0)
+    determinant = 1 + np.maximum(first + 2 * across + last, 0.0) + of_j * of_c
+    precision = matrix + of_j * (spread[::-1, ::-1] * _ADJUGATE_SIGNS[..., None, None])
+    solved = (
+        (1 + across + last) * x - (jxx * xy + jxy * yy) * y,
+        (1 + first + across) * y - (jxy * xx + jyy * xy) * x,
+    )
+    return precision / determinant, np.array(solved) / determinant, determinant

@@ -76,21 +76,27 @@ class Motion:
         weight, mean, covariance = state.weight, state.mean, state.covariance
         if weight.shape[1] > 1:
             flow = weight[:, None] * self.switching.swapaxes(-1, -2)
-            weight = flow.sum(axis=2)
+            weight = np.einsum("nij->ni", flow)
             mean, covariance = state.blended(flow / weight[..., None])
-        if self._moves:
-            # With the modes first, each is one matrix product over all targets.
-            count, modes, size = mean.shape
-            both = np.einsum("mia,mjb->mabij", self.transition, self.transition)
-            flat = covariance.swapaxes(0, 1).reshape(modes, count, size * size)
-            flat = flat @ both.reshape(modes, size * size, size * size)
-            covariance = flat.swapaxes(0, 1).reshape(covariance.shape)
-            mean = (mean.swapaxes(0, 1) @ self.transition.swapaxes(1, 2)).swapaxes(0, 1)
-        return Mixture(weight, mean, np.add(covariance, self.noise, order="C"))
+        if not self._moves:
+            return Mixture(weight, mean, covariance + self.noise)
+        count, modes, size = mean.shape
+        both = np.einsum("mia,mjb->mabij", self.transition, self.transition)
+        flat = covariance.reshape(count, modes, size * size)
+        covariance = _by_mode(flat, both.reshape(modes, size * size, -1)).reshape(covariance.shape)
+        covariance += self.noise
+        return Mixture(weight, _by_mode(mean, self.transition.swapaxes(1, 2)), covariance)
 
     @functools.cached_property
     def _moves(self) -> bool:
         return bool((self.transition != np.eye(self.transition.shape[1])).any())
+
+
+def _by_mode(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """`rows` (targets, modes, k) times their mode's matrix, in one product for each mode."""
+    result = np.empty(rows.shape)
+    np.matmul(rows.swapaxes(0, 1), matrices, out=result.swapaxes(0, 1))
+    return result
 
 
 @dataclasses.dataclass(frozen=True)
