@@ -21,6 +21,9 @@ def environment() -> dict[str, str]:
     defaults = {
         _RANGE: "LOCALHOST",  # DDS trusts anyone who can reach it.
         "OPENBLAS_NUM_THREADS": "1",  # Idle BLAS threads spin, and the processes share the cores.
+        # Otherwise glibc hands a step's large arrays back, and every page of them faults again.
+        "MALLOC_MMAP_THRESHOLD_": str(2**25),
+        "MALLOC_TRIM_THRESHOLD_": str(2**26),
     }
     if _is_humble() and os.environ.get(_RANGE, "LOCALHOST") == "LOCALHOST":
         defaults[_HUMBLE_RANGE] = "1"
