@@ -67,7 +67,7 @@ class Chooser:
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
         heard, ends = (
-            self._hear(scans.step, tracked, forecast, alive),
+            self._hear(scans.step, tracked, forecast, alive, leaders.values()),
             (tracked.ended, tracked.shed),
         )
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
@@ -90,7 +90,12 @@ class Chooser:
         return uplinks
 
     def _hear(
-        self, step: int, tracked: Tracked, forecast: Estimates, alive: Collection[int]
+        self,
+        step: int,
+        tracked: Tracked,
+        forecast: Estimates,
+        alive: Collection[int],
+        lives: Collection[LiveSettings],
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
         heard = tracked.rows.compress(tracked.rows["kind"] != SCAN)
@@ -98,6 +103,8 @@ class Chooser:
             np.bincount(each[heard["sensor"]], minlength=settings.num_leaders)
             for each in (home_leaders(settings), speaker)
         )
+        if not self._report and all(live.policy == "fused" for live in lives):
+            heard = heard[:0]  # None will be sent, so none is screened.
         sendable = heard if tracked.astray is None else heard.compress(heard["target"] != UNNAMED)
         rows, track = by_row(sendable, forecast.track)
         forecast = forecast.of(track)
