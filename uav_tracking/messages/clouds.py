@@ -83,11 +83,9 @@ def unpack(
     try:
         at = _aligned(_STAMP.size + _STAMP.unpack_from(data)[3])
         height, width, count = _THREE.unpack_from(data, at)
-        at, fields, constants = at + _THREE.size, _fields(dtype), {}
-        if count >= len(fields) and data.startswith(usual := _field_bytes(fields), at):
-            at, count = at + len(usual), count - len(fields)
-        else:
-            fields = ()
+        at, (known, usual), constants = at + _THREE.size, _usual(dtype), {}
+        fields = known if count >= len(known) and data.startswith(usual, at) else ()
+        at, count = at + len(usual) * bool(fields), count - len(fields)
         if count > 1000:
             raise ValueError("it has more than 1,000 fields")
         for _ in range(count):
@@ -104,10 +102,11 @@ def unpack(
         raise ValueError("it is cut short") from None
     if is_bigendian or size != height * width * point_step or point_step > 2**16:
         raise ValueError("the size or byte order of its points is wrong")
-    layout, at = _layout(fields, point_step, dtype), at + _SIZES.size
-    if layout is None:
+    at += _SIZES.size
+    if fields == known and point_step == _ROW_START + dtype.itemsize:  # As `pack` puts them.
         own = np.frombuffer(data, np.uint8, size, at).reshape(-1, point_step)[:, _ROW_START:]
     else:
+        layout = _layout(fields, point_step, dtype)
         own = np.frombuffer(data, layout, height * width, at).astype(dtype)[:, None].view(np.uint8)
     # As bytes, rows are copied much faster than field by field.
     rows = np.zeros((len(own), (wider or dtype).itemsize), np.uint8)
@@ -148,11 +147,14 @@ def _fields(dtype: np.dtype) -> tuple[Field, ...]:
     )
 
 
+@functools.cache
+def _usual(dtype: np.dtype) -> tuple[tuple[Field, ...], bytes]:
+    return _fields(dtype), _field_bytes(_fields(dtype))
+
+
 @functools.lru_cache(maxsize=32)
-def _layout(fields: tuple[Field, ...], point_step: int, dtype: np.dtype) -> np.dtype | None:
-    """Where the fields of `dtype` lie in a point; None if they lie just as `pack` puts them."""
-    if fields == _fields(dtype) and point_step == _ROW_START + dtype.itemsize:
-        return None
+def _layout(fields: tuple[Field, ...], point_step: int, dtype: np.dtype) -> np.dtype:
+    """Where the fields of `dtype` lie in a point."""
     offsets = {(name, code): offset for name, offset, code in fields if offset < point_step}
     wanted = [(name, code) for name, _, code in _fields(dtype)[3:]]
     if missing := [name for name, code in wanted if (name, code) not in offsets]:

@@ -85,11 +85,11 @@ def usable(
     good &= (rows["std"] > 1 / LARGEST) & (np.abs(rows["time_offset"]) < LARGEST)
     if num_targets is not None:
         good &= rows["target"] < num_targets
-    bounded = np.abs(rows.view(_REALS)["reals"].T, order="C") < LARGEST
+    bounded = np.abs(rows.view(_REALS)["reals"].copy()) < LARGEST
     # A leader does this for every scan, and counting is quicker than `all`.
     if np.count_nonzero(good) == len(rows) and np.count_nonzero(bounded) == bounded.size:
         return rows
-    return rows.compress(good & bounded.all(axis=0))
+    return rows.compress(good & bounded.all(axis=1))
 
 
 @functools.cache

@@ -91,7 +91,7 @@ def _fitting(group: np.ndarray, room: np.ndarray) -> int:
 
 def _entries(matrices: np.ndarray) -> np.ndarray:
     """Rows a, b, c and the determinant, of symmetric matrices [[a, b], [b, c]]."""
-    rows = matrices.reshape(-1, 4).T[[0, 1, 3, 3]].astype(float, copy=False)
+    rows = matrices.reshape(-1, 4).T.take((0, 1, 3, 3), axis=0).astype(float, copy=False)
     rows[3] = _determinant(rows)
     return rows
 
@@ -106,10 +106,7 @@ def _determinant(rows: np.ndarray) -> np.ndarray:
 def _add(state: np.ndarray, term: np.ndarray) -> np.ndarray:
     """F + I, with det(F + I) = det F + det I + tr(adj(F)·I), whose terms are never negative."""
     total = state + term
-    across = state[0] * term[2]
-    across += state[2] * term[0]
-    across -= 2 * state[1] * term[1]
-    total[3] += np.maximum(across, 0.0)
+    total[3] += np.maximum(state[0] * term[2] + state[2] * term[0] - 2 * state[1] * term[1], 0.0)
     return total
 
 
@@ -140,14 +137,15 @@ def _merge(
         gains = _gains(state, after, terms, criterion)
         np.putmask(gains, closed, -np.inf)
         best = gains.argmax(axis=1)
-        key = np.minimum(key, gains[rows, best])
-        picks, keys = np.concatenate((picks, table[rows, best])), np.concatenate((keys, key))
+        best += rows * table.shape[1]  # A flat index is quicker than a pair.
+        key = np.minimum(key, gains.take(best))
+        picks, keys = np.concatenate((picks, table.take(best))), np.concatenate((keys, key))
         going = key > (np.partition(keys, -count)[-count] if len(keys) >= count else -np.inf)
         alive = going.nonzero()[0]
         if not len(alive):
             return picks[(-keys).argsort(kind="stable")[:count]]
-        closed[rows, best] = True
-        state = after[:, rows, best, None]
+        closed.put(best, True)
+        state = after.reshape(4, -1, 1).take(best, axis=1)
         if len(table) > 32:  # For fewer, dropping finished blocks costs more than it saves.
             state, terms = state.take(alive, axis=1), terms.take(alive, axis=1)
             table, closed, key = table[alive], closed[alive], key[alive]

@@ -9,6 +9,7 @@ import functools
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
+from scipy.linalg.lapack import dposv
 
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.gaussians import Mixture
@@ -47,8 +48,8 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     present = np.bincount(block).nonzero()[0]
     places = present.searchsorted(block)
     # The state is the shift from the prediction, which keeps digits far from the origin.
-    shift, spread = np.zeros((len(present), size)), covariance[present]
-    log_likelihood = np.zeros(len(mean))
+    shift, spread = np.zeros((len(present), size)), covariance.take(present, axis=0)
+    log_likelihood = np.zeros(len(block))
     for part in _stacks(block):
         first, last = places.item(part.start), places.item(part.stop - 1)
         blocks, slot, count = slice(first, last + 1), places[part] - first, last + 1 - first
@@ -60,17 +61,17 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
         try:
             _fuse(ekf, innovation[part], stacked_jacobian.reshape(len(slot), -1), variance[part])
             if modes > 1:
-                pivots = np.linalg.cholesky(ekf.S).diagonal()
-                weighed = np.linalg.solve(ekf.S, ekf.y)  # FilterPy 1.4 leaves ekf.SI at zero.
-                each = -ekf.y * weighed / 2 - np.log(pivots * scale[part])
-                log_likelihood[present[blocks]] += np.bincount(slot, each)
+                root, weighed, failed = dposv(ekf.S, ekf.y)  # FilterPy 1.4 leaves ekf.SI at zero.
+                if failed:
+                    raise ValueError("S is not positive")
+                log_likelihood[part] = -ekf.y * weighed / 2 - np.log(root.diagonal() * scale[part])
         except ValueError:  # LinAlgError is one.
             ekf.x[:] = np.nan
         shift[blocks], spread[blocks] = ekf.x.reshape(count, size), _diagonal_blocks(ekf.P, size)
-    mean[present] += shift
+    mean[present] = prior.take(present, axis=0) + shift
     covariance[present], weight = spread, state.weight
     if modes > 1:
-        by_mode = log_likelihood.reshape(-1, modes)
+        by_mode = np.bincount(block, log_likelihood, len(mean)).reshape(-1, modes)
         weight = weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
         weight /= weight.sum(axis=1, keepdims=True)
     whole = _conditioned(covariance).reshape(state.covariance.shape)
