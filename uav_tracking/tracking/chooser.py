@@ -98,13 +98,16 @@ class Chooser:
         lives: Collection[LiveSettings],
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
-        heard = tracked.rows.compress(tracked.rows["kind"] != SCAN)
+        heard, measured = tracked.rows, tracked.rows["kind"] != SCAN
+        counts = np.bincount(heard["sensor"], measured, settings.num_uavs)
         own, gathered = (
-            np.bincount(each[heard["sensor"]], minlength=settings.num_leaders)
+            np.bincount(each, counts, settings.num_leaders).astype(np.intp)
             for each in (home_leaders(settings), speaker)
         )
         if not self._report and all(live.policy == "fused" for live in lives):
             heard = heard[:0]  # None will be sent, so none is screened.
+        elif np.count_nonzero(measured) < len(heard):
+            heard = heard.compress(measured)
         sendable = heard if tracked.astray is None else heard.compress(heard["target"] != UNNAMED)
         rows, track = by_row(sendable, forecast.track)
         forecast = forecast.of(track)

@@ -61,7 +61,7 @@ class Estimates(TrackTable):
     def merging(cls, track: np.ndarray, started: np.ndarray, state: Mixture) -> "Estimates":
         """Over all the modes of `state`."""
         mean, covariance = state.merged()
-        velocity = mean[:, 2:] if mean.shape[1] > 2 else np.zeros_like(mean)
+        velocity = mean[:, 2:] if mean.shape[1] > 2 else np.zeros(mean.shape)
         return cls(track, started, mean[:, :2], covariance[:, :2, :2], velocity)
 
     @property
