@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Planner:
         order = (-weight * error).argsort(kind="stable")
         reach = np.fmax.accumulate(reach, axis=1)
         # One track that has jumped must not widen the window of all the others.
-        usual = max(np.median(reach[usable, 0]) if usable.any() else 0, units.stride)
+        usual = max(median(reach[usable, 0].tolist()) if usable.any() else 0, units.stride)
         brief = (usable & ~offer.due)[:, None] & (reach < 16 * usual)
         self._reach = np.vstack(
             (np.full(len(order), np.nan), np.where(brief, reach, np.nan)[order].T)
@@ -71,7 +72,7 @@ class Planner:
         self._skips, self._estimates = (SKIP_BITS * ~follows)[order], estimates[order]
         self._state, self._error, self._weight = state[order], error[order], weight[order]
         xx, xy, _, yy = estimates.covariance.reshape(-1, 4).T
-        thinnest = max(float(np.median((xx * yy - xy * xy) / (xx + yy))), 1e-24)
+        thinnest = max(median(((xx * yy - xy * xy) / (xx + yy)).tolist()), 1e-24)
         self._finest = math.floor(2 * math.log2(thinnest / units.stride**2))
 
     def whole(self, count: int) -> Packet:
@@ -83,7 +84,8 @@ class Planner:
         header = len(encode(self._packet, self._units))
         most = min(len(self._state), max((room - header) // 3, 1))
         counts = np.linspace(1, most, min(most, CHOICES)).round().astype(int)
-        counts = np.union1d(counts, np.clip((self._weight == 1).sum(), 1, most))
+        own = min(max(np.count_nonzero(self._weight == 1), 1), most)
+        counts = np.array(sorted({*counts.tolist(), own}))
         exponents = np.arange(self._finest, max(self._finest + 10, 3))
         width, bits, gain = self._plans(exponents, counts)
         allowed = float(room - header)

@@ -5,6 +5,7 @@ any of the track's last few reports to resolve it, as in ROHC's window-based LSB
 """
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -132,6 +133,7 @@ def _shape(covariance: list[list[float]], cell: float) -> Shape:
     return min(max(size, -199), 199), stretch, angle
 
 
+@functools.lru_cache(1024)
 def _covariance(shape: Shape, cell: float) -> tuple[float, float, float]:
     """The variance is 2^size·cell² across the ellipse, and 2^stretch times that along it."""
     size, stretch, angle = shape

@@ -18,7 +18,11 @@ class Columns:
             return self._mapped(lambda own: own[rows])
         rows = np.asarray(rows)
         index = rows.nonzero()[0] if rows.dtype == bool else rows.astype(np.intp, copy=False)
-        return self._mapped(lambda own: own.take(index, axis=0))
+        return self.take(index, 0)
+
+    def take(self: Table, index: np.ndarray, axis: int) -> Table:
+        """As an array's, so that a column may be either."""
+        return type(self)(**{name: own.take(index, axis) for name, own in vars(self).items()})
 
     def __setitem__(self: Table, rows: Any, new: Table) -> None:
         for name, own in vars(self).items():

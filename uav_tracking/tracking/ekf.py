@@ -4,8 +4,8 @@ Targets are independent, so several can be stacked into one block-diagonal filte
 the same result as one filter each, at a fraction of the cost of the calls.
 """
 
-import copy
 import functools
+import threading
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
@@ -22,7 +22,6 @@ MAX_BATCH = 64
 NOISE_FLOOR = 1e-11
 """The least noise variance, as a share of the innovation's, that keeps the update solvable."""
 
-_blank_filter = functools.lru_cache(32)(ExtendedKalmanFilter)  # Copying one is ten times as quick.
 _identity = functools.cache(np.eye)
 
 
@@ -53,7 +52,7 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     for part in _stacks(block):
         first, last = places.item(part.start), places.item(part.stop - 1)
         blocks, slot, count = slice(first, last + 1), places[part] - first, last + 1 - first
-        ekf = copy.copy(_blank_filter(count * size, len(slot)))
+        ekf = _filter(count * size, len(slot), threading.get_ident())
         ekf.x, ekf.P = shift[blocks].ravel(), np.zeros((count * size, count * size))
         _diagonal_blocks(ekf.P, size)[:] = spread[blocks]
         stacked_jacobian = np.zeros((len(slot), count, size))
@@ -76,6 +75,12 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
         weight /= weight.sum(axis=1, keepdims=True)
     whole = _conditioned(covariance).reshape(state.covariance.shape)
     return Mixture(weight, mean.reshape(state.mean.shape), whole)
+
+
+@functools.lru_cache(32)
+def _filter(states: int, measurements: int, thread: int) -> ExtendedKalmanFilter:
+    """Making one takes a third as long as its update, so each thread keeps those that it used."""
+    return ExtendedKalmanFilter(states, measurements)
 
 
 def _expand(
