@@ -146,9 +146,10 @@ def _merge(
             return picks[(-keys).argsort(kind="stable")[:count]]
         closed.put(best, True)
         state = after.reshape(4, -1, 1).take(best, axis=1)
+        del after, gains  # The next round can then use the same memory.
         if len(table) > 32:  # For fewer, dropping finished blocks costs more than it saves.
             state, terms = state.take(alive, axis=1), terms.take(alive, axis=1)
-            table, closed, key = table[alive], closed[alive], key[alive]
+            table, closed, key = table.take(alive, 0), closed.take(alive, 0), key[alive]
             rows = rows[: len(alive)]
 
 

@@ -50,9 +50,10 @@ def one_pass(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The two sums of `iterate`, expanded about `mean` + `shift`."""
     target = rows["target"].astype(np.intp)
-    about, spread = (mean + shift).take(target, axis=0), covariance.take(target, axis=0)
+    # Gathered with the rows last, each entry's values lie together.
+    about, spread = (each.T.take(target, axis=-1).T for each in (mean + shift, covariance))
     model = linearize(rows, about, range_model, spread)
-    moved = np.einsum("im,mi->m", model.gradient, shift.take(target, axis=0))
+    moved = (model.gradient * shift.T.take(target, axis=1)).sum(axis=0)
     matrix, vector = model._replace(innovation=model.innovation + moved).information()
     return summed(matrix, target, len(mean)), summed(vector, target, len(mean))
 

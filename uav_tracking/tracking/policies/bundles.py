@@ -90,7 +90,9 @@ def _best_bundles(
     terms, owner = terms.take(table, axis=1), leader[table]
     space = np.where(table < 0, 0, room[owner])  # Padding sorts last, and fits nowhere.
     second, first = _PAIRS[:, : table.shape[1] * (table.shape[1] - 1) // 2]
-    sums = (state + terms).take(first, axis=2) + terms.take(second, axis=2)
+    # Each measurement is the `second` of as many pairs as there are before it.
+    sums = terms.repeat(np.arange(table.shape[1]), axis=2)
+    sums += (state + terms).take(first, axis=2)
     fits = space[:, second] > (owner[:, first] == owner[:, second])
     paired = np.where(fits, cost(sums, goal), np.inf)
     beam = paired.argpartition(range(min(BEAM, len(first))), axis=1)[:, :BEAM]
