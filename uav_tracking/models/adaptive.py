@@ -1,96 +1,137 @@
-"""A motion model whose scales are learned, for runs in which nobody could have set them."""
+"""The motion model `adaptive`, which learns its scales, for runs where nobody could set them."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.gaussians import Mixture
-from uav_tracking.models.motion import Mode, Motion
+from uav_tracking.models.motion import STILL_NOISE, FixedModel, Mode, Motion, at_rest, discretized
 
-MODES = 4
-"""Cruising at three levels of acceleration, then wandering."""
-LEVELS = 16.0 ** np.arange(-1, 2)
+ACCELERATIONS = np.array([1 / 16, 1, 16])
+"""Of the cruising modes, against the learned one. Wandering and standing come after them."""
 CRUISE_SHARES = np.array([0.4, 0.4, 0.2])
-MODE_STEPS = 50
-MEMORY = 200
+WANDER, STILL, MODES = len(ACCELERATIONS), len(ACCELERATIONS) + 1, len(ACCELERATIONS) + 2
+MOVING_STEPS, STANDING_TIME = 20, 600.0
+"""For how many steps a moving target keeps to one mode, and for how many seconds one stands."""
+LEARNING_WINDOW = 200
 """How many sightings of tracks the scales are a mean of."""
-LEAN = 3.0
+GENTLENESS = 6.0
 """The acceleration settles where the gentlest mode is this much likelier than the liveliest."""
-WIDENING, DOUBT = np.array([1, 1.5, 100, 1]), np.array([0, 30, 1000, 0])
-"""A new track's velocity variance in each mode, in squared speeds; and what is added at first."""
-FAST = 0.1
-"""Once speeds are known, the share of its usual weight that the widest mode starts with."""
-DOUBT_SIGHTINGS = 10
 
 
 @dataclasses.dataclass(frozen=True)
 class AdaptiveModel:
-    """How the targets have moved so far."""
+    """An interacting multiple model, with the speed and acceleration that targets have shown."""
 
     settings: FilterSettings
-    speed_squared: float  # On each axis.
+    speed_squared: float  # Of a target that cruises, on each axis.
     acceleration: float  # The density of the middle mode's white acceleration.
-    wandering: float = 1 / MODES  # The share of targets that have no velocity to speak of.
+    wandering: float = 0.15  # The shares of the targets that wander, and that stand.
+    standing: float = 0.2
     sightings: int = 0
+    dimensions: int = 2
 
     @classmethod
     def expected(cls, settings: FilterSettings) -> "AdaptiveModel":
-        """The scales of `motion_model`, to start from."""
-        speed_squared = max(settings.process_noise / settings.step_period, 1e-12)
+        """The scales of the fixed models, to start from."""
+        speed_squared = FixedModel(settings).speed_squared
         manoeuvre = settings.manoeuvre_steps * settings.step_period
         return cls(settings, speed_squared, speed_squared / manoeuvre)
 
-    def motion(self, steps: float = 1) -> Motion:
-        """The modes of `motion_model` at the learned scales. A track leaves a mode for `shares`."""
-        modes = [Mode(self.acceleration * level) for level in LEVELS]
-        modes.append(Mode(0, 0, self.settings.process_noise, self.speed_squared))
-        stay = (1 - 1 / MODE_STEPS) ** steps
-        switching = stay * np.eye(MODES) + (1 - stay) * self._shares()
-        return Motion.of(modes, self.settings.step_period * steps, 2, switching)
-
-    def predict(self, state: Mixture, steps: float) -> Mixture:
-        return self.motion(steps).predict(state)
-
     @property
     def cruising(self) -> np.ndarray:
-        return np.append(np.full(MODES - 1, 1 / (MODES - 1)), 0)
+        """The modes' weights for a target that is known to keep its velocity."""
+        return np.append(CRUISE_SHARES, (1e-9, 1e-9))
 
-    def start(self, position: np.ndarray, covariance: np.ndarray) -> Mixture:
-        """New tracks. Until speeds are known, the modes allow for far slower and faster ones."""
-        count = len(position)
-        mean, whole = np.zeros((count, MODES, 4)), np.zeros((count, MODES, 4, 4))
-        mean[..., :2], whole[..., :2, :2] = position[:, None], covariance[:, None]
-        doubt, weight = 1 / (1 + self.sightings / DOUBT_SIGHTINGS), self._shares()
-        variance = self.speed_squared * (WIDENING + doubt * DOUBT)
-        variance[0] /= 1 + 300 * doubt**3
-        variance[2] = max(variance[2], 10 * AdaptiveModel.expected(self.settings).speed_squared)
-        whole[..., 2, 2] = whole[..., 3, 3] = variance
-        weight[2] *= max(doubt, FAST)
-        return Mixture(np.tile(weight / weight.sum(), (count, 1)), mean, whole)
+    def predict(self, state: Mixture, steps: float) -> Mixture:
+        """`steps` step periods later. A target that is faster than the rest turns harder too."""
+        dt, size = steps * self.settings.step_period, self.dimensions
+        transition, of_acceleration, of_diffusion, of_speed = _modes(dt, size)
+        of_speeds = self.acceleration * of_acceleration + self.speed_squared * of_speed
+        velocity = np.einsum("nm,nmi->ni", state.weight, state.mean[..., size:])
+        haste = np.maximum(
+            np.einsum("ni,ni->n", velocity, velocity) / (2 * size * self.speed_squared), 1
+        )
+        noise = haste[:, None, None, None] * of_speeds + self.settings.process_noise * of_diffusion
+
+        leave = np.full(MODES, 1 - (1 - 1 / MOVING_STEPS) ** steps)
+        leave[STILL] = -np.expm1(-dt / STANDING_TIME)
+        onto = np.full((MODES, MODES), self._shares)
+        onto[STILL] = np.append(self._shares[:STILL] / (1 - self.standing), 0)
+        usual = np.diag(1 - leave) + leave[:, None] * onto
+        # While a track stands, that mode must keep meaning "where it was seen", so a target that
+        # sets off and stops again stays among the moving modes.
+        standing = usual * (np.arange(MODES) < STILL) + np.diag(usual[:, STILL])
+        # Until a velocity has been measured, mixing would widen every mode by the widest.
+        unmeasured = state.covariance[:, WANDER - 1, -1, -1] > 50 * haste * self.speed_squared
+        case = np.where(unmeasured, 2, state.weight[:, STILL] > 0.5)
+        switching = np.array((usual, standing, np.eye(MODES)))[case]
+        return Motion(transition, noise, switching).predict(state)
+
+    def start(
+        self, position: np.ndarray, covariance: np.ndarray, fastest: np.ndarray | None = None
+    ) -> Mixture:
+        """New tracks. The liveliest mode allows for `fastest`, or ten times the usual speed.
+
+        Until speeds are known that mode is likely, and the one before lies halfway to it.
+        """
+        doubt, weight = 1 / (1 + self.sightings / 10), self._shares.copy()
+        weight[WANDER - 1] *= max(doubt, 0.1)
+        variance = np.full(MODES, self.speed_squared)
+        state = at_rest(position, covariance, weight / weight.sum(), variance, 2 * self.dimensions)
+        excess = np.maximum((0 if fastest is None else fastest**2) / self.speed_squared, 100.0)
+        for axis in range(self.dimensions, 2 * self.dimensions):
+            state.covariance[:, WANDER - 1, axis, axis] *= excess
+            state.covariance[:, WANDER - 2, axis, axis] *= 1.5 + doubt * excess**0.5
+        return state
 
     def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
-        """The scales moved towards those of the tracks `seen`, which have just been updated."""
-        seen = seen.nonzero()[0] if seen.dtype == bool else np.unique(seen)
-        weight = state.weight[seen]
-        if not len(weight):
+        """The scales moved towards those of the rows `seen`, which have just been updated."""
+        if not len(seen := np.unique(seen)):
             return self
-        sightings = self.sightings + len(weight)
-        rate = max(len(weight) / (sightings + 5), min(len(weight) / MEMORY, 0.1))
-        velocity = np.einsum("nm,nmi->ni", weight, state.mean[seen, :, 2:])
-        speed_squared = self.speed_squared + rate * (np.mean(velocity**2) - self.speed_squared)
-        gentle, _, lively, wandering = weight.mean(axis=0).tolist()
-        given = AdaptiveModel.expected(self.settings)
-        acceleration = self.acceleration * 4 ** (rate * (LEAN * lively - gentle))
+        weight, velocity = state.weight[seen], state.mean[seen, :WANDER, self.dimensions :]
+        sightings, shares = self.sightings + len(seen), weight.sum(axis=0) / len(seen)
+        rate = max(len(seen) / (sightings + 5), min(len(seen) / LEARNING_WINDOW, 0.1))
+        squares = np.einsum("nm,nmi,nmi->", weight[:, :WANDER], velocity, velocity)
+        change = (
+            squares / (self.dimensions * len(seen)) - shares[:WANDER].sum() * self.speed_squared
+        )
         # Targets that stand still for long must not make the model forget that they can move.
-        speed_squared = max(float(speed_squared), given.speed_squared / 300)
+        least = FixedModel(self.settings).speed_squared / 300
+        speed_squared = max(self.speed_squared + rate * float(change), least)
+        acceleration = self.acceleration * 4 ** (
+            rate * (GENTLENESS * shares[WANDER - 1] - shares[0])
+        )
+        wandering, standing = (
+            max(old + rate * (0.95 * float(new) - old), 0.02)
+            for old, new in ((self.wandering, shares[WANDER]), (self.standing, shares[STILL]))
+        )
+        acceleration = max(float(acceleration), 1e-4 * speed_squared / self.settings.step_period)
         return AdaptiveModel(
             self.settings,
             speed_squared,
-            max(acceleration, 1e-4 * speed_squared / self.settings.step_period),
-            min(max(self.wandering + rate * (wandering - self.wandering), 0.02), 0.9),
+            acceleration,
+            wandering,
+            standing,
             sightings,
+            self.dimensions,
         )
 
+    @functools.cached_property
     def _shares(self) -> np.ndarray:
-        return np.append((1 - self.wandering) * CRUISE_SHARES, self.wandering)
+        cruising = (1 - self.wandering - self.standing) * CRUISE_SHARES
+        return np.append(cruising, (self.wandering, self.standing))
+
+
+@functools.lru_cache(maxsize=8)
+def _modes(dt: float, dimensions: int) -> tuple[np.ndarray, ...]:
+    """F of each mode, and its Q for a unit of acceleration, of process_noise and of speed²."""
+
+    def bank(acceleration: float, diffusion: float, speed_squared: float) -> np.ndarray:
+        modes = [Mode(acceleration * each) for each in ACCELERATIONS]
+        modes += [Mode(0, 0, diffusion * share, speed_squared) for share in (1, STILL_NOISE)]
+        return np.array([discretized(mode, dt, dimensions) for mode in modes])
+
+    return bank(0, 0, 0)[:, 0], *(bank(*unit)[:, 1] for unit in np.eye(3))

@@ -120,8 +120,8 @@ class FixedModel:
         """The modes' weights for a target that is known to keep its velocity."""
         return np.eye(len(self._modes))[0]
 
-    def predict(self, state: Mixture, steps: float, coasting: np.ndarray | None = None) -> Mixture:
-        """`steps` step periods later. It treats tracks that are `coasting` as any others."""
+    def predict(self, state: Mixture, steps: float) -> Mixture:
+        """`steps` step periods later."""
         for _ in range(whole := min(int(steps), 1000)):  # A longer gap is taken at once.
             state = self._one_step.predict(state)
         return self.motion(steps - whole).predict(state) if steps > whole else state
@@ -135,8 +135,11 @@ class FixedModel:
         used = slice(self._size)
         return Motion(whole.transition[:, used, used], whole.noise[:, used, used], switching)
 
-    def start(self, position: np.ndarray, covariance: np.ndarray) -> Mixture:
-        """New tracks at `position` (n, dimensions), with that `covariance` and no velocity."""
+    def start(self, position: np.ndarray, covariance: np.ndarray, fastest: Any = None) -> Mixture:
+        """New tracks at `position` (n, dimensions), with that `covariance`.
+
+        Their speed is about s, whatever the `fastest` that their sensors could follow.
+        """
         count = len(self._modes)
         weight, variance = np.full(count, 1 / count), np.full(count, self.speed_squared)
         return at_rest(position, covariance, weight, variance, self._size)

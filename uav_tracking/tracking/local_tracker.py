@@ -39,7 +39,7 @@ class LocalTracker:
         if self._naming is None and (rows["target"] == UNNAMED).any():
             self._naming = _naming(self._settings)
         if self._naming:
-            return self._naming.step(rows, lapse, forecast, *turn)
+            return self._naming.step(rows, scans.step, lapse, forecast, turn)
         if not keeps_tracks:
             self._named = None
             return Tracked(rows, forecast)

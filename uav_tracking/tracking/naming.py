@@ -33,21 +33,30 @@ class Naming:
         self._ids: dict[int, int] = {}  # By key. A hidden track keeps its id, should it return.
         self._disputes: dict[int, float] = {}
         self._shown: set[int] = set()
+        self._remembered: set[int] = set()
         self._ending: dict[int, int] = {}  # How many more times each end is to be told.
         self._orphans: dict[int, tuple[float, int]] = {}  # Variance, and steps for which it grew.
 
     def step(
-        self, rows: np.ndarray, lapse: float, forecast: Estimates, leader: int, leaders: int
+        self, rows: np.ndarray, step: int, lapse: float, forecast: Estimates, turn: tuple[int, int]
     ) -> Tracked:
-        """Associate canonical `rows`, `lapse` periods on. New ids are `leader` modulo `leaders`."""
+        """Associate canonical `rows`, `lapse` periods on.
+
+        New ids are `turn[0]` modulo `turn[1]`.
+        """
         found = self._associator.step(rows, lapse)
-        ids, astray = self._identify(found, forecast, leader, leaders)
+        ids, astray = self._identify(found, forecast, *turn)
         rows, taken = rows.copy(), (found.key >= 0) & (rows["target"] == UNNAMED)
         rows["target"][taken] = ids[found.shown.track.searchsorted(found.key[taken])]
         rows["std"][taken] = found.std[taken]
         own = replace(found.shown, track=ids)[ids.argsort()]
-        ended = self._ends(set(ids.tolist()), set(np.unique(rows["target"]).tolist()), forecast)
-        return Tracked(rows, own, astray, ended, found.shed)
+        last = found.last_seen
+        named = np.array([self._ids.get(key, -1) for key in last.track.tolist()], np.intp)
+        last = replace(last, track=named, step=step - last.step)[named.argsort()]
+        last, fed = last[last.track >= 0], rows["target"][~taken]
+        fed, remembered = set(fed[fed != UNNAMED].tolist()), set(last.track.tolist())
+        ended = self._ends(set(ids.tolist()), remembered, fed, forecast)
+        return Tracked(rows, own, astray, ended, found.shed, last, found.searched)
 
     def _identify(
         self, found: Association, forecast: Estimates, leader: int, leaders: int
@@ -86,6 +95,8 @@ class Naming:
         free: np.ndarray,
     ) -> None:
         """Give the ids of the forecast's `free` rows to the tracks that match, closest first."""
+        if not len(free):
+            return
         pairs = neighbours(forecast[free], own)
         offered, rows = forecast.track[free[pairs.first]], pairs.second
         dropped = np.isin(offered, [*self._ending, *self._shown])
@@ -95,12 +106,14 @@ class Naming:
             ids[ids == forecast.track[free[theirs]]] = -1
             ids[row], agreed[row] = forecast.track[free[theirs]], True
 
-    def _ends(self, shown: set[int], fed: set[int], forecast: Estimates) -> tuple[int, ...]:
+    def _ends(
+        self, shown: set[int], remembered: set[int], fed: set[int], forecast: Estimates
+    ) -> tuple[int, ...]:
         """The tracks just let go, until the control unit drops them; and those left to nobody."""
         variance = forecast.variance[forecast.started]
         there = dict(zip(forecast.track[forecast.started].tolist(), variance.tolist(), strict=True))
         ending = {each: n - 1 for each, n in self._ending.items() if n > 1 and each in there}
-        ending |= dict.fromkeys(self._shown - shown, END_STEPS)
+        ending |= dict.fromkeys(self._shown - shown | self._remembered - remembered, END_STEPS)
         orphans, held = {}, shown | fed
         for each in there.keys() - held:
             before, steps = self._orphans.get(each, (np.inf, 0))
@@ -111,5 +124,5 @@ class Naming:
             ):
                 ending.setdefault(each, 1)
         self._ending = {each: n for each, n in ending.items() if each not in held}
-        self._shown, self._orphans = shown, orphans
+        self._shown, self._remembered, self._orphans = shown, remembered, orphans
         return tuple(sorted(self._ending))

@@ -10,8 +10,9 @@ from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.adaptive import AdaptiveModel
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.locate import locate
-from uav_tracking.models.measurements import LARGEST, join, reading_keys
+from uav_tracking.models.measurements import LARGEST, join, reading_keys, sensor_positions
 from uav_tracking.models.motion import FixedModel
+from uav_tracking.tracking.association.priors import CROSSING
 from uav_tracking.tracking.tracks import Estimates, TrackTable
 
 WAITING_ROWS, WAITING_STEPS = 8, 50
@@ -100,12 +101,17 @@ class TrackFilter:
                 waiting[track] = kept[-WAITING_ROWS:]
                 continue
             drift = settings.process_noise * settings.step_period * (step - kept[0][0])
-            fixes[row] = fix[0], fix[1] + drift * np.eye(2)
+            reach = np.hypot(*(sensor_positions(own) - fix[0]).T).max()
+            fixes[row] = (
+                fix[0],
+                fix[1] + drift * np.eye(2),
+                reach / (CROSSING * settings.step_period),
+            )
         result = replace(self, waiting=waiting)
         if not fixes:
             return result
-        position, covariance = map(np.array, zip(*fixes.values(), strict=True))
-        return result.with_states(list(fixes), self.model.start(position, covariance))
+        position, covariance, fastest = map(np.array, zip(*fixes.values(), strict=True))
+        return result.with_states(list(fixes), self.model.start(position, covariance, fastest))
 
 
 def _table(estimates: Estimates, model: FixedModel | AdaptiveModel) -> Filtered:

@@ -60,7 +60,9 @@ def _fit_unnamed(
     fitted: dict[str, Any] = {}
     placed = log.rows[np.isfinite(log.rows["range"] + log.rows["bearing"])]
     placed["target"] = 0
-    if "step_period" not in given and (rescan := revisit_time(placed)):
+    if "step_period" not in given and (
+        rescan := unnamed.scan_time(placed)[0] or revisit_time(placed)
+    ):
         step = allowed_step(rescan, log.rows["time"], config)
         fitted["step_period"] = _rounded("step_period", step, 6)
     step = fitted.get("step_period", config.step_period)

@@ -9,6 +9,7 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.logs.detection_log import DetectionLog
 from uav_tracking.logs.source import to_measurements
 from uav_tracking.tracking.association.associator import Associator
+from uav_tracking.tracking.association.sweeps import sweep_time
 
 MAX_STEPS, MAX_ROWS = 300, 12_000
 """The stretch that is associated."""
@@ -27,6 +28,20 @@ def busiest_stretch(log: DetectionLog, step: float) -> DetectionLog:
     return dataclasses.replace(log, rows=log.rows[first : min(ends[first], first + MAX_ROWS)])
 
 
+def scan_time(rows: np.ndarray) -> tuple[float, np.ndarray]:
+    """The usual time of a sweep, or 0 if the sensors do not sweep; and each row's scan.
+
+    A sensor that stamps each detection or sector makes one scan in each sweep.
+    """
+    times, scan = [], np.unique(rows["time"], return_inverse=True)[1]
+    for own in (np.flatnonzero(rows["sensor"] == each) for each in np.unique(rows["sensor"])):
+        time, place = rows["time"][own], _places(rows[own])[:, None].view(float)
+        if sweep := sweep_time(time, place, np.zeros(len(own))):
+            scan[own] = (time - time[0]) // sweep
+            times += [sweep] * len(own)
+    return float(np.median(times)) if 2 * len(times) > len(rows) else 0.0, scan
+
+
 def first_guess(rows: np.ndarray, step: float) -> dict[str, float]:
     """Rough noise and agility, from each detection's neighbours in the scans on either side.
 
@@ -35,9 +50,8 @@ def first_guess(rows: np.ndarray, step: float) -> dict[str, float]:
     """
     rows = rows[np.isfinite(rows["range"] + rows["bearing"]) & (rows["range"] > 0)]
     rows = rows[np.lexsort((rows["time"], rows["sensor"]))]
-    sight = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"]))
-    place = rows["sensor_x"] + 1j * rows["sensor_y"] + rows["range"] * sight
-    starts = np.flatnonzero((np.diff(rows["time"]) != 0) | (np.diff(rows["sensor"]) != 0)) + 1
+    sight, place = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"])), _places(rows)
+    starts = np.flatnonzero((np.diff(scan_time(rows)[1]) != 0) | (np.diff(rows["sensor"]) != 0)) + 1
     scans, triples = np.split(np.arange(len(rows)), starts), []
     for index in range(1, len(scans) - 1, 1 + len(scans) // MAX_TRIPLES):
         before, now, after = scans[index - 1 : index + 2]
@@ -85,6 +99,12 @@ def with_names(log: DetectionLog, config: Config) -> DetectionLog:
     keys, rows["target"] = np.unique(key[lasting], return_inverse=True)
     rows = rows[rows["time"].argsort(kind="stable")]
     return dataclasses.replace(log, targets=tuple(map(str, keys)), rows=rows)
+
+
+def _places(rows: np.ndarray) -> np.ndarray:
+    """As complex numbers."""
+    sight = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"]))
+    return rows["sensor_x"] + 1j * rows["sensor_y"] + rows["range"] * sight
 
 
 def _nearest(among: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -2,24 +2,39 @@
 
 import numpy as np
 
-MAX_PASSES = 30
-TOLERANCE = 0.05
+MAX_PASSES, TOLERANCE = 30, 0.05
 
 
-def unclaimed(weight: np.ndarray, track: np.ndarray, detection: np.ndarray) -> np.ndarray:
-    """For each possible pair, the share ν of its detection that the other tracks leave to it.
+def assign(
+    ratio: np.ndarray, look: np.ndarray, detection: np.ndarray, exists: np.ndarray, seen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The evidence L of each look, and for each pair the probability β given that its track exists.
 
-    `weight` ψ is the pair's likelihood over that of a missed track and a false detection. Tracks
-    send μ = ψ / (1 + Σψν), and detections ν = 1 / (1 + Σμ), each summing over its other pairs.
-    A pair's probability is then ψν / (1 + Σψν), summing over all the pairs of its track.
+    A look is one scan's at one track, which `exists` with the probability r and is then `seen` with
+    the probability p. A pair is a `look` and a `detection` of that scan. Its `ratio` is ρ = pℓ/λ,
+    with ℓ the detection's likelihood, and λ the density of clutter and new targets.
+
+    Against a track that gives no detection, a pair has the weight ψ = rρ/(1 − rp). Looks send
+    μ = ψ/(1 + Σψν), and detections ν = 1/(1 + Σμ), each summing over its other pairs. A look then
+    multiplies its track's odds of existence by L = 1 − p + Σρν, and β = ρν/L.
     """
-    free = np.ones(len(weight))
+    weight, free = ratio * (exists / (1 - exists * seen))[look], np.ones(len(ratio))
     for _ in range(MAX_PASSES):
-        bid = weight / (1 + _of_the_others(weight * free, track))
+        bid = weight / (1 + _of_the_others(weight * free, look))
         before, free = free, 1 / (1 + _of_the_others(bid, detection))
-        if (np.abs(free - before) <= TOLERANCE * free).all():
+        if not np.count_nonzero(np.abs(free - before) > TOLERANCE * free):
             break
-    return free
+    support = ratio * free
+    evidence = 1 - seen + np.bincount(look, support, len(seen))
+    return evidence, support / evidence[look]
+
+
+def best_of_each(group: np.ndarray, merit: np.ndarray) -> np.ndarray:
+    """The index of the greatest `merit` in each group, in the order of the groups."""
+    order = np.lexsort((-merit, group))
+    ranked, leads = group[order], np.ones(len(order), bool)
+    leads[1:] = ranked[1:] != ranked[:-1]
+    return order[leads]
 
 
 def _of_the_others(values: np.ndarray, group: np.ndarray) -> np.ndarray:

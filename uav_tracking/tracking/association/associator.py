@@ -1,24 +1,36 @@
-"""Give each detection to its track, and learn the sensors on the way. See docs/association.md."""
+"""Track targets from detections that name none: a Poisson multi-Bernoulli filter.
+
+docs/association.md describes the model, and priors.py holds its constants.
+"""
 
 import dataclasses
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import expit
 
-from uav_tracking.config.settings import FilterSettings
-from uav_tracking.tracking.association.candidates import CLEAR, MAX_TRACKS, Candidates
-from uav_tracking.tracking.association.clutter import Clutter
-from uav_tracking.tracking.association.coverage import Coverage, Noise, grown
-from uav_tracking.tracking.association.detections import detections_of, scans_of
-from uav_tracking.tracking.association.lone import MAX_PAIRS, LoneReadings
-from uav_tracking.tracking.association.weighing import Sensors, weigh
-from uav_tracking.tracking.tracks import Estimates
+from uav_tracking.config.settings import AirSettings
+from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, reading_keys
+from uav_tracking.tracking.association import priors, review
+from uav_tracking.tracking.association.detections import Detections, ScanTable, read
+from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
+from uav_tracking.tracking.association.memory import look_for, recognized
+from uav_tracking.tracking.association.sensors import grown
+from uav_tracking.tracking.association.surroundings import Surroundings
+from uav_tracking.tracking.association.update import initiate, update
+from uav_tracking.tracking.association.weighing import weigh
+from uav_tracking.tracking.tracks import Estimates, LastSeen, Searched
 
-MAX_DETECTIONS = 2000
-"""In one scan."""
-ROUNDS = 4
-"""A step's scans are weighed in this many batches, each against what the ones before have left."""
+MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
+"""In one scan; and in all, with the tentative and the remembered ones."""
+ROUNDS, TIMED_ROUNDS = 2, 4
+"""A step's scans are weighed in so many batches, each against what the ones before have left: the
+first if they were all made at once."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,132 +38,182 @@ class Association:
     """One step's result. Tracks go by keys, which mean nothing outside their associator."""
 
     key: np.ndarray  # (rows,) the shown track that each row belongs to, or −1.
-    std: np.ndarray  # (rows,) the noise of each, raised where its sensor has proved noisier.
+    std: np.ndarray  # (rows,) the noise of each, raised where it has proved greater.
     shown: Estimates
     name: np.ndarray  # (shown,) the name that detections have given each, or UNNAMED.
+    last_seen: LastSeen  # Its `step` is counted back from this one.
     known: np.ndarray  # The keys that are shown, or may be again.
+    searched: Searched | None
     shed: int
 
 
 class Associator:
-    def __init__(self, settings: FilterSettings) -> None:
-        self._range_model, self._candidates = settings.range_model, Candidates(settings)
-        self._sensors = Sensors(Coverage(), Clutter(2), np.zeros(0), np.zeros(0))
-        self._noise, self._lone = Noise(), LoneReadings(settings.range_model)
-        self._warned = False
+    def __init__(self, settings: AirSettings) -> None:
+        self._settings, self._model = settings, AdaptiveModel.expected(settings)
+        self._around = Surroundings(settings)
+        self.tracks = Hypotheses.of(read(np.zeros(0, MEASUREMENT), "distance")[1], self._model)
+        self._next_key, self._shed, self._warned = 0, 0, False
 
     def step(self, rows: np.ndarray, steps: float = 1) -> Association:
         """Take canonical `rows`, SCAN rows among them, `steps` periods after the last ones."""
-        candidates, scans = self._candidates, scans_of(rows)
-        candidates.predict(steps)
-        found = detections_of(rows, scans, self._range_model)
-        whole = found["rows"][:, 0] != found["rows"][:, 1]
-        lone, (found, shed) = found.compress(~whole), self._thinned(found.compress(whole))
-        self._meet(scans, found, rows["std"][found["rows"][:, 1]])
-        scale = self._noise.scale(found)
-        found["variance"] *= scale
-        key, std = np.full(len(rows), -1), rows["std"].copy()
-        owner, doubt, leads = self._weigh(scans, found)
-        key[found["rows"]] = owner[:, None]
-        std[found["rows"]] *= np.sqrt(scale * doubt)
-        if len(lone):
-            index = lone["rows"][:, 0]
-            key[index], more = self._lone.weigh(candidates, scans, lone["scan"], rows.take(index))
-            shed += more
-        shed += candidates.review(steps)
-        if shed and not self._warned:
+        around, before, self._shed = self._around, self.tracks, 0
+        was_believed, was_hidden = expit(before.odds), before.visible < 0.5
+        variance = self._predict(steps)
+
+        scans, every, scan_of_row = read(rows, self._settings.range_model)
+        scans = around.meet(scans, found := self._thinned(every))
+        wide = before.confirmed & (variance > priors.GOOD_POSITION * before.usual)
+        wide &= np.pi * variance * around.clutter_density > priors.AMBIGUOUS
+        looks = []
+        for batch, part in _rounds(scans, found):
+            able = ~grown(wide, len(self.tracks.odds), False)
+            able &= self.tracks.odds > self.tracks.least_odds
+            seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, around.footprints)
+            self.tracks = update(self.tracks, seen, pairs, part)
+            self.tracks = initiate(self.tracks, part, self._model, around.population.revisit)
+            looks.append(seen)
+        if looks and wide.any():
+            look_for(self.tracks, wide.nonzero()[0], scans, around.footprints)
+
+        estimates, kept = self._review(found, grown(variance, len(self.tracks.odds)))
+        self._count(estimates.started, was_believed, was_hidden, steps)
+        around.learn(scans, found, looks, self.tracks, estimates, kept)
+        return self._conclude(rows, scan_of_row, every.row, found, estimates, kept)
+
+    def _predict(self, steps: float) -> np.ndarray:
+        """Targets move, end and hide. Returns the variance of each one's likeliest position.
+
+        A target is taken to end or to hide only where a sensor looked, and could tell.
+        """
+        settings, model, population = self._settings, self._model, self._around.population
+        self.tracks = tracks = replace(self.tracks, state=model.predict(self.tracks.state, steps))
+        dt, looked = steps * settings.step_period, np.minimum(tracks.looked, 1)
+        ending = population.ending * looked
+        tracks.odds[:] -= np.log1p(ending * (1 + np.exp(tracks.odds)) / (1 - ending))
+        tracks.visible[:] += (1 - tracks.visible) * -np.expm1(-dt / population.occlusion_time)
+        tracks.visible[:] *= 1 - population.occlusion * looked
+        tracks.unseen[:] += dt
+        tracks.age[:] += dt
+        tracks.hit[:], tracks.looked[:] = False, 0
+        course = settings.manoeuvre_steps * settings.step_period
+        self._around.predict(dt, (1 - model.standing) * model.speed_squared * course)
+        return tracks.moments(likeliest=True)[1]
+
+    def _review(self, found: Detections, predicted: np.ndarray) -> tuple[Estimates, np.ndarray]:
+        """Confirm and delete. Returns every track, `started` if it is a target; and which stay."""
+        tracks, around = self.tracks, self._around
+        new = (tracks.track < 0).nonzero()[0]
+        tracks.track[new] = self._next_key + np.arange(len(new))
+        self._next_key += len(new)
+        estimates = Estimates.merging(tracks.track, tracks.hit, tracks.state)
+        review.note_sightings(tracks, found, estimates.mean, predicted)
+        review.merge_alternating(tracks, estimates)
+        new = review.confirm(tracks)
+        patience = 5 * around.population.occlusion_time
+        kept = review.survivors(tracks, self._settings.memory, patience)
+        kept &= np.isfinite(estimates.variance)
+        lost = (kept & tracks.reported & ~tracks.hit & (tracks.name == UNNAMED)).nonzero()[0]
+        if len(new) and len(lost):
+            usual = around.target_density, self._model.speed_squared
+            for own, old in recognized(tracks[new], tracks[lost], *usual).items():
+                tracks.track[new[own]], tracks.genuine[new[own]] = tracks.track[lost[old]], np.inf
+                kept[lost[old]] = False
+        if (excess := int(kept.sum()) - MAX_TRACKS) > 0:
+            kept[np.where(kept, tracks.odds, np.inf).argsort(kind="stable")[:excess]] = False
+            self._shed += excess
+        return replace(estimates, started=review.targets(tracks, found, estimates.mean)), kept
+
+    def _count(
+        self, targets: np.ndarray, was_believed: np.ndarray, was_hidden: np.ndarray, steps: float
+    ) -> None:
+        """Learn from the `targets` how they move, and how often they end and hide."""
+        tracks, old = self.tracks, slice(len(was_hidden))
+        settled = (targets & tracks.hit & (tracks.sightings > 3)).nonzero()[0]
+        self._model = self._model.learned(tracks.state, settled)
+        belief, known = expit(tracks.odds[old]), targets[old] & tracks.reported[old]
+        looks = float((belief * known) @ np.minimum(tracks.looked[old], 1))
+        endings, returns = (was_believed - belief) @ known, (was_hidden & tracks.hit[old])[known]
+        dt = steps * self._settings.step_period
+        self._around.population.count_looks(looks, dt, float(endings), int(returns.sum()))
+
+    def _conclude(
+        self,
+        rows: np.ndarray,
+        scan: np.ndarray,
+        placed: np.ndarray,
+        found: Detections,
+        estimates: Estimates,
+        kept: np.ndarray,
+    ) -> Association:
+        tracks, settings = self.tracks, self._settings
+        order = kept.nonzero()[0]
+        order = order[tracks.track[order].argsort(kind="stable")]
+        exists = estimates.started & kept & (tracks.odds > 0)
+        revisit = self._around.population.revisit
+        good = exists & review.is_placed(tracks, tracks.moments(likeliest=True)[1], revisit)
+        tracks.reported[good] = True
+        shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
+
+        # Every row of a detection goes with its first. A detection with no place is lone.
+        key, factor, keys = np.full(len(rows), -2), np.ones(len(rows)), reading_keys(rows)
+        key[placed], key[found.row] = (
+            -1,
+            np.append(np.where(good, tracks.track, -1), -1)[found.owner],
+        )
+        key = np.where(rows["kind"] == SCAN, -1, key[keys.searchsorted(keys)])
+        factor[found.row[:, None] + np.arange(2)] = found.noisier * found.doubt[:, None]
+        if len(shown) and len(lone := (key == -2).nonzero()[0]):
+            self._shed += (excess := max(len(lone) - MAX_PAIRS // len(shown), 0))
+            lone = lone[excess:]
+            key[lone] = fuse_lone(tracks, shown, rows.take(lone), scan[lone], settings.range_model)
+            estimates = Estimates.merging(tracks.track, exists, tracks.state)
+
+        ago = np.rint(tracks.unseen[remembered] / settings.step_period).astype(np.intp)
+        last_seen = LastSeen(tracks.track[remembered], tracks.last_position[remembered], ago)
+        self.tracks, std = tracks[order], rows["std"] * np.sqrt(factor)
+        known, searched = (
+            self.tracks.track[self.tracks.reported],
+            self._around.undetected.searched(),
+        )
+        self._warn()
+        named = estimates[shown], tracks.name[shown]
+        return Association(key.clip(-1), std, *named, last_seen, known, searched, self._shed)
+
+    def _thinned(self, found: Detections) -> Detections:
+        """Of a scan past MAX_DETECTIONS, those nearest to a known track, or else to the sensor."""
+        if len(found.scan) <= MAX_DETECTIONS or np.bincount(found.scan).max() <= MAX_DETECTIONS:
+            return found
+        known, gap = self.tracks.state.mean[self.tracks.confirmed, 0, :2], found.distance
+        order = np.lexsort(
+            (KDTree(known).query(found.position)[0] if len(known) else gap, found.scan)
+        )
+        kept = np.sort(
+            order[np.arange(len(order)) - found.scan.searchsorted(found.scan) < MAX_DETECTIONS]
+        )
+        self._shed += len(order) - len(kept)
+        return found[kept]
+
+    def _warn(self) -> None:
+        if self._shed and not self._warned:
             self._warned = True
             logging.getLogger(__name__).warning(
                 f"a leader is past its limits ({MAX_DETECTIONS:,} detections a scan, "
                 f"{MAX_TRACKS:,} tracks, {MAX_PAIRS:,} pairs of a lone reading and a track), and "
-                f"sheds the least likely: {shed:,} in this step"
+                f"sheds the least likely: {self._shed:,} in this step"
             )
-        self._learn_views(scans, found, owner, leads)
-        self._learn_noise(found, owner, scale)
-        tracks = candidates.tracks
-        shown = tracks["shown"]
-        mean, covariance = candidates.mean[shown], candidates.covariance[shown, :2, :2]
-        keys = tracks["key"][shown]
-        return Association(
-            np.where(np.isin(key, keys), key, -1),
-            std,
-            Estimates(keys, shown[shown], mean[:, :2], covariance, mean[:, 2:]),
-            tracks["name"][shown],
-            tracks["key"][tracks["known"]],
-            shed,
-        )
 
-    def _thinned(self, found: np.ndarray) -> tuple[np.ndarray, int]:
-        """Of a scan past MAX_DETECTIONS, those nearest to a known track, or else to the sensor."""
-        if np.bincount(found["scan"], minlength=1).max() <= MAX_DETECTIONS:
-            return found, 0
-        tracks, gap = self._candidates.tracks, found["distance"]
-        if tracks["known"].any():
-            gap = KDTree(tracks["mean"][tracks["known"], 0, :2]).query(found["position"])[0]
-        order = np.lexsort((gap, found["scan"]))
-        place = np.arange(len(found)) - found["scan"].searchsorted(found["scan"])
-        kept = np.sort(order[place < MAX_DETECTIONS])
-        return found.take(kept), len(found) - len(kept)
 
-    def _meet(self, scans: np.ndarray, found: np.ndarray, bearing_std: np.ndarray) -> None:
-        """Make room for new sensors, and note how far each has seen."""
-        sensors, count = self._sensors, int(scans["sensor"].max(initial=0)) + 1
-        if count > len(sensors.reach):
-            sensors.reach = grown(sensors.reach, count)
-            sensors.bearing_std = grown(sensors.bearing_std, count)
-            for table in (sensors.coverage, sensors.clutter, self._noise):
-                table.resize(count)
-        reach = np.maximum(found["distance"], np.sqrt(found["variance"].sum(axis=1)))
-        np.maximum.at(sensors.reach, found["sensor"], reach)
-        sensors.bearing_std[found["sensor"]] = bearing_std
+def _rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, Detections]]:
+    """Batches of scans with their detections, whose `owner` and `doubt` go back into `found`.
 
-    def _weigh(self, scans: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, ...]:
-        """What `weigh` returns, and which scans lead: each sensor's last in a round.
-
-        Only those start tracks and count as clutter. Otherwise a fast sensor would start twins on
-        a new target, and their detections, remembered as clutter, would hide it while it stood.
-        """
-        able = (self._sensors.reach[scans["sensor"]] > 0).nonzero()[0]
-        rounds, key = min(ROUNDS, len(able)), np.full(len(found), -1)
-        doubt, leads = np.ones((len(found), 2)), np.ones(len(scans), bool)
-        timed = scans["time_offset"].any()
-        for index in range(rounds):
-            # In order of time; or, where all are at once, with neighbours in different rounds.
-            chosen = np.array_split(able, rounds)[index] if timed else able[index::rounds]
-            last = np.unique(scans["sensor"][chosen[::-1]], return_index=True)[1]
-            leads[np.delete(chosen[::-1], last)] = False
-            rows = np.isin(found["scan"], chosen).nonzero()[0]
-            part = found.take(rows)
-            part["scan"] = chosen.searchsorted(part["scan"])
-            key[rows], doubt[rows] = weigh(
-                self._candidates, self._sensors, scans.take(chosen), part, leads[chosen]
-            )
-        return key, doubt, leads
-
-    def _learn_views(
-        self, scans: np.ndarray, found: np.ndarray, key: np.ndarray, leads: np.ndarray
-    ) -> None:
-        candidates, sensors = self._candidates, self._sensors
-        tracks = candidates.tracks
-        trusted, keys = candidates.trusted() & tracks["shown"], tracks["key"]
-        sensors.coverage.learn(keys[trusted & (tracks["new_hits"] > 0)], keys[tracks["known"]])
-        counted = leads[found["scan"]]
-        found, key = found.compress(counted), key[counted]
-        taken = np.isin(key, keys[tracks["shown"]])
-        sensors.clutter.learn(
-            scans["sensor"][leads], found["sensor"], found["position"], key, ~taken, keys[trusted]
-        )
-
-    def _learn_noise(self, found: np.ndarray, key: np.ndarray, scale: np.ndarray) -> None:
-        candidates = self._candidates
-        tracks, keys = candidates.tracks, candidates.tracks["key"]
-        taken = np.isin(key, keys[tracks["shown"] & (tracks["evidence"] > CLEAR)])
-        found, track, scale = found.compress(taken), keys.searchsorted(key[taken]), scale[taken]
-        mean, (cos, sin) = candidates.mean[track], found["direction"].T
-        dx, dy = (found["position"] - mean[:, :2] - mean[:, 2:] * found["time_offset"][:, None]).T
-        xx, xy, _, yy = candidates.covariance[track, :2, :2].reshape(-1, 4).T
-        along = xx * cos * cos + 2 * xy * cos * sin + yy * sin * sin
-        squared = np.column_stack(
-            ((dx * cos + dy * sin) ** 2 + along, (dy * cos - dx * sin) ** 2 + xx + yy - along)
-        )
-        self._noise.learn(found, scale * np.minimum(squared / found["variance"], 9))
+    They are in order of time; or, where all are at once, with neighbours in different batches.
+    """
+    every, timed = np.arange(len(scans.sensor)), scans.time.any()
+    count = min(TIMED_ROUNDS if timed else ROUNDS, len(every))
+    batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
+    for index in range(count):
+        chosen = batch == index
+        part = found[own := chosen[found.scan].nonzero()[0]]
+        part.scan[:] = (chosen.cumsum() - 1)[part.scan]
+        yield scans[chosen], part
+        found.owner[own], found.doubt[own] = part.owner, part.doubt

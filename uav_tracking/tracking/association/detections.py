@@ -1,63 +1,75 @@
 """A step's rows as scans and detections, in an order that depends only on what they say."""
 
+import dataclasses
+
 import numpy as np
 
-from uav_tracking.models.locate import places, placing_rows
-from uav_tracking.models.measurements import SCAN
-
-DETECTION = np.dtype(
-    [
-        ("scan", np.intp),
-        ("sensor", np.intp),
-        ("rows", np.intp, 2),  # A range and its bearing, or a lone row twice.
-        ("name", np.int64),
-        ("time_offset", float),
-        # The rest means something only where there are both a range and a bearing.
-        ("distance", float),  # From the sensor, along the ground.
-        ("position", float, 2),
-        ("direction", float, 2),  # Of the line of sight.
-        ("variance", float, 2),  # Of the position, along that line and across it.
-    ],
-    align=True,
-)
+from uav_tracking.models.columns import Columns
+from uav_tracking.models.locate import Places, places, placing_rows
+from uav_tracking.models.measurements import SCAN, sensor_positions
 
 
-def scans_of(rows: np.ndarray) -> np.ndarray:
-    """A SCAN row for each scan, by time and then sensor. One that `rows` lack gets a yaw of 0."""
-    keys = _scan_keys(rows)
-    opening = np.diff(keys, prepend=np.inf).nonzero()[0]
-    told = np.append((rows["kind"] == SCAN).nonzero()[0], opening)
-    scans = rows.take(told[np.unique(keys[told], return_index=True)[1]])
-    scans["value"] *= scans["kind"] == SCAN
-    return scans
+@dataclasses.dataclass(frozen=True)
+class ScanTable(Columns):
+    sensor: np.ndarray
+    time: np.ndarray  # In s after the step's time.
+    position: np.ndarray  # (scans, 2) of the sensor.
+    yaw: np.ndarray
+    exposure: np.ndarray  # The share of the sensor's footprint that it covered.
 
 
-def detections_of(rows: np.ndarray, scans: np.ndarray, range_model: str) -> np.ndarray:
-    """The detections in canonical `rows`, by scan and then by value."""
-    pairs = placing_rows(rows)[:, 0]
-    opens, span = rows["kind"] != SCAN, np.zeros(len(rows), np.intp)
-    opens[pairs + 1], span[pairs] = False, 1
+@dataclasses.dataclass(frozen=True)
+class Detections(Places):
+    """Those that give a position by themselves."""
+
+    scan: np.ndarray
+    sensor: np.ndarray
+    row: np.ndarray  # The first of its rows.
+    name: np.ndarray  # Of its target, or UNNAMED.
+    time: np.ndarray
+    # The associator fills in the rest.
+    noisier: np.ndarray  # (n, 2) how many times the stated variances its own are.
+    clutter: np.ndarray  # The densities there of false detections, and of new targets' first ones.
+    births: np.ndarray
+    fastest: np.ndarray  # The greatest speed that its sensor could follow.
+    owner: np.ndarray  # The row of the track that has it, or −1.
+    free: np.ndarray  # The probability that no track gave it.
+    doubt: np.ndarray  # The factor on its variances, for being a stray or another target's.
+
+
+def read(rows: np.ndarray, range_model: str) -> tuple[ScanTable, Detections, np.ndarray]:
+    """Of canonical `rows`: the scans by time and sensor, their detections, and each row's scan.
+
+    A scan is all that one sensor reports with one time. One with no SCAN row gets a yaw of 0.
+    """
+    time, sensor = rows["time_offset"].astype(float), rows["sensor"].astype(np.intp)
+    opens = np.ones(len(rows), bool)
+    opens[1:] = (time[1:] != time[:-1]) | (sensor[1:] != sensor[:-1])
     first = opens.nonzero()[0]
-    both = np.column_stack((first, first + span[first]))
-    scan = _scan_keys(scans).searchsorted(_scan_keys(rows)[first])
-    order = np.lexsort((*rows["value"][both].T, scan))
-    found = np.zeros(len(first), DETECTION)
-    found["scan"], found["rows"] = scan[order], both[order]
-    ranges = rows.take(found["rows"][:, 0])
-    found["sensor"], found["name"] = ranges["sensor"], ranges["target"]
-    found["time_offset"] = ranges["time_offset"]
-    for name, column in vars(places(rows, found["rows"], range_model)).items():
-        found[name] = column
-    return found
-
-
-def rotated(variance: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """(3, n): xx, xy and yy of the matrices that have these values along `direction` and across."""
-    (along, across), (cos, sin) = variance.T, direction.T
-    excess = along - across
-    return np.array((across + excess * cos * cos, excess * cos * sin, across + excess * sin * sin))
-
-
-def _scan_keys(rows: np.ndarray) -> np.ndarray:
-    """Complex numbers sort by their real part first."""
-    return rows["time_offset"].astype(float) + 1j * rows["sensor"]
+    # Complex numbers sort by their real part first.
+    _, index, run = np.unique(time[first] + 1j * sensor[first], True, True)
+    scan, first, told = run[opens.cumsum() - 1], first[index], (rows["kind"] == SCAN).nonzero()[0]
+    yaw = np.zeros(len(first))
+    yaw[scan[told]] = rows["value"][told]
+    where = sensor_positions(rows.take(first))
+    scans = ScanTable(sensor[first], time[first], where, yaw, np.ones(len(first)))
+    placing = placing_rows(rows)
+    order = (scan[placing[:, 0]] + 1j * rows["value"][placing[:, 0]]).argsort(kind="stable")
+    placing = placing.take(order, axis=0)
+    row = placing[:, 0]
+    name = rows["target"][row].astype(np.int64)
+    found = Detections(
+        **vars(places(rows, placing, range_model)),
+        **{
+            column: np.ones(len(row))
+            for column in ("clutter", "births", "fastest", "free", "doubt")
+        },
+        scan=scan[row],
+        sensor=sensor[row],
+        row=row,
+        name=name,
+        time=time[row],
+        noisier=np.ones((len(row), 2)),
+        owner=np.full(len(row), -1),
+    )
+    return scans, found, scan

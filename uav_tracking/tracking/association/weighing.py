@@ -1,234 +1,147 @@
-"""Weigh the detections of some scans against the tracks, and update the tracks with them."""
+"""Weigh the detections of some scans against the tracks."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.measurements import UNNAMED
-from uav_tracking.tracking.association.assignment import unclaimed
-from uav_tracking.tracking.association.candidates import CERTAIN, Candidates, mixture_of
-from uav_tracking.tracking.association.clutter import Clutter, crowding
-from uav_tracking.tracking.association.coverage import Coverage
-from uav_tracking.tracking.association.detections import rotated
-from uav_tracking.tracking.association.kinematics import STRAY_VARIANCE, gaussian, likelihood
+from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association.assignment import assign
+from uav_tracking.tracking.association.detections import Detections, ScanTable
+from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.sensors import Footprints
+from uav_tracking.tracking.matching import SAME_TARGET
 
 NEAREST = 8
 """How many tracks a detection is weighed against."""
-GATE = 16.0
-"""In squared deviations of the widest mode."""
-ECHO = 0.05
-"""Second detections that a target is expected to give in a scan, within twice the noise."""
-BEYOND = 0.1
-"""The detection probability of a track that is predicted just out of reach."""
-NEW = 0.3
-"""A detection that is this likely to belong to no track starts one."""
 
 
-@dataclasses.dataclass
-class Sensors:
-    """What has been learned of the sensors that give positions."""
-
-    coverage: Coverage
-    clutter: Clutter
-    reach: np.ndarray  # The distance of each one's farthest detection.
-    bearing_std: np.ndarray
-
-
-class _Pairs(NamedTuple):
-    detection: np.ndarray
-    track: np.ndarray
-    offset: np.ndarray  # (pairs, 2): the detection less the track's prediction.
-
-
-class _Looks(NamedTuple):
+class Looks(NamedTuple):
     """Each scan's look at each track that it could have seen."""
 
-    scan: np.ndarray
     track: np.ndarray
-    chances: np.ndarray
-    probability: np.ndarray  # Of a detection.
-    within: np.ndarray  # Whether the track is in reach, so that a miss says something.
-    of_pair: np.ndarray
+    cells: np.ndarray  # Of the sensor's detection probability.
+    inside: np.ndarray  # How surely the scan covered the target, from 0 to 1.
+    seen: np.ndarray  # The probability of a detection, if the target exists and is visible.
+    evidence: np.ndarray  # The factor on the odds of that.
+    hit: np.ndarray  # The probability that there was one, likewise.
+
+
+class Pairs(NamedTuple):
+    """A track and a detection that it may have given."""
+
+    detection: np.ndarray
+    track: np.ndarray
+    look: np.ndarray
+    share: np.ndarray  # The probability that it did, if its target exists and is visible.
+    trust: np.ndarray  # The factor on the detection's information, which is low for a stray.
+    ratio: np.ndarray  # Of its likelihood to that of clutter or a new target.
+    surprise: np.ndarray  # The squared Mahalanobis length of the innovation.
 
 
 def weigh(
-    candidates: Candidates,
-    sensors: Sensors,
-    scans: np.ndarray,
-    found: np.ndarray,
-    starts: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The key of the track that takes or starts on each detection, and the factor on its variances.
-
-    The detections' `scan` indexes these `scans`, of which `starts` may start unnamed tracks.
-
-    With r a track's existence, p its detection probability, ℓ a detection's likelihood and λ the
-    density of clutter and new targets there, a pair has the ratio ρ = pℓ/λ and the weight
-    rρ/(1 − rp). Given the shares ν of `unclaimed`, each scan multiplies the track's odds by
-    L = 1 − p + Σρν. If the track exists, it gave a detection with the probability ρν/L.
-    """
-    tracks = candidates.tracks
-    mean = np.einsum("nm,nmi->ni", tracks["weight"], tracks["mean"])
-    detection, track, offset = pairs = _pairs(tracks, mean, found)
-    looks = _looks(candidates, mean, sensors, scans, found["scan"][detection], track)
-    paired, look, existence = found.take(detection), looks.of_pair, expit(tracks["odds"])
-    noise = rotated(paired["variance"], paired["direction"])
-    fit, trust = likelihood(
-        mixture_of(tracks, track),
-        paired["time_offset"],
-        paired["position"],
-        noise,
-        rotated(paired["variance"] * STRAY_VARIANCE, paired["direction"]),
+    tracks: Hypotheses,
+    able: np.ndarray,
+    scans: ScanTable,
+    found: Detections,
+    footprints: Footprints,
+) -> tuple[Looks, Pairs]:
+    """Only the rows `able` of `tracks` take part. `found.scan` indexes `scans`."""
+    density = found.clutter + found.births
+    mean, variance = (each[able] for each in tracks.moments())
+    detection, track = _gated(mean, variance, tracks.roughness[able], found, density)
+    offset = mean[:, :2] - scans.position[:, None]
+    if scans.time.any():
+        offset += scans.time[:, None, None] * mean[:, 2:]
+    near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2
+    paired = found.scan[detection] * len(able) + track
+    near.flat[paired] = True
+    index = near.ravel().nonzero()[0]
+    look, (scan, own) = index.searchsorted(paired), np.divmod(index, max(len(able), 1))
+    offset, own, track = offset.reshape(-1, 2).take(index, axis=0), able[own], able[track]
+    depth, sensed, cells = footprints.look(scans.sensor[scan], scans.yaw[scan], offset)
+    # Near the edge a detection is no surprise, while a miss may only mean that it is outside.
+    depth /= np.sqrt(np.minimum(variance, tracks.usual[able]))[index % max(len(able), 1)]
+    inside = depth.clip(0, 1) * scans.exposure[scan]
+    noise = found.matrices(found.variance).reshape(-1, 4).T[[0, 1, 3]].take(detection, axis=1)
+    fit, trust, surprise = likelihood(
+        tracks.state, track, found, detection, noise * tracks.roughness[track]
     )
-    newness, suspicion, density = _densities(
-        candidates, sensors, scans, found, pairs, looks, noise, fit
-    )
-    ratio = looks.probability[look] * fit / density
-    name = tracks["name"][track]
-    named = (paired["name"] != UNNAMED) & (name != UNNAMED)
-    ratio = np.minimum(np.where(named, 1e6 * ratio * (paired["name"] == name), ratio), 1e12)
-    missed = 1 - existence[track] * looks.probability[look]
-    support = ratio * unclaimed(ratio * existence[track] / missed, look, detection)
-    total = 1 - looks.probability * looks.within + np.bincount(look, support, len(looks.scan))
-    share = support / total[look]
-
-    gain = np.bincount(looks.track, np.log(total), len(tracks))
-    odds = tracks["odds"] + gain
-    tracks["odds"] = np.minimum(odds, CERTAIN)
-    chances = looks.chances
-    chances["key"], chances["hit"] = (
-        tracks["key"][looks.track],
-        np.bincount(look, share, len(total)),
-    )
-    sensors.coverage.note(chances.compress(looks.within & tracks["known"][looks.track]))
-    tracks["new_due"] += np.bincount(looks.track, chances["due"][:, 2] * looks.within, len(tracks))
-
-    # Rival tracks may each follow one detection, but only the likeliest owns it.
-    belief = share * expit(odds)[track]
-    taken = (share > 0.5).nonzero()[0]
-    taken = taken[(-belief[taken]).argsort(kind="stable")]
-    owned = taken[np.unique(detection[taken], return_index=True)[1]]
-    key = np.full(len(found), -1)
-    key[detection[owned]] = tracks["key"][track[owned]]
-    tracks["new_hits"] += np.bincount(track[owned], minlength=len(tracks))
-    tracks["evidence"][track[owned]] *= 0.7
-    tracks["evidence"][track[owned]] += 0.3 * np.log(ratio[owned])
-    tracks["noise"][track[owned]] = paired["variance"][owned].sum(axis=1)
-    np.minimum.at(tracks["name"], track[owned], paired["name"][owned])
-    trust *= share[:, None]
-    doubt = np.ones((len(found), 2))
-    doubt[detection[owned]] = 1 / trust[owned]
-    xx, xy, yy = rotated(trust / paired["variance"], paired["direction"])
-    x, y = offset.T
-    terms = np.array((xx, xy, yy, xx * x + xy * y, xy * x + yy * y))
-    candidates.correct(track[taken], paired["time_offset"][taken], terms[:, taken], mean)
-
-    free = 1 - np.bincount(detection, belief, len(found))
-    fresh = (free > NEW) & starts[found["scan"]]
-    new = np.where(found["name"] == UNNAMED, fresh, key < 0).nonzero()[0]
-    born = candidates.start(found.take(new), (free * newness)[new], suspicion[new])
-    key[new] = np.where(key[new] < 0, born, key[new])
-    return key, doubt
+    chance = sensed * (1 + depth / 3).clip(0.1, 1)
+    ratio = chance[look] * fit / density[detection]
+    if (found.name != UNNAMED).any():
+        given, name = found.name[detection], tracks.name[track]
+        ratio *= np.where((given != UNNAMED) & (name != UNNAMED), 1e6 * (given == name), 1)
+    seen, present = sensed * inside, (expit(tracks.odds) * tracks.visible)[own]
+    evidence, share = assign(np.minimum(ratio, 1e12), look, detection, present, seen)
+    looks = Looks(own, cells, inside, seen, evidence, np.bincount(look, share, len(own)))
+    return looks, Pairs(detection, track, look, share, trust, ratio + 1e-300, surprise)
 
 
-def _pairs(tracks: np.ndarray, mean: np.ndarray, found: np.ndarray) -> _Pairs:
-    count, time = min(NEAREST, len(tracks)), found["time_offset"]
-    if not count or not len(found):
-        return _Pairs(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros((0, 2)))
-    tree = KDTree(mean[:, :2] + mean[:, 2:] * time.mean(), balanced_tree=False)
-    track = tree.query(found["position"], count)[1].reshape(-1, count)
-    near = mean[track]
-    offset = found["position"][:, None] - near[..., :2] - near[..., 2:] * time[:, None, None]
-    diagonal = tracks["covariance"].diagonal(axis1=2, axis2=3)
-    widest = (diagonal @ np.repeat((1, (time**2).max()), 2)).max(axis=1)
-    gate = GATE * (widest[track] + found["variance"].sum(axis=1)[:, None])
-    close = np.einsum("nki,nki->nk", offset, offset) < gate
-    return _Pairs(close.nonzero()[0], track[close], offset[close])
-
-
-def _looks(
-    candidates: Candidates,
-    mean: np.ndarray,
-    sensors: Sensors,
-    scans: np.ndarray,
-    scan_of_pair: np.ndarray,
-    track_of_pair: np.ndarray,
-) -> _Looks:
-    tracks, trusted = candidates.tracks, candidates.trusted()
-    sensor, time = scans["sensor"].astype(np.intp), scans["time_offset"][:, None]
-    dx = mean[:, 0] + time * mean[:, 2] - scans["sensor_x"][:, None]
-    dy = mean[:, 1] + time * mean[:, 3] - scans["sensor_y"][:, None]
-    within = dx * dx + dy * dy <= sensors.reach[sensor, None] ** 2
-    looked = within.copy()
-    looked[scan_of_pair, track_of_pair] = True
-    scan, track = looked.nonzero()
-    of_pair = (scan * len(tracks) + track).searchsorted(scan_of_pair * len(tracks) + track_of_pair)
-    dx, dy, within, sensor = dx[looked], dy[looked], within[looked], sensor[scan]
-    distance, angle, known = np.hypot(dx, dy), np.arctan2(dy, dx), trusted[track]
-    solid = tracks["shown"][track] & (tracks["streak"][track] == 0)
-    clearance = _clearance(scan * 100 + angle, distance, np.sqrt(tracks["noise"][track]), solid)
-    chances, probability = sensors.coverage.chances(
-        sensor,
-        distance,
-        angle - scans["value"][scan],
-        np.where(known, clearance / sensors.bearing_std[sensor], np.inf),
-        tracks["streak"][track] * known,
-    )
-    return _Looks(scan, track, chances, np.where(within, probability, BEYOND), within, of_pair)
-
-
-def _clearance(
-    angle: np.ndarray, distance: np.ndarray, depth: np.ndarray, solid: np.ndarray
-) -> np.ndarray:
-    """The angle from each track to the next `solid` one that is nearer, or within `depth` of it."""
-    order = solid.nonzero()[0]
-    if not len(order):
-        return np.full(len(angle), np.inf)
-    order = order[angle[order].argsort(kind="stable")]
-    near = order.take(angle[order].searchsorted(angle) + np.arange(-2, 3)[:, None], mode="clip")
-    hides = (distance[near] < distance + depth) & (near != np.arange(len(angle)))
-    return np.where(hides, np.abs(angle[near] - angle), np.inf).min(axis=0)
-
-
-def _densities(
-    candidates: Candidates,
-    sensors: Sensors,
-    scans: np.ndarray,
-    found: np.ndarray,
-    pairs: _Pairs,
-    looks: _Looks,
-    noise: np.ndarray,
-    fit: np.ndarray,
+def likelihood(
+    state: Mixture, track: np.ndarray, found: Detections, detection: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each detection, a new track's existence and suspicion; for each pair, λ."""
-    tracks, (detection, track, offset), count = candidates.tracks, pairs, len(found)
-    sensor, scan = scans["sensor"].astype(np.intp), found["scan"]
-    due = expit(tracks["odds"])[looks.track] * looks.probability * looks.within
-    due = np.bincount(looks.scan, due, len(scans))
-    surplus = np.maximum(np.bincount(scan, minlength=len(scans)) - due, 0)
-    area = np.pi * sensors.reach[sensor] ** 2
-    even = (sensors.clutter.rate(sensor, surplus) / area)[scan]
-    # Clutter that is even in range and bearing is dense near the sensor.
-    distance = np.maximum(found["distance"], np.sqrt(found["variance"][:, 0]))
-    even *= np.maximum(sensors.reach[found["sensor"]] / (4 * distance), 1)
-    births = (candidates.turnover * (due + 1) / area)[scan]
+    """For pairs of a `track` and a `detection`: the likelihood, the trust and the surprise.
 
-    # The detections alone come first, then the pairs.
-    both, variance = np.append(np.arange(count), detection), np.sqrt(found["variance"].prod(axis=1))
-    key = np.append(np.full(count, -2), tracks["key"][track])
-    local = sensors.clutter.density(found["sensor"], found["position"], variance, both, key)
-    shown = tracks["shown"][track]
-    loose = np.bincount(detection, fit * shown, count) * variance < 1e-3
-    crowd = np.zeros(count)
-    crowd[loose] = crowding(found["position"][loose], scan[loose])
-    echo = ECHO * np.bincount(detection, shown * gaussian(*offset.T, *(4 * noise)), count)
-    density = np.maximum(np.maximum(local, even[both]), np.append(crowd, crowd[detection] * ~shown))
-    density += births[both] + np.append(echo, echo[detection] * ~shown)
-    return (
-        np.maximum(births / density[:count], candidates.success),
-        np.log(np.maximum(local[:count] / even, 1)),
-        density[count:],
+    `noise` holds the entries xx, xy and yy of R. With S = HPHᵀ + R, d² the squared Mahalanobis
+    length of the innovation, ε = STRAY and c = STRAY_VARIANCE, each mode has the density
+
+        ((1 − ε)·exp(−d²/2) + (ε/c)·(1 + d²/2c)⁻²) / (2π√|S|),
+
+    whose tail is Student's t with two degrees of freedom. A stray is trusted by 4/(2c + d²).
+    """
+    mean, p, t = state.mean, state.covariance, found.time[detection]
+
+    def of(values: np.ndarray) -> np.ndarray:
+        return values.T.take(track, axis=1)
+
+    x, y = found.position.T.take(detection, axis=1)
+    x, y = x - of(mean[..., 0]), y - of(mean[..., 1])
+    xx, xy, yy = (
+        noise[0] + of(p[..., 0, 0]),
+        noise[1] + of(p[..., 0, 1]),
+        noise[2] + of(p[..., 1, 1]),
     )
+    if t.any():
+        x, y = x - t * of(mean[..., 2]), y - t * of(mean[..., 3])
+        xx += t * (2 * of(p[..., 0, 2]) + t * of(p[..., 2, 2]))
+        xy += t * (of(p[..., 0, 3] + p[..., 1, 2]) + t * of(p[..., 2, 3]))
+        yy += t * (2 * of(p[..., 1, 3]) + t * of(p[..., 3, 3]))
+    determinant = np.maximum(xx * yy - xy * xy, 1e-15 * xx * yy)
+    squared = np.minimum(np.abs(yy * x * x + (xx * y - 2 * xy * x) * y) / determinant, 1e12)
+    peak, faint = of(state.weight) / np.sqrt(determinant), 4 / (2 * priors.STRAY_VARIANCE + squared)
+    usual = (1 - priors.STRAY) * peak * np.exp(np.maximum(squared / -2, -200))
+    stray = priors.STRAY * priors.STRAY_VARIANCE / 4 * peak * faint * faint
+    both = usual + stray
+    total = both.sum(axis=0)
+    trust = (usual + stray * faint).sum(axis=0) / total
+    return total / (2 * np.pi), trust, (both * squared).sum(axis=0) / total
+
+
+def _gated(
+    mean: np.ndarray,
+    variance: np.ndarray,
+    roughness: np.ndarray,
+    found: Detections,
+    density: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The detection and the track of each pair that is worth weighing.
+
+    The gate reaches out to where a stray's density has fallen to a tenth of the clutter's.
+    """
+    count = min(NEAREST, len(mean))
+    if not count or not len(density):
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    time = found.time.mean()
+    tree = KDTree(mean[:, :2] + time * mean[:, 2:], balanced_tree=False, compact_nodes=False)
+    distance, track = (each.reshape(-1, count) for each in tree.query(found.position, count))
+    track = np.minimum(track, len(mean) - 1)
+    spread = variance[track] + found.variance.sum(axis=1)[:, None] * roughness[track]
+    if found.time.any():
+        distance -= np.abs(found.time - time)[:, None] * np.hypot(mean[:, 2], mean[:, 3])[track]
+    tail = np.sqrt(spread * (10 * priors.STRAY * priors.STRAY_VARIANCE / np.pi / density)[:, None])
+    close = distance < np.sqrt(np.maximum(SAME_TARGET * spread, tail))
+    return close.nonzero()[0], track[close]

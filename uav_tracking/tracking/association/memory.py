@@ -1,0 +1,61 @@
+"""Targets that have gone unseen for long: looking for them, and knowing them again."""
+
+import numpy as np
+from scipy.special import expit
+
+from uav_tracking.models.gaussians import mahalanobis_squared
+from uav_tracking.models.locate import unit_vectors
+from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association.detections import ScanTable
+from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses
+from uav_tracking.tracking.association.sensors import Footprints
+from uav_tracking.tracking.association.update import believe
+from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match
+
+_QUANTILES = (np.arange(SAMPLES) + 0.5) / SAMPLES
+_POINTS = np.sqrt(-np.log(_QUANTILES))[:, None] * unit_vectors(2.39996 * np.arange(SAMPLES))
+"""Equally likely points of a round Gaussian whose variances sum to 1, on a sunflower's spiral."""
+
+
+def look_for(
+    tracks: Hypotheses, rows: np.ndarray, scans: ScanTable, footprints: Footprints
+) -> None:
+    """Lower the odds of the wide tracks `rows`, by the chance that these scans missed them.
+
+    A wide track reaches past the footprints, and looking at one part twice says little more than
+    once. So each of its points keeps its own chance of having been missed.
+    """
+    mean, variance = tracks[rows].moments(likeliest=True)
+    points = mean[:, None, :2] + np.sqrt(variance)[:, None, None] * _POINTS
+    offset = points.reshape(-1, 2) - scans.position[:, None]
+    near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2
+    scan, point = near.nonzero()
+    depth, seen, _ = footprints.look(scans.sensor[scan], scans.yaw[scan], offset[near])
+    missed = np.bincount(point, np.log1p(-seen * (depth > 0) * scans.exposure[scan]), near.shape[1])
+    after = tracks.unsearched[rows] * np.exp(missed).reshape(-1, SAMPLES) + 1e-30
+    tracks.unsearched[rows] = after / (chance := after.mean(axis=1))[:, None]
+    tracks.looked[rows] = 1 - chance
+    believe(tracks, rows, np.log(chance))
+
+
+def recognized(
+    new: Hypotheses, lost: Hypotheses, density: float, speed_squared: float
+) -> dict[int, int]:
+    """For rows of the newly confirmed tracks, the row of the `lost` one whose target it is.
+
+    A lost target predicts the new track's position and velocity with its own mixture. A stranger
+    is anywhere, at the `density` of targets, and has the usual speed.
+    """
+    (mean, covariance), (centre, variance) = new.state.merged(), lost.moments()
+    gap = np.abs(mean[:, None, :2] @ (1, 1j) - centre[:, :2] @ (1, 1j))
+    possible = gap**2 < SAME_TARGET * (variance + new.usual[:, None])
+    first, second = (possible & (lost.unseen > new.age[:, None])).nonzero()
+    old, mean, covariance = lost.state[second], mean[first], covariance[first]
+    total = covariance[:, None] + old.covariance
+    squared = np.abs(mahalanobis_squared(mean[:, None] - old.mean, total))
+    fit = (old.weight * np.exp(-squared / 2) / np.sqrt(np.abs(np.linalg.det(total)))).sum(axis=1)
+    speeds = (mean[:, 2:] ** 2).sum(axis=1)
+    spread = np.maximum(speed_squared, speeds / 4) + (covariance[:, 2, 2] + covariance[:, 3, 3]) / 2
+    stranger = priors.STRANGERS * density * 2 * np.pi * np.exp(-speeds / (2 * spread)) / spread
+    ratio = fit * expit(lost.odds[second]) / stranger
+    return match(Candidates(first, second, -ratio), ratio > 1)

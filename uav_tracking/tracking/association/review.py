@@ -1,0 +1,102 @@
+"""What is decided of each track at the end of a step: is it a target, and is it to be reported?"""
+
+import numpy as np
+from scipy.special import logit
+
+from uav_tracking.models.measurements import UNNAMED
+from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.tracking.association.detections import Detections
+from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
+from uav_tracking.tracking.matching import SAME_TARGET, neighbours
+from uav_tracking.tracking.tracks import Estimates
+
+RECORD = 12
+"""How many of a track's latest looks its `record` holds."""
+_ALL = (1 << RECORD) - 1
+_BITS = np.array([each.bit_count() for each in range(_ALL + 1)])
+
+
+def note_sightings(
+    tracks: Hypotheses, found: Detections, position: np.ndarray, predicted: np.ndarray
+) -> None:
+    """The tracks are now at `position`, and had the variance `predicted` before this step."""
+    hit, count = tracks.hit, len(tracks.hit)
+    tracks.sightings[:] += hit
+    tracks.unseen[hit], tracks.last_position[hit], tracks.unsearched[hit] = 0, position[hit], 1
+    np.copyto(tracks.record, (tracks.record << 1 | hit) & _ALL, where=hit | (tracks.looked > 0))
+    owned = np.bincount(found.owner + 1, minlength=count + 1)[1:]
+    noise = np.bincount(found.owner + 1, found.variance.sum(axis=1), count + 1)[1:]
+    innovation = predicted + tracks.roughness * noise / np.maximum(owned, 1)
+    # One return after a long absence must not make wide innovations usual.
+    change = (np.minimum(innovation, 4 * tracks.usual) - tracks.usual) * (owned > 0)
+    tracks.usual[:] += change * (tracks.sightings > 2) / (tracks.sightings - 2).clip(1, 5)
+
+
+def confirm(tracks: Hypotheses) -> np.ndarray:
+    """Returns the rows that are newly confirmed."""
+    sure = (tracks.odds > logit(priors.CONFIRM)) | (tracks.name != UNNAMED) & (tracks.odds > GONE)
+    new = (tracks.hit & ~tracks.confirmed & sure).nonzero()[0]
+    tracks.confirmed[new], tracks.least_odds[new] = True, logit(priors.DELETE)
+    tracks.odds[new] = np.maximum(tracks.odds[new], logit(priors.CONFIRM))
+    return new
+
+
+def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.ndarray:
+    """Which confirmed tracks are targets, and not clutter that lasts.
+
+    Such clutter comes and goes, depends on where it is seen from, and fills coarse cells sooner
+    than fine ones. So `genuine` must exceed a bar that rises with a track's coarseness. The matter
+    is settled by a wide margin, a second viewpoint, a name, or motion.
+    """
+    genuine, usual, bar = tracks.genuine, tracks.usual, np.zeros(len(tracks.hit))
+    if not (open_ := (genuine < np.inf)).any():
+        return tracks.confirmed.copy()
+    if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
+        coarseness = usual / (2 * np.median(usual[settled]))
+        bar = priors.COARSE * np.log(np.maximum(coarseness, 1)) * ~tracks.reported
+    moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
+    moved &= tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
+    genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
+    own = found[(found.owner >= 0) & open_[found.owner]]
+    baseline = own.position - own.direction * own.distance[:, None] - tracks.viewpoint[own.owner]
+    genuine[own.owner[(baseline**2).sum(axis=1) > SAME_TARGET / 2 * usual[own.owner]]] = np.inf
+    return tracks.confirmed & (genuine > bar)
+
+
+def merge_alternating(tracks: Hypotheses, estimates: Estimates) -> None:
+    """Two neighbours that take turns to be detected are one target, whose centre jumps.
+
+    Two targets would now and then be detected together, or missed together.
+    """
+    turns = _BITS[(tracks.record ^ tracks.record >> 1) & _ALL >> 1]
+    if len(rows := ((turns >= 3) & (tracks.odds > -2)).nonzero()[0]) < 2:
+        return
+    pairs = neighbours(estimates[rows], estimates[rows])
+    first, second = rows[pairs.first], rows[pairs.second]
+    one, other = tracks.record[first], tracks.record[second]
+    same = (one & other == 0) & (_BITS[one | other] >= RECORD - 1) & (first < second)
+    same &= pairs.separation < SAME_TARGET**3
+    first, second = first[same], second[same]
+    jump = ((estimates.mean[first] - estimates.mean[second]) ** 2).sum(axis=1)
+    tracks.roughness[first] *= 1 + jump / tracks.usual[first]
+    tracks.usual[first] += jump
+    tracks.genuine[first], tracks.visible[first], tracks.record[first] = np.inf, 1, _ALL
+    tracks.odds[first] = np.maximum(tracks.odds[first], tracks.odds[second])
+    tracks.odds[second] = GONE
+
+
+def survivors(tracks: Hypotheses, memory: float, patience: float) -> np.ndarray:
+    """Which tracks stay. Undetected ones last `memory` s if confirmed, and else `patience` s."""
+    kept = tracks.odds > tracks.least_odds
+    kept &= tracks.unseen <= np.where(tracks.confirmed, max(memory, patience), patience)
+    if len(named := (kept & (tracks.name != UNNAMED)).nonzero()[0]):
+        merit = 1e-9 * tracks.sightings[named] - tracks.unseen[named]
+        kept[np.delete(named, best_of_each(tracks.name[named], merit))] = False
+    return kept
+
+
+def is_placed(tracks: Hypotheses, variance: np.ndarray, revisit: float) -> np.ndarray:
+    """Whose position is still good. A miss or two is ordinary, unless the time was long."""
+    briefly = (tracks.unseen < priors.COASTING * revisit) & (variance < 4 * tracks.usual)
+    return tracks.hit | briefly | (variance < priors.GOOD_POSITION * tracks.usual)

@@ -1,0 +1,99 @@
+"""All that is known of the sensors and of the scene, apart from the tracks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from uav_tracking.config.settings import AirSettings
+from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association.clutter import Clutter
+from uav_tracking.tracking.association.detections import Detections, ScanTable
+from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.population import Population
+from uav_tracking.tracking.association.sensors import Footprints, Noise
+from uav_tracking.tracking.association.sweeps import Sweeps
+from uav_tracking.tracking.association.undetected import Undetected
+from uav_tracking.tracking.association.weighing import Looks
+from uav_tracking.tracking.tracks import Estimates, rows_of
+
+
+class Surroundings:
+    def __init__(self, settings: AirSettings) -> None:
+        self._settings, self._now = settings, 0.0
+        self.footprints, self.undetected = Footprints(settings.known_reach), Undetected()
+        self.population = Population(settings.step_period)
+        self._sweeps, self._noise, self._clutter = Sweeps(), Noise(), Clutter()
+        self.target_density = self.clutter_density = 0.0
+        """In 1/m², over the latest scans: the mean for targets, and the greatest for clutter."""
+
+    def predict(self, dt: float, diffusion: float) -> None:
+        """`dt` s pass, in which undetected targets spread by `diffusion`, in m²/s."""
+        self._now += dt
+        replaced = -np.expm1(-dt * self.population.turnover(self._settings.memory))
+        self.undetected.predict(replaced, diffusion * dt)
+
+    def meet(self, scans: ScanTable, found: Detections) -> ScanTable:
+        """The scans of the sensors whose footprint is known, with each sweep as one.
+
+        This fills in `found`: its scan among those, its true noise, and the densities around it.
+        """
+        self.footprints.meet(scans, found)
+        if not self._settings.known_reach:
+            scans, index = self._sweeps.joined(scans, found, self._now)
+            sighted = self.footprints.reach[scans.sensor] > 0
+            scans, found.scan[:] = scans[sighted], (sighted.cumsum() - 1)[index[found.scan]]
+        found.noisier[:] = self._noise.scale(found)
+        found.variance[:] *= found.noisier
+        sensor, scan = scans.sensor, found.scan
+        reach = self.footprints.reach[sensor]
+        area, made = np.pi * reach**2 + 1e-30, self._clutter.scans(sensor)
+        lately, usual = self.population.in_view(sensor, made)
+        surplus = np.bincount(scan, minlength=len(sensor)) - lately * scans.exposure
+        rate = self._clutter.rate(sensor, np.maximum(surplus, 0))
+        found.clutter[:] = np.maximum((rate / area)[scan], self._clutter.density(found))
+        new = self.undetected.at(found.position) + self.population.ending
+        found.births[:] = (usual / area)[scan] * new
+        interval = self._sweeps.interval(sensor, made, self._now)
+        interval[interval == 0] = self._settings.step_period
+        found.fastest[:] = (reach / (priors.CROSSING * interval))[scan]
+        if len(sensor):
+            self.target_density = float((usual / area).sum()) / len(sensor)
+            self.clutter_density = float(((rate + 1 / priors.PRIOR_WEIGHT) / area).max())
+        return scans
+
+    def learn(
+        self,
+        scans: ScanTable,
+        found: Detections,
+        looks: Sequence[Looks],
+        tracks: Hypotheses,
+        estimates: Estimates,
+        kept: np.ndarray,
+    ) -> None:
+        """Judge the sensors by the tracks that are `started` in `estimates`: those of targets."""
+        if not looks:
+            return
+        trusted = np.append(estimates.started, False)  # The last serves for an owner of −1.
+        row, cells, inside, _, _, hit = map(np.concatenate, zip(*looks, strict=True))
+        present = (expit(tracks.odds) * tracks.visible * estimates.started)[row] * (inside > 0)
+        whole = scans.exposure.min() == 1  # Else a hit is one of several that were partly due.
+        self.footprints.learn(cells, present * hit, present * np.maximum(inside, hit * whole))
+
+        sure = found[(trusted & np.append(tracks.sightings > 3, False))[found.owner]]
+        at = estimates[sure.owner]
+        self._noise.learn(sure, at.mean + at.velocity * sure.time[:, None], at.covariance)
+
+        count, loose = len(self.footprints.reach), found[~trusted[found.owner]]
+        scanned = np.bincount(scans.sensor, scans.exposure, count)
+        detected = np.bincount(found.sensor[trusted[found.owner]], minlength=count)
+        self.population.count_detections(detected, scanned)
+        proved = np.sort(tracks.track[estimates.started])
+        undecided = np.sort(tracks.track[kept & (tracks.odds > tracks.least_odds + 3)])
+        self._clutter.learn(
+            scanned,
+            loose,
+            np.append(tracks.track, -1)[loose.owner],
+            lambda keys: (rows_of(keys, proved) >= 0, rows_of(keys, undecided) >= 0),
+        )
+        self.undetected.update(scans, self.footprints)
