@@ -1,8 +1,11 @@
 """Measurements in a packet: quantized to their noise, beside the place of their sensor.
 
 A sensor's place and velocity, its fix, is sent only when the last one no longer predicts it.
+A last-seen target goes as the scan of a sensor that has no fix, which any decoder of version 1
+passes over.
 """
 
+import dataclasses
 import itertools
 import math
 
@@ -11,7 +14,8 @@ import numpy as np
 from uav_tracking.link.packet import AGE_BITS, Packet, Reading, Scan, Value
 from uav_tracking.link.units import FINE, TICKS, Units
 from uav_tracking.models.kinds import usable
-from uav_tracking.models.measurements import BEARING, MEASUREMENT
+from uav_tracking.models.measurements import BEARING, LARGEST, MEASUREMENT
+from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen
 
 MAX_AGE = (1 << AGE_BITS) - 1
 
@@ -88,3 +92,33 @@ class Fixes:
             centre + count * self._units.fix_cell
             for centre, count in zip(self._units.centre, cells, strict=True)
         ]
+
+
+def last_seen_scans(seen: LastSeen, step: int, units: Units) -> tuple[Scan, ...]:
+    """For a packet of `step` that ends these tracks."""
+    cells = np.rint((seen.position - units.centre[:2]) / units.range_cell).tolist()
+    return tuple(
+        Scan(units.num_sensors, 1, (), then - step, (Reading(i, (_cell(x), _cell(y))),))
+        for i, (x, y), then in zip(seen.track.tolist(), cells, seen.step.tolist(), strict=True)
+    )
+
+
+def split_last_seen(packet: Packet, units: Units) -> tuple[Packet, LastSeen]:
+    """The packet with only its sensors' scans, and the last-seen targets that it tells of."""
+    scans, found = [], {}
+    for scan in packet.scans:
+        track, (x, y) = scan.readings[0]
+        if not (scan.sensor == units.num_sensors and track in packet.ended and x and y):
+            scans.append(scan)
+            continue
+        place = np.array((x.value, y.value), float) * units.range_cell + units.centre[:2]
+        if (np.abs(place) < LARGEST).all() and -(2**40) < scan.time_offset <= 0:
+            found[track] = track, place, packet.step + scan.time_offset
+    if not found:
+        return packet, NONE_SEEN
+    seen = LastSeen(*map(np.array, zip(*map(found.get, sorted(found)), strict=True)))
+    return dataclasses.replace(packet, scans=tuple(scans)), seen
+
+
+def _cell(count: float) -> Value:
+    return Value(0, int(count))

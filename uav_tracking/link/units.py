@@ -26,7 +26,7 @@ class Units:
         shared = " ".join(_text(getattr(settings, name)) for name in SHARED)
         self.digest = zlib.crc32(shared.replace("adaptive", "imm").encode()) >> 20
         self.signed, self.period = settings.link_signed, settings.step_period
-        self.num_leaders = settings.num_leaders
+        self.num_leaders, self.num_sensors = settings.num_leaders, settings.num_uavs
         self.leader_bits = (settings.num_leaders - 1).bit_length()
         self.sensor_order = max((settings.num_uavs - 1).bit_length() - 1, 0)
         self.track_order = max((settings.num_targets - 1).bit_length() - 1, 0)
@@ -58,10 +58,8 @@ class Units:
             for span, std in zip((2 * self.middles[0], 2 * math.pi), self.stds, strict=True)
         ]
         # A sensor's place is good to the noise of a far range, and of a near bearing.
-        self.fix_cell = min(
-            min(settings.range_std) / (reach if squared else 1),
-            min(settings.bearing_std) * reach / 10,
-        )
+        self.range_cell = min(settings.range_std) / (reach if squared else 1)
+        self.fix_cell = min(self.range_cell, min(settings.bearing_std) * reach / 10)
         orders = (_order(round(4 * math.log2(size / self.fix_cell))) for size in area)
         self.fix_orders = (*orders, 0, 6, 6)
 

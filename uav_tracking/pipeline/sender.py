@@ -1,7 +1,7 @@
 """The link whose budget is bits: it keeps each leader's allowance, and packs its uplink."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from uav_tracking.link.allowance import ITEM, Allowance, Spent
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
+from uav_tracking.link.readings import last_seen_scans
 from uav_tracking.link.receiver import BEHIND, CYCLE, END_REPEATS
 from uav_tracking.models.measurements import canonical, sensor_positions
 from uav_tracking.pipeline.ground import Ground
 from uav_tracking.pipeline.link import Sent
-from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink
+from uav_tracking.tracking.tracks import Estimates, LastSeen, Scans, Tracked, Uplink
 
 SYNC_BYTES = 300
 """A sync comes at least once in this many bytes, where it costs little."""
@@ -61,9 +62,11 @@ class Sender:
             self._follow_sensors(uplink.step, tracked.rows)
             packet, allowance = None, self._allowance(uplink.leader, uplink.step, uplink.live)
             if uplink.live.policy == "fused":
-                packet = self._with_estimates(uplink, allowance, tracked.estimates, forecast, alive)
+                packet = self._with_estimates(uplink, allowance, tracked, forecast, alive)
             elif uplink.live.link_rate:
-                packet, uplink = self._with_measurements(uplink, allowance, forecast, alive)
+                packet, uplink = self._with_measurements(
+                    uplink, allowance, tracked, forecast, alive
+                )
             frame = Frame(uplink.step, uplink.leader, self._framed(packet) if packet else b"")
             sent.append(Sent(dataclasses.replace(uplink, packet_size=len(frame.data)), frame))
         return sent
@@ -72,17 +75,23 @@ class Sender:
         return Allowance(self._spent[leader], step, live.link_rate, self.units, self._framing)
 
     def _with_measurements(
-        self, uplink: Uplink, allowance: Allowance, forecast: Estimates, alive: list[int]
+        self,
+        uplink: Uplink,
+        allowance: Allowance,
+        tracked: Tracked,
+        forecast: Estimates,
+        alive: list[int],
     ) -> tuple[Packet | None, Uplink]:
         """Tracks are also reported in turn, as the mirror has them, for a receiver that is lost."""
         leader, rows = uplink.leader, uplink.measurements
-        self._note_ends(leader, uplink.ended, rows["target"])
+        self._note_ends(leader, uplink.ended, tracked.ended, rows["target"])
         if not allowance.cap():
             return None, uplink
         room = self._framing.capacity(allowance.limit)
         kept = forecast.started & ~np.isin(forecast.track, list(self._endings[leader]))
         own = forecast.track[kept & self._dealt(forecast.track, leader, alive)]
-        packet, due = self._begun(uplink, allowance, own, room)
+        packet, due = self._begun(uplink, allowance, tracked.last_seen, own, room)
+        last_seen = packet.scans
         if len(due):
             # Rounded, it must be no tighter than the track of a receiver that has lost nothing.
             known = forecast.of(due)
@@ -95,11 +104,12 @@ class Sender:
         while True:
             restart = tuple(sorted(set(uplink.restart) & set(rows["target"].tolist())))
             scans = self._peers[leader].fixes.scans(uplink.step, rows, self._drift)
-            packet = dataclasses.replace(packet, restart=restart, scans=scans)
+            packet = dataclasses.replace(packet, restart=restart, scans=last_seen + scans)
             if (bits := self._bits(packet)) <= room or not len(rows):
                 break
             rows = rows[: len(rows) * max(room, 0) // bits]
-        is_worth = bits <= room and (len(rows) or not len(uplink.measurements) or packet.reports)
+        has_news = len(rows) or packet.reports or last_seen
+        is_worth = bits <= room and (has_news or not len(uplink.measurements))
         sent = dataclasses.replace(uplink, measurements=canonical(rows), restart=restart)
         return packet if is_worth else None, sent
 
@@ -107,16 +117,16 @@ class Sender:
         self,
         uplink: Uplink,
         allowance: Allowance,
-        estimates: Estimates,
+        tracked: Tracked,
         forecast: Estimates,
         alive: list[int],
     ) -> Packet | None:
+        estimates = tracked.estimates
         leader, track, shown = uplink.leader, estimates.track, forecast.of(estimates.track)
         # Those that have reported a track tell of its end.
         tellers = {i: [j for j in alive if i in self._peers[j].references.of] for i in uplink.ended}
-        self._note_ends(
-            leader, (i for i, who in tellers.items() if leader in who or not who), track
-        )
+        ended = [i for i, who in tellers.items() if leader in who or not who]
+        self._note_ends(leader, ended, tracked.ended, track)
         variance, before = estimates.variance, shown.variance
         if self._settings.coordination == "joint":
             own, offered = self._dealt(track, leader, alive), estimates.started
@@ -126,17 +136,17 @@ class Sender:
         room, saved = map(self._framing.capacity, allowance.slot(int(own.sum()) + 1))
         if room <= 0:
             return None
-        packet, due = self._begun(uplink, allowance, track[own], room)
+        packet, due = self._begun(uplink, allowance, tracked.last_seen, track[own], room)
         if offered.any():
             error = ((estimates.mean - shown.mean) ** 2).sum(axis=1) + abs(before - variance) / 20
             parts = np.where(shown.started, error, np.inf), own, np.isin(track, due)
             offer = Offer(estimates[offered], *(part[offered] for part in parts))
             planner = self._planner(packet, offer)
-            packet = planner.within(room) or planner.whole(1)
+            packet = planner.within(room) or (packet if packet.scans else planner.whole(1))
         return packet if self._bits(packet) <= saved else None
 
     def _begun(
-        self, uplink: Uplink, allowance: Allowance, own: np.ndarray, room: int
+        self, uplink: Uplink, allowance: Allowance, seen: LastSeen, own: np.ndarray, room: int
     ) -> tuple[Packet, np.ndarray]:
         """A packet with its header and the news of ends, and which of `own` it should send whole.
 
@@ -151,11 +161,22 @@ class Sender:
         is_old = age >= 2 * CYCLE - BEHIND
         is_cheap = age * uplink.live.link_rate >= 8 * SYNC_BYTES * self.units.window
         needs_sync = 0 in due or is_old or is_cheap or policy != peer.policy or quiet > BEHIND
-        ended = sorted(list(self._endings[uplink.leader])[: max(room // (8 * ITEM), 1)])
         sync = Sync(policy, self._epoch) if needs_sync else None
-        return Packet(step, uplink.leader, quiet, sync, tuple(ended)), np.sort(
-            own[due[due > 0] - 1]
-        )
+        packet = Packet(step, uplink.leader, quiet, sync)
+        return self._with_ends(packet, seen, room, uplink.live), np.sort(own[due[due > 0] - 1])
+
+    def _with_ends(self, packet: Packet, seen: LastSeen, room: int, live: LiveSettings) -> Packet:
+        """As many as are due and take a fair part of the `room`, each with its last-seen place."""
+        due = list(self._endings[packet.leader])[: max(room // (8 * ITEM), 1)]
+        while True:
+            scans = last_seen_scans(seen.among(due), packet.step, self.units)
+            packet = dataclasses.replace(packet, ended=tuple(sorted(due)), scans=scans)
+            if not scans or (bits := self._bits(packet)) <= room // 2:
+                return packet
+            if len(due) == 1:  # A place that no second has room for must not block the link.
+                fits = bits <= self._framing.capacity(live.link_rate // 8)
+                return packet if fits else dataclasses.replace(packet, scans=())
+            due = due[: len(due) // 2]
 
     def _planner(self, packet: Packet, offer: Offer) -> Planner:
         references = self._peers[packet.leader].references
@@ -172,8 +193,12 @@ class Sender:
         context = () if packet.sync else (self.units.digest, self._epoch, packet.step)
         return self._framing.frame(encode(packet, self.units), context)
 
-    def _note_ends(self, leader: int, ended: Iterable[int], held: np.ndarray) -> None:
-        endings = dict.fromkeys(ended, END_REPEATS) | self._endings.get(leader, {})
+    def _note_ends(
+        self, leader: int, ended: Sequence[int], news: Collection[int], held: np.ndarray
+    ) -> None:
+        """Those of `ended` that are not `news` are reminders, which go last and only once."""
+        endings = {i: END_REPEATS for i in ended if i in news} | self._endings.get(leader, {})
+        endings |= {i: 1 for i in ended if i not in endings}
         living = set(held.tolist())
         self._endings[leader] = {track: n for track, n in endings.items() if track not in living}
 

@@ -18,6 +18,7 @@ from uav_tracking.tracking.budget import (
     shares,
 )
 from uav_tracking.tracking.gate import Gate
+from uav_tracking.tracking.last_seen import Reminders
 from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
 from uav_tracking.tracking.sensor_report import SensorReport
@@ -50,6 +51,7 @@ class Chooser:
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
+        self._reminders: dict[int, Reminders] = {}
 
     def choose(
         self,
@@ -66,10 +68,7 @@ class Chooser:
         that is not `alive`: its link has not grown. Under a link_rate, `caps_of` gives the shares.
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
-        heard, ends = (
-            self._hear(scans.step, tracked, forecast, alive),
-            (tracked.ended, tracked.shed),
-        )
+        heard = self._hear(scans.step, tracked, forecast, alive)
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []
         for index, live in leaders.items():
@@ -86,7 +85,16 @@ class Chooser:
             picks = picks[heard.leader[picks] == index]
             sent, sizes = heard.sendable.take(picks), (int(caps[index]), int(heard.gathered[index]))
             restart = tuple(sorted(set(sent["target"][heard.wanted[picks]].tolist())))
-            uplinks.append(Uplink(scans.step, index, sent, live, *sizes, restart, *ends))
+            reminders = self._reminders.setdefault(index, Reminders(index))
+            again = reminders.due(scans.step, tracked, live.link_rate, alive, settings)
+            ended = tuple(sorted({*tracked.ended, *again}))
+            uplinks.append(
+                Uplink(
+                    *(scans.step, index, sent, live, *sizes, restart, ended, tracked.shed),
+                    last_seen=tracked.last_seen.among(ended),
+                    searched=tracked.searched,
+                )
+            )
         return uplinks
 
     def _hear(

@@ -9,9 +9,10 @@ import numpy as np
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.measurements import canonical, join
 from uav_tracking.tracking.ekf import update
+from uav_tracking.tracking.last_seen import Remembered
 from uav_tracking.tracking.roster import restarted, weeded, with_reports
 from uav_tracking.tracking.track_filter import TrackFilter
-from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink, by_row
+from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Tracks, Uplink, by_row
 
 
 @dataclasses.dataclass
@@ -19,6 +20,7 @@ class _Step:
     step: int
     lapse: float
     predicted: TrackFilter
+    remembered: Remembered  # As the step before left it.
     uplinks: list[Uplink]
     leaders: Sequence[int]
 
@@ -40,6 +42,7 @@ class ControlUnit:
         """`prior` is the forecast for the first step."""
         self._latest = self._next = TrackFilter.of(prior, settings, update)
         self._forecast = self._next.estimates()
+        self._remembered = Remembered.told(NONE_SEEN, 0, 0)
         self._history: collections.deque[_Step] = collections.deque(maxlen=max_delay + 1)
 
     def forecast(self, step: int, lapse: float | None = None) -> Estimates:
@@ -60,18 +63,23 @@ class ControlUnit:
         """
         lapse = self._lapse(step, lapse)
         predicted = self._next if lapse == 1 else self._latest.predicted(lapse)
-        self._history.append(_Step(step, lapse, predicted, [], leaders))
+        self._history.append(_Step(step, lapse, predicted, self._remembered, [], leaders))
         first = min((uplink.step for uplink in arrived), default=step)
         for place, entry in enumerate([each for each in self._history if each.step >= first]):
             if place:
                 entry.predicted = self._latest.predicted(entry.lapse)
+                entry.remembered = self._remembered
             entry.uplinks += [uplink for uplink in arrived if uplink.step == entry.step]
             self._latest = entry.fused()
+            self._remembered = entry.remembered.advanced(
+                entry.lapse, entry.uplinks, entry.leaders, self._latest.settings
+            )
         estimate = self._conclude()
         if (sound := self._latest.without_wrecks(estimate, self._forecast)) is not self._latest:
             self._latest = sound
             estimate = self._conclude()
-        return Tracks(step, estimate, self._forecast, tuple(leaders))
+        last_seen = self._remembered.without(estimate.track[estimate.started])
+        return Tracks(step, estimate, self._forecast, tuple(leaders), last_seen)
 
     def _conclude(self) -> Estimates:
         self._next = self._latest.predicted(1)

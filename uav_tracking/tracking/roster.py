@@ -112,13 +112,12 @@ def _holders(
     """
     holders, ended = table.holders.copy(), np.zeros(len(table.track), bool)
     for uplink in uplinks:
-        for fed in (uplink.measurements["target"], uplink.reports.track if uplink.reports else ()):
-            holders[table.track.searchsorted(fed)] |= _bit(uplink.leader)
+        holders[table.track.searchsorted(uplink.fed)] |= leader_bit(uplink.leader)
         if uplink.ended:
             gone = np.isin(table.track, uplink.ended)
-            holders[gone] &= ~_bit(uplink.leader)
+            holders[gone] &= ~leader_bit(uplink.leader)
             ended |= gone
-    return holders, ended & (holders & sum({_bit(leader) for leader in alive}) == 0)
+    return holders, ended & (holders & sum({leader_bit(leader) for leader in alive}) == 0)
 
 
 def _doubles(
@@ -133,6 +132,6 @@ def _doubles(
     return double
 
 
-def _bit(leader: int) -> int:
+def leader_bit(leader: int) -> int:
     """Leaders that share a bit may end each other's tracks, which are then started again."""
     return 1 << leader % 63

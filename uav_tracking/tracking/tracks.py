@@ -1,6 +1,7 @@
 """What leaders hear, what they send, and what the control unit broadcasts."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import TypeVar
 
 import numpy as np
@@ -95,6 +96,12 @@ class LastSeen(TrackTable):
     position: np.ndarray  # (targets, 2) where each was when it was last detected.
     step: np.ndarray  # (targets,) when that was.
 
+    def __len__(self) -> int:
+        return len(self.track)
+
+    def among(self, ids: Collection[int]) -> "LastSeen":
+        return self[np.isin(self.track, list(ids))] if self and ids else NONE_SEEN
+
 
 NONE_SEEN = LastSeen(np.zeros(0, np.intp), np.zeros((0, 2)), np.zeros(0, np.intp))
 
@@ -127,6 +134,7 @@ class Tracks:
     estimate: Estimates
     forecast: Estimates  # For the next step.
     leaders: tuple[int, ...]  # Those that the control unit hears.
+    last_seen: LastSeen = NONE_SEEN  # None of them is a started track.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,6 +150,14 @@ class Uplink:
     shed: int = 0  # Detections and tracks that the leader gave up, being past its limits.
     reports: Estimates | None = None  # Tracks as the leader has them. Only a packet holds any.
     packet_size: int = 0  # The bytes that it took, under a link_rate.
+    last_seen: LastSeen = NONE_SEEN  # Those of `ended` that the leader remembers.
+    searched: Searched | None = None  # For observers. No link carries it.
+
+    @property
+    def fed(self) -> np.ndarray:
+        """The ids that its measurements and reports are of, with repeats."""
+        measured = self.measurements["target"]
+        return np.concatenate((measured, self.reports.track)) if self.reports else measured
 
 
 def rows_of(wanted: np.ndarray, track: np.ndarray) -> np.ndarray:
