@@ -9,6 +9,7 @@ import numpy as np
 from uav_tracking.drawing.chart import Picture, chart_of
 from uav_tracking.drawing.scene import SceneBuilder
 from uav_tracking.drawing.trajectories import Trajectories
+from uav_tracking.logs.last_seen_file import LastSeenFile
 from uav_tracking.logs.tracks_file import TracksFile
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, Tally
@@ -34,12 +35,12 @@ class Outputs:
     def add(self, outcome: Outcome) -> None:
         self.score = self.tally.add(outcome)
         self.history.add(outcome, self.score)
+        self.scenes.run_info = self.run_info  # A new timeline of outside sensors changes it.
         self.scenes.add(outcome)
         for sink in self._sinks:
             sink(self, outcome)
 
     def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
-        self.scenes.run_info = self.run_info  # A new timeline of outside sensors changes it.
         chart = chart_of(self.history, self.run_info.config)
         return Picture(self.run_info, self.scenes.scene(poses, scans), chart)
 
@@ -50,8 +51,9 @@ def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
     if out is None:
         yield ()
         return
-    with TracksFile(out) as tracks:
+    with TracksFile(out) as tracks, contextlib.closing(LastSeenFile(out)) as last_seen:
         yield (
             lambda run, outcome: tracks.add(run.run_info, outcome, run.label),
+            lambda run, outcome: last_seen.add(run, run.run_info, outcome, run.label),
             lambda run, outcome: run.trajectories.add(run.run_info, outcome),
         )

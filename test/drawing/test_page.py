@@ -11,8 +11,8 @@ from scene_tools import simulated
 from uav_tracking.config.shipped import shipped
 from uav_tracking.drawing.chart import Chart
 from uav_tracking.drawing.labels import Label, spread_out, text_width
+from uav_tracking.drawing.layers import Scene
 from uav_tracking.drawing.page import Page, Shape, Text, rviz_layout
-from uav_tracking.drawing.scene import Scene
 
 BOUNDS = (0, 0, 5, 10)
 VIEWPORT = np.array((1248, 709))

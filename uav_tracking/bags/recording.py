@@ -11,9 +11,23 @@ from typing import Any
 
 from uav_tracking.bags.reader import BagMessage, BagReader, deserialize
 from uav_tracking.errors import InputError
-from uav_tracking.messages import clouds, topics, wire
-from uav_tracking.messages.assembler import POSE, SCAN, SIZE, TRACKS, TRUTH, UPLINK, Assembler, Step
+from uav_tracking.messages import clouds, memory, topics, wire
+from uav_tracking.messages.assembler import (
+    LAST_SEEN,
+    POSE,
+    SCAN,
+    SEARCHED,
+    SIZE,
+    TRACKS,
+    TRUTH,
+    UPLINK,
+    Assembler,
+    Step,
+    read_part,
+)
 from uav_tracking.simulation.source import RunInfo
+
+_TYPES = {POSE: "geometry_msgs/msg/PoseStamped", SEARCHED: memory.GRID_TYPE}
 
 
 class Recording:
@@ -39,13 +53,19 @@ class Recording:
         config = self.run_info.config
         streams = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
         streams |= {topics.uplink(i): (UPLINK, i) for i in range(config.num_leaders)}
+        if config.associates and self.run_info.format >= 3:
+            streams[topics.LAST_SEEN] = LAST_SEEN, 0
+            streams |= {topics.searched(i): (SEARCHED, i) for i in range(config.num_leaders)}
         for uav in range(config.num_uavs):
             streams |= {topics.radar(uav): (SCAN, uav), topics.pose(uav, config): (POSE, uav)}
         wanted = {self._prefix + topic: s for topic, s in streams.items() if s[0] in kinds}
         reader, assembler = BagReader(self.path), Assembler(eager=False)
         faults: collections.Counter[str] = collections.Counter()
-        # A sensor in a log has no pose until it has detected something.
-        unheard = {topic: None for topic, (kind, _) in wanted.items() if kind != POSE}
+        # A sensor in a log has no pose until it has detected something, and one leader may
+        # send the searched area for all.
+        unheard = {
+            topic: None for topic, (kind, _) in wanted.items() if kind not in (POSE, SEARCHED)
+        }
         try:
             for message in reader.messages(lambda topic: topic in wanted):
                 kind, index = wanted[message.topic]
@@ -65,18 +85,10 @@ class Recording:
                 self.problems.append(f"{count} malformed messages on {topic} were left out")
 
     def _read(self, raw: BagMessage, kind: str, index: int) -> tuple[int, Any]:
-        config = self.run_info.config
-        if raw.message_type != ("geometry_msgs/msg/PoseStamped" if kind == POSE else clouds.TYPE):
+        if raw.message_type != _TYPES.get(kind, clouds.TYPE):
             raise ValueError("it is of the wrong type")
-        if kind == POSE:
-            return wire.read_pose(deserialize(raw), config)
-        part: Any
-        if kind in (TRUTH, TRACKS):
-            part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(raw.data, config)
-        else:
-            read = wire.read_scan if kind == SCAN else wire.read_uplink
-            part = read(raw.data, index, config)[0]
-        return part.step, part
+        message = deserialize(raw) if kind in _TYPES else raw.data
+        return read_part(message, (kind, index), self.run_info.config)
 
     def _run_infos(self, namespace: str | None) -> Iterator[tuple[str, RunInfo]]:
         """Each config of the swarm in `namespace`, or of any, with its prefix. Raises if none."""

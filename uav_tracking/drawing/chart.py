@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.drawing.scene import Scene
+from uav_tracking.drawing.layers import Scene
 from uav_tracking.scoring.history import History
 from uav_tracking.simulation.source import RunInfo
 

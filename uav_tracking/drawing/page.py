@@ -13,7 +13,8 @@ import yaml
 from uav_tracking.config.shipped import shipped
 from uav_tracking.drawing.chart import Chart
 from uav_tracking.drawing.labels import Label, text_width
-from uav_tracking.drawing.scene import BLUE, LAYERS, Bounds, Layer, Scene, segments
+from uav_tracking.drawing.layers import BLUE, LAYERS, Bounds, Layer, Scene
+from uav_tracking.drawing.scene import segments
 
 PAGE_HEIGHT, MAP_SIZE = 710, (690, 600)
 FIELD_OF_VIEW = math.radians(45)
@@ -22,7 +23,7 @@ GAP, PANEL_WIDTH, CHART_HEIGHT = 80, 420, 340
 CAPTION_FONT, FONT, SMALL_FONT = 21, 16, 13
 PIXELS_PER_POINT = 1.4
 MAX_CURVE_POINTS, MAX_CHANGES = 400, 8
-_KEY_LINE = np.array([[(-12.0, 0.0), (12.0, 0.0)]])
+_KEY_SAMPLES = {"line": np.array([[(-12, 0), (12, 0)]]), "fill": np.array([[(-12, -7), (12, 7)]])}
 _CHART_LAYERS = {
     "grid": Layer("", "#DDDDDD", "line", 0.8),
     "frame": Layer("", "#777777", "line", 1.0),
@@ -34,7 +35,7 @@ Axis = tuple[np.ndarray, tuple[float, float], dict[float, float]]
 
 class Shape(NamedTuple):
     layer: Layer  # Its size is in metres.
-    points: np.ndarray  # (n, 2), or segments (n, 2, 2) for a line.
+    points: np.ndarray  # (n, 2), or (n, 2, 2) for a line or a fill.
     height: float  # Over the ground. Seen from above, the higher covers the lower.
 
 
@@ -75,11 +76,12 @@ class Page:
 
     def _key(self, scene: Scene) -> list[Shape | Text]:
         layers = scene.key()
+        rows = math.ceil(len(layers) / 2)
         marks: list[Shape | Text] = []
         for number, layer in enumerate(layers):
-            column, row = divmod(number, math.ceil(len(layers) / 2))
-            x, y = 12 + 200 * column, MAP_SIZE[1] - 12 - 27 * row
-            sample = _KEY_LINE if layer.shape == "line" else np.zeros((1, 2))
+            column, row = divmod(number, rows)
+            x, y = 12 + 200 * column, MAP_SIZE[1] - 12 - min(27, 180 / rows) * row
+            sample = _KEY_SAMPLES.get(layer.shape, np.zeros((1, 2)))
             marks.append(self._shape(layer, np.add(sample, (x, y))))
             marks.append(self._text(layer.label, x + 24, y, FONT, align=1))
         return marks

@@ -12,7 +12,8 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.drawing.chart import chart_of
 from uav_tracking.drawing.compare_figures import line_of, save_errors
 from uav_tracking.drawing.gospa_figure import SMOOTHED, draw_gospa, over_time
-from uav_tracking.drawing.scene import BLUE, LAYERS, MAX_LABELS
+from uav_tracking.drawing.layers import BLUE, LAYERS
+from uav_tracking.drawing.scene import MAX_LABELS
 from uav_tracking.drawing.scene_figure import mark_changes
 from uav_tracking.drawing.style import (
     legend_below,

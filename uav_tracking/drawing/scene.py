@@ -1,13 +1,15 @@
-"""What a picture of the swarm shows, as points and line segments that any renderer can draw."""
+"""What a picture of the swarm shows, as points, lines and rectangles for any renderer."""
 
 import collections
+import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.drawing.labels import Label, spread_out
+from uav_tracking.drawing.labels import Label
+from uav_tracking.drawing.layers import Scene
+from uav_tracking.drawing.search import SensorPaths, shading
 from uav_tracking.models.locate import ground_distance, places, placing_rows, unit_vectors
 from uav_tracking.models.measurements import (
     BEARING,
@@ -30,58 +32,7 @@ MARGIN = 0.04
 """Ellipses and detections are drawn up to this share of the area's longer side outside it."""
 ELLIPSE_SCALE = math.sqrt(5.991)
 """Standard deviations that hold 95% of a Gaussian in the plane."""
-
-
-class Layer(NamedTuple):
-    label: str
-    colour: str  # From Okabe and Ito's palette, on white. Shape says it again.
-    shape: str  # "line", with the width in points, or "dot", "square" or "cross".
-    size: float
-
-
-BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
-LAYERS = {  # From the bottom up.
-    "lanes": Layer("lane", "#DDDDDD", "line", 0.7),
-    "radar_reach": Layer("radar reach", "#BFE0F5", "line", 0.7),
-    "area": Layer("", "#777777", "line", 1.2),
-    "trails": Layer("trail", "#DD9CC0", "line", 1.0),
-    "detected_bearings": Layer("", "#BBBBBB", "line", 0.7),
-    "detections": Layer("detection", "#888888", "dot", 4),
-    "bearings": Layer("bearing sent (ray)", "#E69F00", "line", 1.1),
-    "range_spokes": Layer("", GREEN, "line", 0.6),
-    "ranges": Layer("range sent (arc)", GREEN, "line", 2.2),
-    "ellipses": Layer("95% ellipse", "#E8935A", "line", 1.0),
-    "uavs": Layer("UAV", BLUE, "dot", 7),
-    "leaders": Layer("leader", BLUE, "square", 12),
-    "estimates": Layer("estimate", RED, "dot", 9),
-    "targets": Layer("true target", "#000000", "cross", 8),
-}
-Bounds = tuple[float, float, float, float]
-
-
-class Scene(NamedTuple):
-    shapes: dict[str, np.ndarray]  # By layer: points (n, 2), or segments (n, 2, 2) for a line.
-    labels: list[Label]  # Each at the thing that it names.
-    caption: str
-    crowded: bool = False
-
-    def key(self) -> list[Layer]:
-        """The layers that a key explains, the most important first."""
-        return [LAYERS[n] for n in reversed(LAYERS) if n in self.shapes and LAYERS[n].label]
-
-    def shrink(self, layer: str) -> float:
-        """A crowd of targets is drawn small, so that they can be told apart.
-
-        Among detections, symbols are a little smaller, and leave the ellipses to be seen.
-        """
-        if self.crowded:
-            return {"area": 1, "leaders": 1, "uavs": 0.7}.get(layer, 0.35)
-        is_large = LAYERS[layer].shape != "line" and layer != "detections"
-        return 0.75 if is_large and "detections" in self.shapes else 1
-
-    def labels_spread_out(self, font_size: float) -> list[Label]:
-        symbols = [points for points in self.shapes.values() if points.ndim == 2]
-        return spread_out(self.labels, font_size, np.vstack([np.empty((0, 2)), *symbols]))
+SHADING_ROWS = 100
 
 
 def caption(outcome: Outcome) -> str:
@@ -105,10 +56,29 @@ class SceneBuilder:
         self.run_info = run_info
         self.latest: Outcome | None = None
         self._recent: collections.deque[Estimates] = collections.deque(maxlen=TRAIL_STEPS)
+        self.paths = SensorPaths()
+        self._view = self._given = run_info
+        """The run, with bounds that have grown to hold what outside sensors have come to."""
 
     def add(self, outcome: Outcome) -> None:
-        if self.latest and outcome.tracks.step <= self.latest.tracks.step:
+        is_anew = self.latest and outcome.tracks.step <= self.latest.tracks.step
+        if is_anew:
             self._recent.clear()
+            self.paths = SensorPaths()
+        if is_anew or self.run_info != self._given:
+            self._view = self._given = self.run_info
+        if SensorPaths.shown_in(self.run_info):
+            sensors = outcome.sensor_places()
+            self.paths.add(sensors, extent(self._view) / 500)
+            if self.run_info.config.sensors:
+                tracks = shown_tracks(outcome, self._view).mean
+                self._hold(
+                    [
+                        *(at[:2] for at in sensors.values()),
+                        *tracks,
+                        *outcome.tracks.last_seen.position,
+                    ]
+                )
         self._recent.append(outcome.tracks.estimate)
         self.latest = outcome
 
@@ -117,7 +87,7 @@ class SceneBuilder:
         outcome, config = self.latest, self.run_info.config
         if outcome is None:
             return Scene({}, [], "waiting for the first step")
-        estimate = shown_tracks(outcome, self.run_info)
+        estimate, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
         crowded = len(estimate.track) > CROWD
         shapes = {
             **self._fleet(poses, outcome),
@@ -128,6 +98,12 @@ class SceneBuilder:
         }
         if config.associates:
             shapes |= self._detections(canonical(join(scans)))
+        if len(paths := self.paths.segments()):
+            shapes["sensor_paths"] = paths
+        if outcome.searched:
+            shapes |= shading(outcome.searched, self._view.bounds, SHADING_ROWS)
+        if seen:
+            shapes["last_seen"] = seen.position
         if outcome.truth and len(outcome.truth.target):
             shapes["targets"] = outcome.truth.position
         drawable = {
@@ -142,12 +118,23 @@ class SceneBuilder:
                 for name, at in zip(names, estimate.mean, strict=True)
                 if (np.abs(at) < LARGEST).all()
             ]
-        return Scene(drawable, labels, caption(outcome), crowded)
+        labels += last_seen_labels(outcome, self.run_info, MAX_LABELS - len(estimate.track))
+        return Scene(drawable, labels, caption(outcome), crowded, self._view.bounds)
+
+    def _hold(self, points: list) -> None:
+        """Widen the view to these points and some way beyond, so that it seldom changes."""
+        (low, high), at = np.reshape(self._view.bounds, (2, 2)), np.reshape(points, (-1, 2))
+        at = at[(np.abs(at) < LARGEST).all(axis=1)]
+        if ((at < low) | (at > high)).any():
+            least, most = np.minimum(low, at.min(axis=0)), np.maximum(high, at.max(axis=0))
+            margin = (most - least).max() / 8
+            bounds = np.append(least - margin * (least < low), most + margin * (most > high))
+            self._view = dataclasses.replace(self._view, bounds=tuple(bounds.tolist()))
 
     def _near_area(self, lines: np.ndarray, margin: float) -> np.ndarray:
         """The lines within `margin` extents of the area. Others would cross RViz's key."""
-        low, high = np.reshape(self.run_info.bounds, (2, 2))
-        margin *= extent(self.run_info)
+        low, high = np.reshape(self._view.bounds, (2, 2))
+        margin *= extent(self._view)
         return lines[((lines >= low - margin) & (lines <= high + margin)).all(axis=(1, 2))]
 
     def _trails(self, track: np.ndarray, crowded: bool) -> np.ndarray:
@@ -157,7 +144,7 @@ class SceneBuilder:
         return segments(np.stack([np.where(e.started[:, None], e.mean, np.nan) for e in past], 1))
 
     def _fleet(self, poses: Mapping[int, Pose], outcome: Outcome) -> dict[str, np.ndarray]:
-        config, (left, bottom, right, top) = self.run_info.config, self.run_info.bounds
+        config, (left, bottom, right, top) = self.run_info.config, self._view.bounds
         # A leader is drawn on the middle UAV of its group.
         home = home_leaders(config)
         carriers = {int(np.median((home == leader).nonzero())) for leader in outcome.tracks.leaders}
@@ -179,7 +166,7 @@ class SceneBuilder:
         sensor, ray = sensor_positions(rows[alone]), unit_vectors(rows["value"][alone])
         return {
             "detections": self._near_area(points[:, None], MARGIN)[:, 0],
-            "detected_bearings": np.stack((sensor, sensor + extent(self.run_info) / 6 * ray), 1),
+            "detected_bearings": np.stack((sensor, sensor + extent(self._view) / 6 * ray), 1),
         }
 
     def _sent(self, outcome: Outcome, crowded: bool) -> dict[str, np.ndarray]:
@@ -194,7 +181,7 @@ class SceneBuilder:
         radius = np.where(is_range, measured, np.hypot(dx, dy))
         angle = np.where(is_range, np.arctan2(dy, dx), rows["value"])
         tip = sensor + radius[:, None] * unit_vectors(angle)
-        half = np.minimum(extent(self.run_info) / (100 if crowded else 25) / (radius + 1e-9), 0.6)
+        half = np.minimum(extent(self._view) / (100 if crowded else 25) / (radius + 1e-9), 0.6)
         sweep = angle[:, None] + half[:, None] * np.linspace(-1, 1, 2 if crowded else 7)
         arcs = sensor[:, None] + radius[:, None, None] * unit_vectors(sweep)
         dashes = np.linspace(sensor, tip, 0 if crowded else 24, axis=1)
@@ -217,6 +204,17 @@ def shown_tracks(outcome: Outcome, run_info: RunInfo) -> Estimates:
     if truth and config.truth and not (config.detections or config.associates):
         shown &= np.isin(estimate.track, truth.target[~np.isnan(truth.position[:, 0])])
     return estimate.of(estimate.track[shown])
+
+
+def last_seen_labels(outcome: Outcome, run_info: RunInfo, most: int) -> list[Label]:
+    """The names of the `most` that were seen latest, with how long ago that was."""
+    seen, labels = outcome.tracks.last_seen, []
+    seen = seen[(-seen.step).argsort(kind="stable")[: max(most, 0)]]
+    ages = (outcome.tracks.step - seen.step) * run_info.config.step_period
+    for name, age, at in zip(run_info.names_of(seen.track), ages, seen.position, strict=True):
+        ago = f"{age:.0f} s" if age < 100 else f"{age / 60:.0f} min"
+        labels.append(Label(f"{str(name)[:12]}, {ago} ago", at))
+    return labels
 
 
 def extent(run_info: RunInfo) -> float:

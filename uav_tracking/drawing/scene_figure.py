@@ -2,18 +2,20 @@
 
 import io
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from uav_tracking.drawing.chart import Chart, Picture
 from uav_tracking.drawing.labels import Label
-from uav_tracking.drawing.scene import BLUE, LAYERS, Layer, Scene, extent
+from uav_tracking.drawing.layers import BLUE, LAYERS, Layer, Scene
+from uav_tracking.drawing.search import outlines
 from uav_tracking.drawing.style import literal, log_scale, style_axes
 from uav_tracking.errors import RunError
 from uav_tracking.simulation.source import RunInfo
@@ -21,7 +23,7 @@ from uav_tracking.simulation.source import RunInfo
 SIZE = (10.0, 5.6)
 MAP_BOX, CHART_BOX = (0.07, 0.09, 0.42, 0.82), (0.585, 0.09, 0.4, 0.57)
 LABEL_FONT = 7
-_MARKERS = {"dot": "o", "square": "s", "cross": "x"}
+_MARKERS = {"dot": "o", "square": "s", "diamond": "D", "cross": "x"}
 
 
 class RunView:
@@ -29,28 +31,34 @@ class RunView:
 
     def __init__(self, figure: Figure, run_info: RunInfo) -> None:
         figure.clear()
-        low, high = np.reshape(run_info.bounds, (2, 2)) + extent(run_info) * np.array(
-            [[-0.02], [0.02]]
-        )
+        self._bounds = run_info.bounds
         self._map = figure.add_axes(MAP_BOX, aspect="equal", xlabel="x (m)", ylabel="y (m)")
-        self._map.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         self._map.spines[["right", "top"]].set_visible(False)
-        self._font_size = font_in_metres(high - low, np.multiply(SIZE, MAP_BOX[2:]))
         self._chart = style_axes(figure.add_axes(CHART_BOX, xlabel="time (s)"))
         (self._curve,) = self._chart.plot([], [], color=BLUE, linewidth=1.2)
         self._caption = figure.text(0.5, 0.95, "", ha="center", fontsize=12)
-        self._lines = {name: self._map.add_line(_line(layer)) for name, layer in LAYERS.items()}
+        self._lines = {
+            name: self._map.add_line(blank_line(layer))
+            for name, layer in LAYERS.items()
+            if layer.shape != "fill"
+        }
         self._figure, self._passing = figure, list[Any]()
 
     def draw(self, scene: Scene, chart: Chart) -> None:
         for artist in self._passing:
             artist.remove()
+        low, high = np.reshape(scene.bounds or self._bounds, (2, 2))
+        low, high = (low, high) + (high - low).max() * np.array([[-0.02], [0.02]])
+        self._map.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        font_size = font_in_metres(high - low, np.multiply(SIZE, MAP_BOX[2:]))
         for name, line in self._lines.items():
             shape = scene.shapes.get(name, np.empty((0, 2)))
-            if shape.ndim == 3:  # A gap after each segment.
-                shape = np.concatenate((shape, np.full((len(shape), 1, 2), np.nan)), axis=1)
             size = LAYERS[name].size * scene.shrink(name)
-            line.set(data=shape.reshape(-1, 2).T, linewidth=size, markersize=size)
+            line.set(
+                data=(with_gaps(shape) if shape.ndim == 3 else shape).T,
+                linewidth=size,
+                markersize=size,
+            )
         self._caption.set_text(literal(scene.caption))
         self._curve.set_data(chart.time, chart.error)
         self._chart.set_ylabel(chart.title)
@@ -61,21 +69,48 @@ class RunView:
             self._chart.set_yscale("linear")
             self._chart.update_datalim([(0, 0)], updatex=False)
         self._chart.autoscale_view()
-        keys = [_line(layer) for layer in scene.key()]
+        keys = [blank_line(layer) for layer in scene.key()]
+        look: dict[str, Any] = {"fontsize": 9, "labelspacing": 0.3} if len(keys) > 12 else {}
         self._passing = [
             self._figure.legend(
-                handles=keys, loc="upper left", bbox_to_anchor=(0.56, 0.92), ncol=2, frameon=False
+                handles=keys,
+                loc="upper left",
+                bbox_to_anchor=(0.56, 0.92),
+                ncol=2,
+                frameon=False,
+                **look,
             ),
             *mark_changes(self._chart, chart.changes),
-            *write_labels(self._map, scene.labels_spread_out(self._font_size)),
+            *write_labels(self._map, scene.labels_spread_out(font_size)),
+            *shade(self._map, scene.shapes),
         ]
 
 
-def _line(layer: Layer) -> Line2D:
+def blank_line(layer: Layer) -> Line2D:
+    """With no points yet. For a fill it is only the sample in a key."""
     line = Line2D([], [], color=layer.colour, label=layer.label, linewidth=layer.size)
-    if layer.shape != "line":
+    if layer.shape in _MARKERS:
         line.set(linestyle="", marker=_MARKERS[layer.shape], markersize=layer.size)
+    if layer.shape == "diamond":
+        line.set(markerfacecolor="none", markeredgewidth=1.3)
     return line
+
+
+def with_gaps(segments: np.ndarray) -> np.ndarray:
+    """As the points of one line."""
+    return np.hstack((segments, np.full((len(segments), 1, 2), np.nan))).reshape(-1, 2)
+
+
+def shade(axes: Axes, shapes: Mapping[str, np.ndarray]) -> list[Any]:
+    """Draw the fills among `shapes`. Smoothed edges would leave seams between the rectangles."""
+    look: dict[str, Any] = {"linewidths": 0, "antialiaseds": False, "zorder": 0.4}
+    return [
+        axes.add_collection(
+            PolyCollection(list(outlines(shapes[name])), facecolors=layer.colour, **look)
+        )
+        for name, layer in LAYERS.items()
+        if layer.shape == "fill" and name in shapes
+    ]
 
 
 def font_in_metres(metres: np.ndarray, inches: np.ndarray) -> float:

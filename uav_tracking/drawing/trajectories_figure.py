@@ -1,7 +1,7 @@
 """A map of a whole run's tracks, over the true paths where they are known."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from uav_tracking.drawing.labels import Label, spread_out
-from uav_tracking.drawing.scene import BLUE, GREEN, MAX_LABELS, RED
-from uav_tracking.drawing.scene_figure import font_in_metres, write_labels
+from uav_tracking.drawing.layers import BLUE, GREEN, LAYERS, RED
+from uav_tracking.drawing.scene import MAX_LABELS, last_seen_labels
+from uav_tracking.drawing.scene_figure import (
+    blank_line,
+    font_in_metres,
+    shade,
+    with_gaps,
+    write_labels,
+)
+from uav_tracking.drawing.search import shading
 from uav_tracking.drawing.style import legend_below, literal, new_figure, save_figure
 from uav_tracking.drawing.trajectories import MAX_PATHS, Trajectories
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.tracking.tracks import NONE_SEEN
 
-MAX_PANELS = 6
+MAX_PANELS, SHADING_ROWS = 6, 400
 TRUTH_GREY = "#C8C8C8"
 _COLOURS = (RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
 
@@ -33,22 +42,42 @@ def draw_trajectories(runs: Mapping[str, Trajectories], run_info: RunInfo, path:
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     for axes, (name, paths) in zip(grid.flat, shown, strict=False):
+        _draw_search(axes, paths, (*low, *high))
         _draw_map(axes, paths, run_info, font_in_metres(high - low, inches))
         some = f" (at most {MAX_PATHS} tracks at a time)" if paths.is_partial else ""
         axes.set(title=literal(name) + some, xlabel="x (m)", ylabel="y (m)", aspect="equal")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    legend_below(figure, grid[0, 0], 5)
+    legend_below(
+        figure, grid[0, 0], 5 if len(grid[0, 0].get_legend_handles_labels()[1]) <= 5 else 4
+    )
     save_figure(figure, path)
 
 
 def _limits(paths: Trajectories, run_info: RunInfo) -> tuple[np.ndarray, np.ndarray]:
-    """The run's area, widened to the true paths and to all but the wildest estimates."""
+    """The run's area, widened to what is known for sure, and to all but the wildest estimates."""
     points = [np.reshape(run_info.bounds, (2, 2)), *paths.of("targets").values()]
+    points.append(paths.sensor_paths.segments().reshape(-1, 2))
+    if paths.end:
+        points.append(paths.end.tracks.last_seen.position)
     if tracks := list(paths.of("tracks").values()):
         points.append(np.nanquantile(np.vstack(tracks), (0.005, 0.995), axis=0))
     low, high = np.nanmin(np.vstack(points), axis=0), np.nanmax(np.vstack(points), axis=0)
     margin = 0.03 * (high - low).max()
     return low - margin, high + margin
+
+
+def _draw_search(axes: Axes, paths: Trajectories, bounds: Sequence[float]) -> None:
+    """The searched area and the last-seen targets at the end, and the way that the sensors came."""
+    if paths.end and paths.end.searched:
+        shade(axes, shapes := shading(paths.end.searched, bounds, SHADING_ROWS))
+        for name in shapes:
+            axes.add_line(blank_line(LAYERS[name]))
+    if len(legs := paths.sensor_paths.segments()):
+        line = axes.add_line(blank_line(LAYERS["sensor_paths"]))
+        line.set(data=with_gaps(legs).T, zorder=0.9)
+    if paths.end and (seen := paths.end.tracks.last_seen):
+        line = axes.add_line(blank_line(LAYERS["last_seen"]))
+        line.set(data=seen.position.T, markersize=6, zorder=3)
 
 
 def _draw_map(axes: Axes, paths: Trajectories, run_info: RunInfo, font_size: float) -> None:
@@ -70,6 +99,9 @@ def _draw_map(axes: Axes, paths: Trajectories, run_info: RunInfo, font_size: flo
         sensors = np.array(list(paths.sensors.values()))
         axes.plot(*sensors.T, "^", color=BLUE, markersize=6, label="sensor, last heard")
     named = tracks if len(tracks) <= MAX_LABELS else last
-    names = run_info.names_of(np.array(list(named), int))
-    labels = [Label(str(name), tracks[track][-1]) for name, track in zip(names, named, strict=True)]
-    write_labels(axes, spread_out(labels, font_size, ends))
+    seen = paths.end.tracks.last_seen if paths.end else NONE_SEEN
+    remembered = last_seen_labels(paths.end, run_info, MAX_LABELS - len(last)) if paths.end else []
+    ids = [track for track in named if track not in seen.track]
+    names = run_info.names_of(np.array(ids, int))
+    labels = [Label(str(name), tracks[track][-1]) for name, track in zip(names, ids, strict=True)]
+    write_labels(axes, spread_out(remembered + labels, font_size, np.vstack((ends, seen.position))))

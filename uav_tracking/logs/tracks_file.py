@@ -29,7 +29,7 @@ def track_table(
 
 
 def table(
-    time: float,
+    time: float | np.ndarray,
     title: str,
     names: np.ndarray,
     columns: dict[str, np.ndarray],

@@ -5,13 +5,34 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+from uav_tracking.config.parameters import Config
+from uav_tracking.messages import memory, wire
 from uav_tracking.scoring.metrics import Outcome
+from uav_tracking.tracking.tracks import NONE_SEEN, Searched
 
 TRUTH, TRACKS, UPLINK, SCAN, POSE, SIZE = "truth", "tracks", "uplink", "scan", "pose", "size"
+LAST_SEEN, SEARCHED = "last_seen", "searched"
 Stream = tuple[str, int]  # One of the kinds above, and the index of its UAV or leader.
 
 WINDOW = 64
 """How many steps one topic may lag behind the others."""
+
+
+def read_part(message: Any, stream: Stream, config: Config) -> tuple[int, Any]:
+    """A message's step and content, or ValueError. A cloud comes as bytes."""
+    kind, index = stream
+    if kind == POSE:
+        return wire.read_pose(message, config)
+    if kind in (LAST_SEEN, SEARCHED):
+        return (memory.read_searched if kind == SEARCHED else memory.read_last_seen)(
+            message, config
+        )
+    part: Any
+    if kind in (TRUTH, TRACKS):
+        part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(message, config)
+    else:
+        part = (wire.read_scan if kind == SCAN else wire.read_uplink)(message, index, config)[0]
+    return part.step, part
 
 
 @dataclasses.dataclass
@@ -19,6 +40,7 @@ class Step:
     number: int
     parts: dict[Stream, Any] = dataclasses.field(default_factory=dict)
     rewound: bool = False  # Time went back before this step.
+    grids: tuple[Searched, ...] = ()  # The latest of each leader, which sends few.
 
     def each(self, kind: str) -> dict[int, Any]:
         """The parts of one kind, by UAV or leader."""
@@ -28,8 +50,10 @@ class Step:
     def outcome(self) -> Outcome | None:
         if (TRACKS, 0) not in self.parts:
             return None
-        uplinks = list(self.each(UPLINK).values())
-        return Outcome(self.parts[TRACKS, 0], self.parts.get((TRUTH, 0)), uplinks)
+        seen, uplinks = self.parts.get((LAST_SEEN, 0), NONE_SEEN), list(self.each(UPLINK).values())
+        tracks = dataclasses.replace(self.parts[TRACKS, 0], last_seen=seen)
+        truth = self.parts.get((TRUTH, 0))
+        return Outcome(tracks, truth, uplinks, self.grids, poses=self.each(POSE))
 
 
 class Assembler:
@@ -39,8 +63,10 @@ class Assembler:
     Otherwise every step waits out the window, so that nothing of it is left behind.
     """
 
-    def __init__(self, eager: bool) -> None:
-        self._eager = eager
+    def __init__(self, eager: bool, remembers: bool = False) -> None:
+        """`remembers` says that the tracks of each step come with last-seen targets."""
+        self._eager, self._remembers = eager, remembers
+        self._grids: dict[int, Searched] = {}
         self._pending: dict[int, Step] = {}
         self._strays: collections.deque[tuple[Stream, int, Any]] = collections.deque(maxlen=1000)
         self._clock: Stream | None = None
@@ -56,6 +82,8 @@ class Assembler:
             yield from self._follow_clock(step)
         if stream[0] == TRACKS:
             self._tracked = step
+        if stream[0] == SEARCHED and step <= self._done:  # It is large, and may come late.
+            self._grids[stream[1]] = part
         repeated = step in self._pending and stream in self._pending[step].parts
         if repeated or step <= self._done or self._backward is not None:
             self._strays.append((stream, step, part))
@@ -90,10 +118,18 @@ class Assembler:
             return False
         if (tracks := step.parts.get((TRACKS, 0))) is None:
             return step.number < self._tracked <= self._newest
+        if (
+            self._remembers
+            and (LAST_SEEN, 0) not in step.parts
+            and self._tracked <= step.number + 1
+        ):
+            return False
         scored = (TRUTH, 0) in step.parts or step.number < self._newest
         return scored and all((UPLINK, leader) in step.parts for leader in tracks.leaders)
 
     def _pop(self) -> Step:
         step = self._pending.pop(min(self._pending))
         self._done, step.rewound, self._rewound = step.number, self._rewound, False
+        self._grids = ({} if step.rewound else self._grids) | step.each(SEARCHED)
+        step.grids = tuple(self._grids.values())
         return step

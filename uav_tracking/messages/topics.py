@@ -6,6 +6,7 @@ WORLD, CONTROL_UNIT, VISUALIZER, RECORDER = "world", "control_unit", "visualizer
 
 CONFIG, STATUS, TARGETS = "world/config", "world/status", "world/targets"
 TRACKS, OBJECTS = "control_unit/tracks", "control_unit/objects"
+LAST_SEEN = "control_unit/last_seen"
 SCORES = {name: f"control_unit/{name}" for name in ("mse", "nees", "covariance_trace")}
 MARKERS, DIAGNOSTICS = "visualizer/markers", "diagnostics"
 
@@ -39,6 +40,10 @@ def radar(index: int) -> str:
 
 def packet(index: int) -> str:
     return f"{leader(index)}/packet"
+
+
+def searched(index: int) -> str:
+    return f"{leader(index)}/searched"
 
 
 def uplink(index: int) -> str:

@@ -11,12 +11,14 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain, as_text, updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.messages.clouds import nanoseconds_of, pack, unpack
+from uav_tracking.messages.memory import last_seen_text, read_last_seen_text
+from uav_tracking.messages.stamps import stamp, step_of, step_of_header
 from uav_tracking.models.kinds import usable
 from uav_tracking.models.measurements import LARGEST, MEASUREMENT, SCAN, UNNAMED
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink
+from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Tracks, Uplink
 
 FORMAT = 3
 """A run in which leaders do not associate is still of format 1."""
@@ -40,17 +42,6 @@ _TRACK = np.dtype(
 class Scan(NamedTuple):
     step: int
     measurements: np.ndarray
-
-
-def stamp(step: int, config: Config) -> int:
-    """Messages carry the time of their step, in ns. No node needs to share a clock."""
-    return step * round(config.step_period * 1e9)
-
-
-def step_of(nanoseconds: int, config: Config) -> int:
-    if nanoseconds < 0:
-        raise ValueError("the time is negative")
-    return round(nanoseconds / stamp(1, config))
 
 
 def read_step(data: bytes, config: Config) -> int:
@@ -118,7 +109,7 @@ def read_pose(message: Any, config: Config) -> tuple[int, Pose]:
     if not abs(at.x) + abs(at.y) + abs(turn.z) + abs(turn.w) < LARGEST:
         raise ValueError("the pose is not finite")
     pose = Pose(at.x, at.y, 2 * math.atan2(turn.z, turn.w))
-    return step_of(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec, config), pose
+    return step_of_header(message, config), pose
 
 
 def scan_cloud(step: int, rows: np.ndarray, config: Config, **constants: Any) -> bytes:
@@ -146,6 +137,7 @@ def uplink_cloud(uplink: Uplink, config: Config) -> bytes:
         gathered=uplink.gathered,
         restart=as_text(uplink.restart),
         **({"ended": as_text(uplink.ended), "shed": uplink.shed} if config.associates else {}),
+        **({"last_seen": last_seen_text(uplink.last_seen)} if uplink.last_seen else {}),
     )
 
 
@@ -159,8 +151,9 @@ def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
     named = (rows["kind"] != SCAN) & (rows["target"] != UNNAMED)
     good = _screened(rows, named & (rows["sensor"] < config.num_uavs), config)
     tracks = UNNAMED if config.associates else config.num_targets
+    step, seen = step_of(nanoseconds, config), said.get("last_seen")
     uplink = Uplink(
-        step_of(nanoseconds, config),
+        step,
         leader,
         good,
         LiveSettings(said["policy"], said["criterion"], fraction, cap, rate),
@@ -170,7 +163,10 @@ def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
         _indices(said.get("ended", ""), tracks if config.associates else 0),
         int(said.get("shed", 0)),
         packet_size=size,
+        last_seen=read_last_seen_text(seen, step) if seen else NONE_SEEN,
     )
+    if seen and not set(uplink.last_seen.track.tolist()) <= set(uplink.ended):
+        raise ValueError("a last-seen target is not among the tracks that it ends")
     counts = cap, rate, size, uplink.budget, uplink.gathered, uplink.shed
     if not (0 <= fraction <= 1 and all(0 <= count < 2**31 for count in counts)):
         raise ValueError("the budget is out of range")

@@ -2,17 +2,19 @@
 
 import collections
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.models.gaussians import inverse
+from uav_tracking.models.measurements import join, sensor_positions
 from uav_tracking.scoring.gospa import Switches, gospa
 from uav_tracking.scoring.truth import Truth
-from uav_tracking.tracking.tracks import Estimates, Tracks, Uplink
+from uav_tracking.tracking.tracks import Estimates, Searched, Tracks, Uplink, best_searched
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +24,21 @@ class Outcome:
     tracks: Tracks
     truth: Truth | None
     uplinks: Sequence[Uplink]
+    grids: Sequence[Searched] = ()  # The latest searched area of each leader.
+    heard: np.ndarray | None = None  # Every sensor's measurements, where those are at hand.
+    poses: Mapping[int, Sequence[float]] = dataclasses.field(default_factory=dict)
+
+    @functools.cached_property
+    def searched(self) -> Searched | None:
+        return best_searched(self.grids)
+
+    def sensor_places(self) -> Mapping[int, Sequence[float]]:
+        """By sensor, x and y first. A ground station knows only where measurements were taken."""
+        if self.poses:
+            return self.poses
+        rows = join(up.measurements for up in self.uplinks) if self.heard is None else self.heard
+        sensors, first = np.unique(rows["sensor"], return_index=True)
+        return dict(zip(sensors.tolist(), sensor_positions(rows.take(first)).tolist(), strict=True))
 
     @property
     def policy(self) -> str:

@@ -75,7 +75,9 @@ class Swarm:
         arrived = self._channel.carry(step, [each.carried for each in sent])
         tracks, _ = self._ground.step(step, arrived, alive, scans.lapse)
         self._counted.hear(tracks.forecast, step + 1, alive)
-        return Outcome(tracks, truth, [each.uplink for each in sent])
+        uplinks = [each.uplink for each in sent]
+        grids = {id(each.searched): each.searched for each in uplinks if each.searched}
+        return Outcome(tracks, truth, uplinks, list(grids.values()), scans.measurements)
 
     def _fly(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
         if self._config.coordination == "joint":

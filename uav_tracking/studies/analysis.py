@@ -13,23 +13,36 @@ from uav_tracking.bags.recording import Recording
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain
 from uav_tracking.drawing.chart import chart_of
-from uav_tracking.drawing.scene import Scene, SceneBuilder
+from uav_tracking.drawing.layers import Scene
+from uav_tracking.drawing.scene import SceneBuilder
+from uav_tracking.drawing.search import SensorPaths
 from uav_tracking.drawing.traffic import Traffic
 from uav_tracking.errors import InputError
-from uav_tracking.messages.assembler import POSE, SCAN, SIZE, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.messages.assembler import (
+    LAST_SEEN,
+    POSE,
+    SCAN,
+    SEARCHED,
+    SIZE,
+    TRACKS,
+    TRUTH,
+    UPLINK,
+    Step,
+)
 from uav_tracking.outputs import Outputs, open_sinks
 from uav_tracking.results import Row, open_table, summary, write_summary, write_table
 from uav_tracking.scoring.metrics import MATCHED, Outcome, Score, policies_of
 
 MAX_FRAMES = 150
+_SCORED, _DRAWN = (TRUTH, TRACKS, UPLINK), (LAST_SEEN, SEARCHED, POSE)
 
 
 def analyze(recording: Recording, out: Path | None, animate: bool) -> Row:
     config, traffic = recording.run_info.config, Traffic(recording.run_info)
-    missing = 0
+    missing, is_mapped = 0, bool(out) and SensorPaths.shown_in(recording.run_info)
     with open_sinks(out) as sinks, contextlib.ExitStack() as stack:
         run, tables = Outputs(recording.run_info, sinks), list[Any]()
-        for step in recording.steps((TRUTH, TRACKS, UPLINK)):
+        for step in recording.steps(_SCORED + _DRAWN * is_mapped):
             if not (outcome := step.outcome):
                 missing += bool(config.sensors and run.tally.steps)  # Such a run may skip steps.
                 continue
@@ -123,7 +136,7 @@ def _scenes(recording: Recording, steps: int) -> Iterator[tuple[float, Scene]]:
     """Evenly spaced scenes, each with the share of the run that has passed."""
     builder, stride, count = SceneBuilder(recording.run_info), math.ceil(steps / MAX_FRAMES), 0
     detections = (SCAN,) if recording.run_info.config.associates else ()
-    for step in recording.steps((TRUTH, TRACKS, UPLINK, POSE, *detections)):
+    for step in recording.steps(_SCORED + _DRAWN + detections):
         if outcome := step.outcome:
             builder.add(outcome)
             if count % stride == 0:

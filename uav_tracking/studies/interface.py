@@ -11,6 +11,7 @@ import numpy as np
 
 from uav_tracking.config.schema import Parameter, as_plain
 from uav_tracking.errors import InputError
+from uav_tracking.logs.last_seen_file import last_seen_table
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.source import open_source
 from uav_tracking.logs.tracks_file import table, track_table
@@ -22,6 +23,7 @@ from uav_tracking.studies.replay import Replay
 from uav_tracking.studies.trial import Trial, run_trials
 from uav_tracking.studies.variants import Policies, layers, usual_policies, variants
 from uav_tracking.tracking.policies.registry import UserPolicy
+from uav_tracking.tracking.tracks import NONE_SEEN, Searched
 
 PathLike = str | os.PathLike[str]
 MAX_ROWS = 20_000_000
@@ -43,6 +45,10 @@ class Run:
     """A row for each true position that is known: time, target, x, y."""
     config: dict[str, Any]
     """Every parameter, as it was used."""
+    last_seen: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+    """A row for each target that is remembered at the end: time, track, x, y."""
+    searched: Searched | None = None
+    """How likely a target at each place is to have been detected by the end."""
 
     def __repr__(self) -> str:
         return f"Run({len(self.mse)} steps, {self.summary})"
@@ -146,7 +152,10 @@ class _Collector:
     def run(self, trial: Trial) -> Run:
         tracks, truth = _joined(self._tracks), _joined(self._truth)
         row = plain(trial.tally.row(trial.config))
-        return Run(row, np.array(self._mse), tracks, truth, as_plain(trial.config))
+        last = trial.scenes.latest
+        seen = last_seen_table(last.tracks.last_seen if last else NONE_SEEN, trial.run_info)
+        remembered = seen, last.searched if last else None
+        return Run(row, np.array(self._mse), tracks, truth, as_plain(trial.config), *remembered)
 
 
 def _joined(tables: list[np.ndarray]) -> np.ndarray:

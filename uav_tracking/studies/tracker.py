@@ -1,5 +1,6 @@
 """The streaming form of the pipeline, for a program that has its own loop and no ROS."""
 
+import collections
 import dataclasses
 import numbers
 from collections.abc import Iterable
@@ -14,13 +15,14 @@ from uav_tracking.logs.detection_log import NOT_NAMED, from_columns
 from uav_tracking.logs.paths import refuse_past_limits
 from uav_tracking.logs.plane import Plane, origin_of
 from uav_tracking.logs.source import to_measurements, without_names
-from uav_tracking.logs.tracks_file import track_table
+from uav_tracking.logs.tracks_file import table, track_table
+from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.offline import Swarm
 from uav_tracking.simulation.source import track_names
 from uav_tracking.studies.interface import PathLike
 from uav_tracking.studies.variants import Policies, layers
 from uav_tracking.text import natural_key
-from uav_tracking.tracking.tracks import Estimates, Scans
+from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Scans, Searched
 
 _TIME = Parameter(0.0, "", -1e11, 1e11)
 
@@ -45,6 +47,22 @@ class Tracker:
         self._integers = True
         self._plane: Plane | None = None
         self._start, self._time, self._step = 0.0, -np.inf, -1
+        self._outcome: Outcome | None = None
+        self._times: collections.deque[tuple[int, float]] = collections.deque()
+        """Of the steps within `memory`."""
+
+    @property
+    def last_seen(self) -> np.ndarray:
+        """A row for each target that is remembered but has no track: time, track, x, y."""
+        seen = self._outcome.tracks.last_seen if self._outcome else NONE_SEEN
+        times = np.interp(seen.step, *np.transpose(self._times)) if seen else np.zeros(0)
+        columns = dict(zip("xy", seen.position.T, strict=True))
+        return table(times, "track", self._names(seen.track), columns, origin_of(self._plane))
+
+    @property
+    def searched(self) -> Searched | None:
+        """How likely a target at each place is to have been detected by now."""
+        return self._outcome.searched if self._outcome else None
 
     def update(self, time: float, detections: Any = ()) -> np.ndarray:
         """Take the detections made at `time`, in s, and return the tracks at that time.
@@ -78,11 +96,16 @@ class Tracker:
         fleet = max(len(sensors), 1)
         leaders = min(self._config.num_leaders, fleet)
         self._swarm.resize(dataclasses.replace(self._config, num_uavs=fleet, num_leaders=leaders))
-        estimate = self._swarm.step(self._scans(time, measurements)).tracks.estimate
-        names = track_names(estimate.track, tuple(ids), config.first_track)
-        return track_table(
-            time, estimate, names if self._integers else names.astype(str), origin_of(log.plane)
-        )
+        self._outcome = self._swarm.step(self._scans(time, measurements))
+        self._times.append((self._step, time))
+        while self._times[0][1] < time - config.memory - config.step_period:
+            self._times.popleft()
+        estimate = self._outcome.tracks.estimate
+        return track_table(time, estimate, self._names(estimate.track), origin_of(log.plane))
+
+    def _names(self, ids: np.ndarray) -> np.ndarray:
+        names = track_names(ids, tuple(self._ids), self._config.first_track)
+        return names if self._integers else names.astype(str)
 
     def _scans(self, time: float, measurements: np.ndarray) -> Scans:
         period = self._config.step_period

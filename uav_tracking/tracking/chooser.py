@@ -1,5 +1,6 @@
 """Which readings each uplink carries: first those that start a track, then the policy's picks."""
 
+import collections
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class Chooser:
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
-        self._reminders: dict[int, Reminders] = {}
+        self._reminders: dict[int, Reminders] = collections.defaultdict(Reminders)
 
     def choose(
         self,
@@ -85,8 +86,7 @@ class Chooser:
             picks = picks[heard.leader[picks] == index]
             sent, sizes = heard.sendable.take(picks), (int(caps[index]), int(heard.gathered[index]))
             restart = tuple(sorted(set(sent["target"][heard.wanted[picks]].tolist())))
-            reminders = self._reminders.setdefault(index, Reminders(index))
-            again = reminders.due(scans.step, tracked, live.link_rate, alive, settings)
+            again = self._reminders[index].due(scans.step, tracked, live.link_rate, settings)
             ended = tuple(sorted({*tracked.ended, *again}))
             uplinks.append(
                 Uplink(

@@ -5,12 +5,12 @@ A leader tells of one by ending its track and adding the place. An end without a
 
 import dataclasses
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from uav_tracking.config.settings import FilterSettings, LeaderSettings
+from uav_tracking.config.settings import FilterSettings
 from uav_tracking.tracking.roster import leader_bit
 from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink
 
@@ -29,18 +29,13 @@ class Reminders:
     that the control unit would have dropped it by itself.
     """
 
-    def __init__(self, leader: int) -> None:
-        self._leader, self._step, self._credit = leader, -1, 0.0
+    def __init__(self) -> None:
+        self._step, self._credit = -1, 0.0
         self._ever = NONE_SEEN
         self._latest = [-1, -1]  # The ids that had the last turn.
 
     def due(
-        self,
-        step: int,
-        tracked: Tracked,
-        link_rate: int,
-        alive: Collection[int],
-        settings: LeaderSettings,
+        self, step: int, tracked: Tracked, link_rate: int, settings: FilterSettings
     ) -> list[int]:
         """The ids to end again in this step."""
         lapse, self._step = step - self._step, step
@@ -51,8 +46,6 @@ class Reminders:
         self._ever = _newest(ever.joined(tracked.last_seen))
         held = np.concatenate((kept, tracked.estimates.track, tracked.rows["target"]))
         given_up = self._ever.track[~np.isin(self._ever.track, held)]
-        if settings.coordination == "joint":  # They all remember the same, and share the work.
-            kept = kept[kept % len(alive) == sorted(alive).index(self._leader)]
         turns = math.ceil(max(len(kept), len(given_up)) / ROUND_STEPS)
         if link_rate:
             earned = lapse * settings.step_period * link_rate / (8 * TURN_BYTES)

@@ -1,16 +1,19 @@
 """What leaders hear, what they send, and what the control unit broadcasts."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from uav_tracking.config.settings import FilterSettings, LiveSettings
 from uav_tracking.models.columns import Columns
 from uav_tracking.models.gaussians import Mixture
 
 Table = TypeVar("Table", bound="TrackTable")
+MAX_CELLS = 512
+"""Along a side of a grid that joins the searched areas of several leaders."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,6 +116,36 @@ class Searched:
     corner: tuple[float, float]  # The least x and y of the grid, in m.
     cell: float  # The side of a cell, in m.
     probability: np.ndarray  # (cells along y, cells along x)
+
+    def at(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        """The probability at these places. `x` and `y` are broadcast together."""
+        row, column = (
+            np.clip(np.floor((np.asarray(at) - least) / self.cell), -1, count).astype(np.intp)
+            for at, least, count in zip(
+                (y, x), self.corner[::-1], self.probability.shape, strict=True
+            )
+        )
+        return np.pad(self.probability, 1)[row + 1, column + 1]
+
+
+def best_searched(grids: Sequence[Searched]) -> Searched | None:
+    """The greatest of several leaders' probabilities at each place, in a new, read-only grid.
+
+    Leaders may have heard the same scans, so their searches do not add up.
+    """
+    if not grids:
+        return None
+    low = np.min([each.corner for each in grids], axis=0)
+    sizes = [np.multiply(each.probability.shape[::-1], each.cell) for each in grids]
+    size = np.max([own + each.corner for own, each in zip(sizes, grids, strict=True)], axis=0) - low
+    cell = float(max(min(each.cell for each in grids), size.max() / MAX_CELLS))
+    x, y = (
+        np.arange(least + cell / 2, least + side, cell)
+        for least, side in zip(low, size, strict=True)
+    )
+    probability = np.max([each.at(x, y[:, None]) for each in grids], axis=0)
+    probability.flags.writeable = False
+    return Searched((float(low[0]), float(low[1])), cell, probability)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,6 +10,7 @@ from std_msgs.msg import Float64
 from uav_tracking.link.channel import Channel, Frame
 from uav_tracking.link.frames import read_key
 from uav_tracking.messages import topics, wire
+from uav_tracking.messages.memory import last_seen_cloud
 from uav_tracking.messages.objects import objects_cloud
 from uav_tracking.messages.status import WorldStatus
 from uav_tracking.pipeline.ground import Ground
@@ -29,9 +30,13 @@ class ControlUnitNode(LockstepNode):
         self._ground: Ground | None = None
         self._channel, self._world_due = Channel(config), 0.0
         self._key = read_key(True) if config.link_signed else None
-        audience = (topics.WORLD, *leaders, topics.RECORDER, topics.VISUALIZER)
-        self._tracks = self.advertise(PointCloud2, topics.TRACKS, audience)
+        observers = (topics.RECORDER, topics.VISUALIZER)
+        self._tracks = self.advertise(
+            PointCloud2, topics.TRACKS, (topics.WORLD, *leaders, *observers)
+        )
         self._objects = self.advertise(PointCloud2, topics.OBJECTS, (topics.RECORDER,))
+        if config.associates:
+            self._last_seen = self.advertise(PointCloud2, topics.LAST_SEEN, observers)
         self._scores = {
             name: self.advertise(Float64, topic, (topics.RECORDER,))
             for name, topic in topics.SCORES.items()
@@ -61,6 +66,8 @@ class ControlUnitNode(LockstepNode):
                 publisher.publish(Float64(data=value))
         stamp = max(self.world.origin + wire.stamp(due.step, self.config), 0)
         self._objects.publish(objects_cloud(stamp, tracks.estimate, self.config.target_height))
+        if self.config.associates:
+            self._last_seen.publish(last_seen_cloud(tracks, self.config))
         self._tracks.publish(wire.tracks_cloud(tracks, self.config))
         self.note_silent(self.barrier.silent)
         self.hear_world(self.world)

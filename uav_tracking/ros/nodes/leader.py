@@ -3,9 +3,11 @@
 import collections
 import functools
 import importlib
+import time
 from collections.abc import Collection
 from typing import Any
 
+from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from rclpy.subscription import Subscription
@@ -21,6 +23,7 @@ from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.link import CountedLink
 from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
+from uav_tracking.ros.nodes.messages import searched_message
 from uav_tracking.ros.nodes.radio import Radio
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import briefing
@@ -30,6 +33,8 @@ from uav_tracking.tracking.tracks import Scans, Tracks, Uplink
 
 JOINING_STEPS = 20
 """How long a leader that joins a running swarm waits for tracks before it starts its own."""
+SEARCHED_PERIOD = 1.0
+"""The least wall time between two messages of the searched area, in s."""
 
 
 class LeaderNode(LockstepNode):
@@ -56,6 +61,9 @@ class LeaderNode(LockstepNode):
         self._hear(members)
         audience = (topics.CONTROL_UNIT, topics.RECORDER, topics.VISUALIZER)
         self._uplink = self.advertise(PointCloud2, topics.uplink(index), audience)
+        if config.associates:
+            self._searched = self.advertise(OccupancyGrid, topics.searched(index), audience[1:])
+        self._searched_due = 0.0
         self._radio = Radio(self, index)
         self._downlink: Subscription | None = None
         self._follow_tracks(True)
@@ -105,8 +113,18 @@ class LeaderNode(LockstepNode):
         self._radio.close()
 
     def _publish(self, uplink: Uplink, alive: Collection[int]) -> None:
+        self._show_searched(uplink, alive)
         self._uplink.publish(wire.uplink_cloud(uplink, self.config))
         self._hear(_uavs_to_hear(self._index, self.config, alive))
+
+    def _show_searched(self, uplink: Uplink, alive: Collection[int]) -> None:
+        """Joint leaders have searched the same, so the first speaks for all."""
+        config, now = self.config, time.monotonic()
+        speaks = config.associates and (config.coordination != "joint" or self._index == min(alive))
+        is_due = now >= self._searched_due or uplink.step == config.steps - 1
+        if uplink.searched and speaks and is_due and self._searched.get_subscription_count():
+            self._searched_due, stamp = now + SEARCHED_PERIOD, wire.stamp(uplink.step, config)
+            self._searched.publish(searched_message(stamp, uplink.searched, config.target_height))
 
     def _follow_tracks(self, wanted: bool) -> None:
         """Under a link_rate there is no downlink."""

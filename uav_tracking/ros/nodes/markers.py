@@ -4,17 +4,22 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_tracking.drawing.labels import Label
+from uav_tracking.drawing.layers import Layer
 from uav_tracking.drawing.page import Shape, Text
-from uav_tracking.drawing.scene import Layer
+from uav_tracking.drawing.scene import segments
+from uav_tracking.drawing.search import outlines
 from uav_tracking.messages.clouds import FRAME
 
-_TYPES = {"dot": Marker.SPHERE_LIST, "square": Marker.POINTS}
-_CROSS = np.array([[(-0.5, -0.5), (0.5, 0.5)], [(-0.5, 0.5), (0.5, -0.5)]])
+_TYPES = {"dot": Marker.SPHERE_LIST, "square": Marker.POINTS, "fill": Marker.TRIANGLE_LIST}
+_STROKES = {
+    "cross": np.array([[(-0.5, -0.5), (0.5, 0.5)], [(-0.5, 0.5), (0.5, -0.5)]]),
+    "diamond": segments(0.6 * np.array([[(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)]])),
+}
 
 
 class Markers:
@@ -25,12 +30,15 @@ class Markers:
 
     def __init__(self) -> None:
         self._ever_shown: set[tuple[str, int]] = set()
+        self._latest: dict[tuple[str, int], tuple[Shape, Marker]] = {}
 
     def array(self, groups: Mapping[str, Sequence[Shape | Text]]) -> MarkerArray:
         shown: dict[tuple[str, int], Marker] = {}
         for name, marks in groups.items():
             for number, mark in enumerate(marks):
-                marker = _text(*mark) if isinstance(mark, Text) else _shape(*mark)
+                marker = (
+                    _text(*mark) if isinstance(mark, Text) else self._shape((name, number), mark)
+                )
                 if marker.points or marker.text.strip():
                     shown[name, number] = marker
         self._ever_shown |= shown.keys()
@@ -39,12 +47,25 @@ class Markers:
             marker.ns, marker.id, marker.header.frame_id = name, number, FRAME
         return MarkerArray(markers=list(markers.values()))
 
+    def _shape(self, key: tuple[str, int], shape: Shape) -> Marker:
+        """Points are slow to make, and the shading seldom changes."""
+        was, marker = self._latest.get(key, (None, None))
+        if not (was and was[::2] == shape[::2] and np.array_equal(was.points, shape.points)):
+            marker = _shape(*shape)
+            self._latest[key] = shape, marker
+        return marker
+
 
 def _shape(layer: Layer, points: np.ndarray, height: float) -> Marker:
     marker = Marker(type=_TYPES.get(layer.shape, Marker.LINE_LIST), color=_colour(layer.colour))
     marker.scale.x = layer.size
-    if layer.shape == "cross":
-        points, marker.scale.x = points[:, None, None] + layer.size * _CROSS, layer.size / 7
+    if layer.shape in _STROKES:
+        points = points[:, None, None] + layer.size * _STROKES[layer.shape]
+        marker.scale.x = layer.size / 7
+    elif layer.shape == "fill":
+        points, marker.scale = outlines(points)[:, [0, 1, 2, 0, 2, 3]], Vector3(x=1.0, y=1.0, z=1.0)
+        # Without a colour for each triangle RViz lights them, which bleaches pale shades.
+        marker.colors = [marker.color] * (2 * len(points))
     elif layer.shape != "line":  # RViz warns of sizes that a type ignores.
         marker.scale.y, marker.scale.z = layer.size, layer.size * (layer.shape == "dot")
     marker.points = [Point(x=x, y=y, z=height) for x, y in points.reshape(-1, 2).tolist()]

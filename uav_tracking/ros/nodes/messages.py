@@ -1,15 +1,19 @@
 """Quality of service, and the messages that are not clouds or markers."""
 
+import array
 import functools
 import math
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
 from uav_tracking.messages.clouds import FRAME
 from uav_tracking.simulation.flight import Pose
+from uav_tracking.tracking.tracks import Searched
 
 QUEUE = 50
 """Steps that a topic's queue holds. The world stays well within this of its listeners."""
@@ -22,6 +26,15 @@ def pose_message(nanoseconds: int, pose: Pose) -> PoseStamped:
     at, turn = message.pose.position, message.pose.orientation
     at.x, at.y = pose.x, pose.y
     turn.z, turn.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+    return message
+
+
+def searched_message(nanoseconds: int, searched: Searched, height: float) -> OccupancyGrid:
+    percent = np.rint(100 * searched.probability).astype(np.int8)
+    message = OccupancyGrid(header=_header(nanoseconds), data=array.array("b", percent.tobytes()))
+    info, at = message.info, message.info.origin.position
+    info.resolution, (info.height, info.width) = float(searched.cell), percent.shape
+    at.x, at.y, at.z = map(float, (*searched.corner, height))
     return message
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.serialization import serialize_message
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
@@ -63,6 +64,9 @@ class RecorderNode(Listener):
             **dict.fromkeys(topics.SCORES.values(), Float64),
             topics.DIAGNOSTICS: DiagnosticArray,
         }
+        if run_info.config.associates:
+            kinds[topics.LAST_SEEN] = PointCloud2
+            kinds |= dict.fromkeys(map(topics.searched, leaders), OccupancyGrid)
         self._names = {
             topic: (
                 self.resolve_topic_name(topic),

@@ -2,29 +2,44 @@
 
 import collections
 import contextlib
+import dataclasses
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
+from uav_tracking.config.parameters import Config
 from uav_tracking.drawing.chart import Picture
 from uav_tracking.drawing.page import Page
 from uav_tracking.drawing.scene import caption
+from uav_tracking.drawing.search import SensorPaths
 from uav_tracking.messages import topics, wire
-from uav_tracking.messages.assembler import TRACKS, TRUTH, UPLINK, Assembler, Step
+from uav_tracking.messages.assembler import (
+    LAST_SEEN,
+    SEARCHED,
+    TRACKS,
+    TRUTH,
+    UPLINK,
+    Assembler,
+    Step,
+    Stream,
+    read_part,
+)
 from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.ros.nodes.listener import Listener
 from uav_tracking.ros.nodes.markers import Markers
 from uav_tracking.ros.nodes.messages import LATCHED
 from uav_tracking.scoring.metrics import FIGURES, Outcome
+from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import RunInfo
 
 FRAME_PERIOD, CAPTION_PERIOD = 0.04, 5.0
@@ -36,6 +51,8 @@ overtaken as lost, which changes its display's status, and then it asks to save 
 _NO_WAIT = Duration(seconds=0)
 STALE_STEPS = 5
 """A UAV that has been silent for this long leaves the scene."""
+POSES_A_STEP = 16
+"""A larger swarm's paths are followed in only some of the steps, as a pose is slow to decode."""
 
 
 class VisualizerNode(Listener):
@@ -70,19 +87,14 @@ class VisualizerNode(Listener):
         config = run_info.config
         with self._lock:
             self.outputs = Outputs(run_info, self._sinks)
-        self._assembler = Assembler(eager=True)
+        self._assembler = Assembler(eager=True, remembers=config.associates)
         self._follow_uavs(False)
         self._follow_uavs(self._on_show)
-        return [
-            self._follow(topics.TARGETS, TRUTH, 0, lambda m, _: wire.read_truth(m, config)),
-            self._follow(topics.TRACKS, TRACKS, 0, lambda m, _: wire.read_tracks(m, config)),
-            *(
-                self._follow(
-                    topics.uplink(i), UPLINK, i, lambda m, i: wire.read_uplink(m, i, config)[0]
-                )
-                for i in range(config.num_leaders)
-            ),
-        ]
+        streams = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
+        streams |= {topics.uplink(i): (UPLINK, i) for i in range(config.num_leaders)}
+        if config.associates:
+            streams[topics.LAST_SEEN] = LAST_SEEN, 0
+        return [self._follow(topic, stream, config) for topic, stream in streams.items()]
 
     def update(self, run_info: RunInfo) -> None:
         if self.outputs:
@@ -97,21 +109,13 @@ class VisualizerNode(Listener):
             if not self.outputs or not self.latest:
                 return None
             now, config = self.latest.tracks.step, self.outputs.run_info.config
-            poses, scans = {}, []
-            for uav, recent in self._poses.items():
-                for data in reversed(list(recent)):
-                    with contextlib.suppress(ValueError, RuntimeError):
-                        step, pose = wire.read_pose(deserialize_message(data, PoseStamped), config)
-                        if step > now - STALE_STEPS:
-                            poses[uav] = pose
-                        if step <= now:
-                            break
+            scans = []
             for uav, recent in self._scans.items():
                 for data in list(recent):
                     with contextlib.suppress(ValueError):
                         if wire.read_step(data, config) == now:
                             scans.append(wire.read_scan(data, uav, config)[0].measurements)
-            return self.outputs.picture(poses, scans)
+            return self.outputs.picture(self._poses_at(now, config), scans)
 
     def tick(self, now: float) -> None:
         self.wakeup = math.inf
@@ -124,7 +128,9 @@ class VisualizerNode(Listener):
         elif now < self._next_frame + PATIENCE and not self._publisher.wait_for_all_acked(_NO_WAIT):
             self.wakeup = now + FRAME_PERIOD
         elif picture := self.picture():
-            marks = Page(self.run_info.bounds).marks(picture.scene, picture.chart)
+            marks = Page(picture.scene.bounds or self.run_info.bounds).marks(
+                picture.scene, picture.chart
+            )
             self._publisher.publish(self._markers.array(marks))
             self._next_frame = now + max(FRAME_PERIOD, (time.monotonic() - now) / DUTY)
 
@@ -140,10 +146,22 @@ class VisualizerNode(Listener):
             )
             self.get_logger().info(f"{self.outputs.tally.steps} steps: {', '.join(figures)}")
 
+    def _poses_at(self, now: int, config: Config) -> dict[int, Pose]:
+        poses = {}
+        for uav, recent in self._poses.items():
+            for data in reversed(list(recent)):
+                with contextlib.suppress(ValueError, RuntimeError):
+                    step, pose = wire.read_pose(deserialize_message(data, PoseStamped), config)
+                    if step > now - STALE_STEPS:
+                        poses[uav] = pose
+                    if step <= now:
+                        break
+        return poses
+
     def _follow_uavs(self, wanted: bool) -> bool:
         """Poses and scans are most of all messages, so they are heard only while they are drawn.
 
-        Returns whether anything changed.
+        So is the searched area. Returns whether anything changed.
         """
         if wanted == bool(self._uav_subscriptions):
             return False
@@ -151,30 +169,42 @@ class VisualizerNode(Listener):
             self.destroy_subscription(subscription)
         config = self.outputs.run_info.config if self.outputs else self.config
         uavs = range(config.num_uavs if wanted and self.outputs else 0)
+        leaders = range(config.num_leaders if uavs and config.associates else 0)
         with self._lock:
+            if self.outputs:
+                self.outputs.scenes.paths.interrupt()
             self._poses = {uav: collections.deque(maxlen=3) for uav in uavs}
             self._scans = {uav: collections.deque(maxlen=8) for uav in uavs if config.associates}
-        self._uav_subscriptions = [
-            self.listen(PoseStamped, topics.pose(uav, config), bytes, recent.append)
-            for uav, recent in self._poses.items()
-        ] + [
-            self.listen(PointCloud2, topics.radar(uav), bytes, recent.append)
-            for uav, recent in self._scans.items()
-        ]
+        self._uav_subscriptions = (
+            [
+                self.listen(PoseStamped, topics.pose(uav, config), bytes, recent.append)
+                for uav, recent in self._poses.items()
+            ]
+            + [
+                self.listen(PointCloud2, topics.radar(uav), bytes, recent.append)
+                for uav, recent in self._scans.items()
+            ]
+            + [self._follow(topics.searched(i), (SEARCHED, i), config) for i in leaders]
+        )
         return True
 
-    def _follow(self, topic: str, kind: str, index: int, read: Callable[..., Any]) -> Subscription:
-        def take(part: Any) -> None:
-            self.heard(part.step if kind == TRUTH else None)
-            for step in self._assembler.add((kind, index), part.step, part):
+    def _follow(self, topic: str, stream: Stream, config: Config) -> Subscription:
+        def take(stamped: tuple[int, Any]) -> None:
+            self.heard(stamped[0] if stream[0] == TRUTH else None)
+            for step in self._assembler.add(stream, *stamped):
                 self._show(step)
 
-        return self.listen(PointCloud2, topic, lambda message: read(message, index), take)
+        kind = OccupancyGrid if stream[0] == SEARCHED else PointCloud2
+        return self.listen(kind, topic, lambda message: read_part(message, stream, config), take)
 
     def _show(self, step: Step) -> None:
         if self.outputs and (outcome := step.outcome):
+            config, poses = self.outputs.run_info.config, {}
+            is_sampled = step.number % math.ceil(config.num_uavs / POSES_A_STEP) == 0
+            if is_sampled and SensorPaths.shown_in(self.outputs.run_info):
+                poses = self._poses_at(step.number, config)
             with self._lock:
-                self.outputs.add(outcome)
+                self.outputs.add(dataclasses.replace(outcome, poses=poses))
             self.wakeup = min(self.wakeup, self._next_frame)
             if self._talkative and time.monotonic() >= self._next_caption:
                 self._next_caption = time.monotonic() + CAPTION_PERIOD

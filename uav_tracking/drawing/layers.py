@@ -1,0 +1,64 @@
+"""A scene: its layers, and how each looks in any renderer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.drawing.labels import Label, spread_out
+
+
+class Layer(NamedTuple):
+    label: str
+    colour: str  # From Okabe and Ito's palette, on white. Shape says it again.
+    shape: str  # "line", with the width in points, "fill", "dot", "square", "diamond" or "cross".
+    size: float
+
+
+BLUE, RED, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#7B3294"
+LAYERS = {  # From the bottom up.
+    "searched": Layer("searched, over 50%", "#F1F6E8", "fill", 10),
+    "well_searched": Layer("searched, over 90%", "#DDEBCB", "fill", 10),
+    "lanes": Layer("lane", "#DDDDDD", "line", 0.7),
+    "radar_reach": Layer("radar reach", "#BFE0F5", "line", 0.7),
+    "area": Layer("", "#777777", "line", 1.2),
+    "sensor_paths": Layer("sensor's path", "#7FB2D6", "line", 0.9),
+    "trails": Layer("trail", "#DD9CC0", "line", 1.0),
+    "detected_bearings": Layer("", "#BBBBBB", "line", 0.7),
+    "detections": Layer("detection", "#888888", "dot", 4),
+    "bearings": Layer("bearing sent (ray)", "#E69F00", "line", 1.1),
+    "range_spokes": Layer("", GREEN, "line", 0.6),
+    "ranges": Layer("range sent (arc)", GREEN, "line", 2.2),
+    "ellipses": Layer("95% ellipse", "#E8935A", "line", 1.0),
+    "uavs": Layer("UAV", BLUE, "dot", 7),
+    "leaders": Layer("leader", BLUE, "square", 12),
+    "last_seen": Layer("last seen", PURPLE, "diamond", 9),
+    "estimates": Layer("estimate", RED, "dot", 9),
+    "targets": Layer("true target", "#000000", "cross", 8),
+}
+Bounds = tuple[float, float, float, float]
+
+
+class Scene(NamedTuple):
+    shapes: dict[str, np.ndarray]  # By layer: points (n, 2), or (n, 2, 2) for a line or a fill.
+    labels: list[Label]  # Each at the thing that it names.
+    caption: str
+    crowded: bool = False
+    bounds: Bounds | None = None  # What the view must hold, if not just the run's area.
+
+    def key(self) -> list[Layer]:
+        """The layers that a key explains, the most important first."""
+        return [LAYERS[n] for n in reversed(LAYERS) if n in self.shapes and LAYERS[n].label]
+
+    def shrink(self, layer: str) -> float:
+        """A crowd of targets is drawn small, so that they can be told apart.
+
+        Among detections, symbols are a little smaller, and leave the ellipses to be seen.
+        """
+        if self.crowded:
+            return {"area": 1, "leaders": 1, "uavs": 0.7, "last_seen": 0.6}.get(layer, 0.35)
+        is_large = LAYERS[layer].shape != "line" and layer != "detections"
+        return 0.75 if is_large and "detections" in self.shapes else 1
+
+    def labels_spread_out(self, font_size: float) -> list[Label]:
+        symbols = [points for points in self.shapes.values() if points.ndim == 2]
+        return spread_out(self.labels, font_size, np.vstack([np.empty((0, 2)), *symbols]))

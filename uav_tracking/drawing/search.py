@@ -1,0 +1,76 @@
+"""Where the sensors have been and what they have searched, in few enough shapes for RViz."""
+
+import collections
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from uav_tracking.models.measurements import LARGEST
+from uav_tracking.simulation.source import RunInfo
+from uav_tracking.tracking.tracks import Searched
+
+MAX_LEGS = 1000
+"""Of all sensors together. The oldest go first."""
+LEVELS = {"searched": 0.5, "well_searched": 0.9}
+"""The least probability that each layer of shading covers."""
+
+
+class SensorPaths:
+    """Each path as straight legs. A leg ends where its sensor leaves the leg's line, or turns back
+    (Reumann and Witkam's simplification)."""
+
+    def __init__(self) -> None:
+        self._done: collections.deque[tuple[complex, complex]] = collections.deque(maxlen=MAX_LEGS)
+        self._open: dict[int, tuple[complex, complex, complex]] = {}  # Start, heading and end.
+
+    @staticmethod
+    def shown_in(run_info: RunInfo) -> bool:
+        """In the paper's scene the lanes say it all."""
+        return run_info.config.associates or not run_info.config.simulated
+
+    def add(self, places: Mapping[int, Sequence[float]], tolerance: float) -> None:
+        """`places` is x and y by sensor. A leg stays about `tolerance` near the true path."""
+        for sensor, (x, y, *_) in places.items():
+            if not abs(at := complex(x, y)) < LARGEST:
+                continue
+            start, heading, end = self._open.get(sensor, (at, 0j, at))
+            off, gain = ((at - start) / (heading or 1)).imag, ((at - end) / (heading or 1)).real
+            if heading and (abs(off) > tolerance or gain < -tolerance):
+                self._done.append((start, end))
+                start, heading = end, 0j
+            if not heading and abs(at - start) > tolerance:
+                heading, gain = (at - start) / abs(at - start), 1
+            self._open[sensor] = start, heading, at if heading and gain > 0 else end
+
+    def interrupt(self) -> None:
+        """Nobody has followed the sensors for a while, so their next places begin new paths."""
+        self._done.extend((start, end) for start, heading, end in self._open.values() if heading)
+        self._open.clear()
+
+    def segments(self) -> np.ndarray:
+        """(legs, 2, 2). A sensor that stands still has none."""
+        legs = [(start, end) for start, heading, end in self._open.values() if heading]
+        return np.array([*self._done, *legs], complex).view(float).reshape(-1, 2, 2)
+
+
+def shading(searched: Searched, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
+    """For each of LEVELS, the rectangles (n, 2, 2) within `bounds` that reach it, by their least
+    and greatest corners. The longer side of `bounds` is cut into so many `rows`."""
+    low, high = np.reshape(bounds, (2, 2))
+    cell = (high - low).max() / rows
+    x, y = (
+        np.linspace(a, b, math.ceil((b - a) / cell) + 1) for a, b in zip(low, high, strict=True)
+    )
+    probability = searched.at((x[1:] + x[:-1]) / 2, (y[1:, None] + y[:-1, None]) / 2)
+    shapes = {}
+    for name, level in LEVELS.items():
+        row, column = np.diff(probability >= level, prepend=False, append=False).nonzero()
+        corners = x[column[::2]], y[row[::2]], x[column[1::2]], y[row[::2] + 1]
+        shapes[name] = np.column_stack(corners).reshape(-1, 2, 2)
+    return shapes
+
+
+def outlines(rectangles: np.ndarray) -> np.ndarray:
+    """Their four corners (n, 4, 2), counter-clockwise."""
+    return rectangles[:, [(0, 0), (1, 0), (1, 1), (0, 1)], (0, 1)]
