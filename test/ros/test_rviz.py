@@ -39,6 +39,9 @@ def drawn(array):
             assert marker.points and used == [True, True, False]
         elif marker.type == Marker.LINE_LIST:
             assert marker.points and len(marker.points) % 2 == 0 and used == [True, False, False]
+        elif marker.type == Marker.TRIANGLE_LIST:
+            assert len(marker.points) == 3 * len(marker.colors) > 0
+            assert (marker.scale.x, marker.scale.y, marker.scale.z) == (1, 1, 1)
         else:
             assert marker.points and all(used)
     return {marker.ns: marker for marker in shown}
@@ -67,6 +70,16 @@ def test_what_is_gone_is_deleted_even_for_an_rviz_that_misses_an_array(values):
     before, _, after = markers.array(marks_of()), markers.array(marks), markers.array(marks)
     assert {(m.ns, m.id) for m in before.markers} <= {(m.ns, m.id) for m in after.markers}
     assert not drawn(after).keys() & {"ranges", "bearings"}
+
+
+def test_the_shading_covers_its_area_and_lies_under_a_last_seen_target():
+    scene, chart, bounds = simulated()
+    more = {"searched": np.array([[(1.0, 1.0), (4.0, 3.0)]]), "last_seen": np.array([(2.0, 2.0)])}
+    shown = drawn(Markers().array(Page(bounds).marks(scene._replace(shapes=more), chart)))
+    fill, ring = (np.array([(p.x, p.y, p.z) for p in shown[name].points]) for name in more)
+    a, b, c = fill.reshape(-1, 3, 3).swapaxes(0, 1)
+    assert np.cross(b - a, c - a)[:, 2].sum() / 2 == pytest.approx(6)
+    assert ring[:, :2].mean(axis=0) == pytest.approx((2, 2)) and ring[:, 2].min() > fill[:, 2].max()
 
 
 def test_a_crowded_scene_is_valid():

@@ -31,7 +31,7 @@ LAYERS = {  # From the bottom up.
     "ellipses": Layer("95% ellipse", "#E8935A", "line", 1.0),
     "uavs": Layer("UAV", BLUE, "dot", 7),
     "leaders": Layer("leader", BLUE, "square", 12),
-    "last_seen": Layer("last seen", PURPLE, "diamond", 9),
+    "last_seen": Layer("last seen", PURPLE, "diamond", 8),
     "estimates": Layer("estimate", RED, "dot", 9),
     "targets": Layer("true target", "#000000", "cross", 8),
 }

@@ -66,7 +66,9 @@ class Page:
             height += (1.5 if layer.shape == "cross" else 0.15) * self.pixel
             if name in scene.shapes:
                 sized = self._sized(layer, scene.shrink(name))
-                groups[name] = [Shape(sized, scene.shapes[name], height)]
+                # A square is tilted too, and must not dip into the shading.
+                depth = 6 * self.pixel * (layer.shape == "fill")
+                groups[name] = [Shape(sized, scene.shapes[name], height - depth)]
         return groups | {
             "names": [Text(label, size, height) for label in scene.labels_spread_out(size)],
             "caption": [self._text(scene.caption, self._middle, MAP_SIZE[1] + 30, CAPTION_FONT)],

@@ -213,7 +213,7 @@ def last_seen_labels(outcome: Outcome, run_info: RunInfo, most: int) -> list[Lab
     ages = (outcome.tracks.step - seen.step) * run_info.config.step_period
     for name, age, at in zip(run_info.names_of(seen.track), ages, seen.position, strict=True):
         ago = f"{age:.0f} s" if age < 100 else f"{age / 60:.0f} min"
-        labels.append(Label(f"{str(name)[:12]}, {ago} ago", at))
+        labels.append(Label(f"{str(name)[:10]} ({ago} ago)", at))
     return labels
 
 
