@@ -98,7 +98,8 @@ class Tracker:
         self._swarm.resize(dataclasses.replace(self._config, num_uavs=fleet, num_leaders=leaders))
         self._outcome = self._swarm.step(self._scans(time, measurements))
         self._times.append((self._step, time))
-        while self._times[0][1] < time - config.memory - config.step_period:
+        oldest = time - config.memory * config.associates - config.step_period
+        while self._times[0][1] < oldest:
             self._times.popleft()
         estimate = self._outcome.tracks.estimate
         return track_table(time, estimate, self._names(estimate.track), origin_of(log.plane))
