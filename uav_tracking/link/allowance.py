@@ -29,6 +29,12 @@ class Allowance:
         self.limit = min(self._bytes - spent, MAX_FRAME)
         """The most that keeps every second within the rate."""
 
+    def has_spare(self) -> bool:
+        """Whether a quarter of the rate has lately gone unused."""
+        steps = max(self._window, 4)
+        spent = sum(each.size for each in self._sent if each.step >= self._step - steps)
+        return spent <= 0.75 * self._bytes * steps / self._window
+
     def cap(self) -> int:
         """How many measurements fit, at what the last ones cost. A token bucket pays for them."""
         overhead, recent = self._framing.size(8), [each for each in self._sent if each.measurements]

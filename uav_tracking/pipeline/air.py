@@ -33,5 +33,7 @@ class Air:
         fuses = any(live.policy == "fused" for live in leaders.values())
 
         tracked = self._tracker.step(scans, forecast, turn, keeps_tracks=fuses)
-        uplinks = self.chooser.choose(scans, tracked, forecast, leaders, alive, link.caps)
+        uplinks = self.chooser.choose(
+            scans, tracked, forecast, leaders, alive, link.caps, link.has_spare
+        )
         return link.pack(uplinks, tracked, forecast, alive)

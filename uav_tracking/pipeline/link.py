@@ -31,6 +31,9 @@ class Link(Protocol):
     def caps(self, step: int, live: LiveSettings) -> np.ndarray | None:
         """How many measurements each leader has room for; None if `budget_fraction` decides."""
 
+    def has_spare(self, leader: int, step: int, live: LiveSettings) -> bool:
+        """Whether more can be said at no cost to the tracks."""
+
     def pack(
         self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
     ) -> list[Sent]: ...
@@ -53,6 +56,9 @@ class CountedLink:
 
     def caps(self, step: int, live: LiveSettings) -> None:
         return None
+
+    def has_spare(self, leader: int, step: int, live: LiveSettings) -> bool:
+        return True
 
     def pack(
         self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]

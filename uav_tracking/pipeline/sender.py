@@ -11,8 +11,9 @@ from uav_tracking.link.channel import Frame
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
 from uav_tracking.link.readings import last_seen_scans
-from uav_tracking.link.receiver import BEHIND, CYCLE, END_REPEATS
+from uav_tracking.link.receiver import BEHIND, CYCLE
 from uav_tracking.models.measurements import canonical, sensor_positions
+from uav_tracking.pipeline.endings import Endings
 from uav_tracking.pipeline.ground import Ground
 from uav_tracking.pipeline.link import Sent
 from uav_tracking.tracking.tracks import Estimates, LastSeen, Scans, Tracked, Uplink
@@ -31,7 +32,7 @@ class Sender:
         self.units, self._framing, self._peers = receiver.units, receiver.framing, receiver.peers
         self.alive: Collection[int] = range(settings.num_leaders)
         self._spent: list[list[Spent]] = [[] for _ in self.alive]
-        self._endings: dict[int, dict[int, int]] = {}  # By leader and track: repeats to go.
+        self._endings = [Endings() for _ in self.alive]
         self._places: dict[int, tuple[int, np.ndarray]] = {}
         self._drift: dict[int, np.ndarray] = {}
 
@@ -53,6 +54,9 @@ class Sender:
             return None
         caps = np.array([self._allowance(i, step, live).cap() for i in range(len(self._spent))])
         return np.minimum(caps, live.max_per_leader or caps) * (live.policy != "fused")
+
+    def has_spare(self, leader: int, step: int, live: LiveSettings) -> bool:
+        return self._allowance(leader, step, live).has_spare()
 
     def pack(
         self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
@@ -84,7 +88,9 @@ class Sender:
     ) -> tuple[Packet | None, Uplink]:
         """Tracks are also reported in turn, as the mirror has them, for a receiver that is lost."""
         leader, rows = uplink.leader, uplink.measurements
-        self._note_ends(leader, uplink.ended, tracked.ended, rows["target"])
+        self._endings[leader].add(
+            uplink.ended, tracked.ended, rows["target"], allowance.has_spare()
+        )
         if not allowance.cap():
             return None, uplink
         room = self._framing.capacity(allowance.limit)
@@ -126,7 +132,7 @@ class Sender:
         # Those that have reported a track tell of its end.
         tellers = {i: [j for j in alive if i in self._peers[j].references.of] for i in uplink.ended}
         ended = [i for i, who in tellers.items() if leader in who or not who]
-        self._note_ends(leader, ended, tracked.ended, track)
+        self._endings[leader].add(ended, tracked.ended, track, allowance.has_spare())
         variance, before = estimates.variance, shown.variance
         if self._settings.coordination == "joint":
             own, offered = self._dealt(track, leader, alive), estimates.started
@@ -167,9 +173,10 @@ class Sender:
 
     def _with_ends(self, packet: Packet, seen: LastSeen, room: int, live: LiveSettings) -> Packet:
         """As many as are due and take a fair part of the `room`, each with its last-seen place."""
-        due = list(self._endings[packet.leader])[: max(room // (8 * ITEM), 1)]
+        endings = self._endings[packet.leader]
+        due = list(endings)[: max(room // (8 * ITEM), 1)]
         while True:
-            scans = last_seen_scans(seen.among(due), packet.step, self.units)
+            scans = last_seen_scans(seen.among(endings.with_place(due)), packet.step, self.units)
             packet = dataclasses.replace(packet, ended=tuple(sorted(due)), scans=scans)
             if not scans or (bits := self._bits(packet)) <= room // 2:
                 return packet
@@ -186,21 +193,9 @@ class Sender:
         return len(encode(packet, self.units))
 
     def _framed(self, packet: Packet) -> bytes:
-        endings = self._endings[packet.leader]
-        for track in packet.ended:  # It goes to the back of the queue.
-            if repeats := endings.pop(track) - 1:
-                endings[track] = repeats
+        self._endings[packet.leader].told(packet.ended)
         context = () if packet.sync else (self.units.digest, self._epoch, packet.step)
         return self._framing.frame(encode(packet, self.units), context)
-
-    def _note_ends(
-        self, leader: int, ended: Sequence[int], news: Collection[int], held: np.ndarray
-    ) -> None:
-        """Those of `ended` that are not `news` are reminders, which go last and only once."""
-        endings = {i: END_REPEATS for i in ended if i in news} | self._endings.get(leader, {})
-        endings |= {i: 1 for i in ended if i not in endings}
-        living = set(held.tolist())
-        self._endings[leader] = {track: n for track, n in endings.items() if track not in living}
 
     def _dealt(self, track: np.ndarray, leader: int, alive: list[int]) -> np.ndarray:
         return track // self.units.run % len(alive) == alive.index(leader)

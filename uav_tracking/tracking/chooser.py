@@ -1,6 +1,5 @@
 """Which readings each uplink carries: first those that start a track, then the policy's picks."""
 
-import collections
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
@@ -52,7 +51,7 @@ class Chooser:
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
-        self._reminders: dict[int, Reminders] = collections.defaultdict(Reminders)
+        self._reminders: dict[int, Reminders] = {}
 
     def choose(
         self,
@@ -62,6 +61,7 @@ class Chooser:
         leaders: Mapping[int, LiveSettings],
         alive: Collection[int],
         caps_of: Callable[[int, LiveSettings], np.ndarray | None],
+        has_spare: Callable[[int, int, LiveSettings], bool],
     ) -> list[Uplink]:
         """The uplink of each of `leaders`, given the control unit's `forecast` for this step.
 
@@ -86,7 +86,10 @@ class Chooser:
             picks = picks[heard.leader[picks] == index]
             sent, sizes = heard.sendable.take(picks), (int(caps[index]), int(heard.gathered[index]))
             restart = tuple(sorted(set(sent["target"][heard.wanted[picks]].tolist())))
-            again = self._reminders[index].due(scans.step, tracked, live.link_rate, settings)
+            if index not in self._reminders:
+                self._reminders[index] = Reminders(index)
+            pace = live.link_rate, has_spare(index, scans.step, live)
+            again = self._reminders[index].due(scans.step, tracked, *pace, settings)
             ended = tuple(sorted({*tracked.ended, *again}))
             uplinks.append(
                 Uplink(

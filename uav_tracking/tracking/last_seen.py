@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from uav_tracking.config.settings import FilterSettings
+from uav_tracking.config.settings import FilterSettings, LeaderSettings
 from uav_tracking.tracking.roster import leader_bit
 from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink
 
@@ -18,8 +18,15 @@ Seen = TypeVar("Seen", bound=LastSeen)
 
 ROUND_STEPS = 20
 """Where the link has room, every target has its turn within this many steps."""
-TURN_BYTES = 600
-"""A link_rate pays for one turn in this many bytes, of which the turn takes about 12."""
+IDLE_BYTES, BUSY_BYTES = 300, 1500
+"""Of a link_rate, so many pay for a turn of about 12 bytes: with rate to spare, and without."""
+SAVED_TURNS = 4
+"""So many are kept back for targets that have had none yet."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Queued(LastSeen):
+    turn: np.ndarray  # The step of its latest turn. The least goes next.
 
 
 class Reminders:
@@ -29,35 +36,37 @@ class Reminders:
     that the control unit would have dropped it by itself.
     """
 
-    def __init__(self) -> None:
-        self._step, self._credit = -1, 0.0
-        self._ever = NONE_SEEN
-        self._latest = [-1, -1]  # The ids that had the last turn.
+    def __init__(self, leader: int) -> None:
+        self._leader, self._step, self._credit = leader, -1, float(SAVED_TURNS)
+        self._queue = _Queued(**vars(NONE_SEEN), turn=NONE_SEEN.step)
 
     def due(
-        self, step: int, tracked: Tracked, link_rate: int, settings: FilterSettings
+        self, step: int, tracked: Tracked, link_rate: int, has_spare: bool, settings: LeaderSettings
     ) -> list[int]:
         """The ids to end again in this step."""
-        lapse, self._step = step - self._step, step
-        kept = tracked.last_seen.track
-        if not tracked.last_seen and not self._ever:
+        lapse, self._step, kept, queue = step - self._step, step, tracked.last_seen, self._queue
+        if not kept and not queue:
             return []
-        ever = self._ever[(step - self._ever.step) * settings.step_period <= settings.memory]
-        self._ever = _newest(ever.joined(tracked.last_seen))
-        held = np.concatenate((kept, tracked.estimates.track, tracked.rows["target"]))
-        given_up = self._ever.track[~np.isin(self._ever.track, held)]
-        turns = math.ceil(max(len(kept), len(given_up)) / ROUND_STEPS)
+        # New ones go first, as a busy link has left out their places. Joint leaders share them.
+        sharers = settings.num_leaders if settings.coordination == "joint" else 1
+        first = np.where((kept.track - self._leader) % sharers, step, -1)
+        queue = queue[(step - queue.step) * settings.step_period <= settings.memory]
+        self._queue = queue = _newest(queue.joined(_Queued(**vars(kept), turn=first)))
+        is_kept = np.isin(queue.track, kept.track)
+        is_back = np.isin(queue.track, np.append(tracked.estimates.track, tracked.rows["target"]))
+        waits = ~np.isin(queue.track, tracked.ended)
+        groups = (waits & is_kept).nonzero()[0], (waits & ~is_kept & ~is_back).nonzero()[0]
+        turns = math.ceil(max(map(len, groups)) / ROUND_STEPS)
         if link_rate:
-            earned = lapse * settings.step_period * link_rate / (8 * TURN_BYTES)
-            self._credit = min(self._credit + earned, turns + 1)
-            turns = min(turns, int(self._credit))
+            earned = lapse * settings.step_period * link_rate / 8
+            earned /= IDLE_BYTES if has_spare else BUSY_BYTES
+            self._credit = min(self._credit + earned, SAVED_TURNS + turns + 1)
+            saved = max(SAVED_TURNS - int((queue.turn[groups[0]] < 0).sum()), 0)
+            turns = min(turns, max(int(self._credit) - saved, 0))
             self._credit -= turns
-        due = []
-        for kind, ids in enumerate((kept, given_up)):
-            if own := np.roll(ids, -ids.searchsorted(self._latest[kind], "right"))[:turns].tolist():
-                due += own
-                self._latest[kind] = own[-1]
-        return due
+        rows = np.hstack([own[queue.turn[own].argsort(kind="stable")[:turns]] for own in groups])
+        queue.turn[rows] = step
+        return queue.track[rows].tolist()
 
 
 @dataclasses.dataclass(frozen=True)
