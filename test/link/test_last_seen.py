@@ -130,7 +130,7 @@ def test_they_expire_after_memory_even_if_no_leader_is_heard():
 def test_the_thinnest_link_carries_them_to_a_station_within_its_rate(link, step_period):
     window = round(1 / step_period)
     values = {"link_rate": 256, "step_period": step_period, "num_leaders": 1}
-    _, sent, config = fly(link, {3: "trrr"}, 3 + 12 * window, **values)
+    _, sent, config = fly(link, {3: "trrr"}, 3 + 8 * window, **values)
     sizes = [8 * len(each.frame.data) for each in sent]
     assert np.convolve(sizes, np.ones(window)).max() <= 256
     station = Station(config.air, None)

@@ -61,8 +61,8 @@ class Reminders:
             earned = lapse * settings.step_period * link_rate / 8
             earned /= IDLE_BYTES if has_spare else BUSY_BYTES
             self._credit = min(self._credit + earned, SAVED_TURNS + turns + 1)
-            saved = max(SAVED_TURNS - int((queue.turn[groups[0]] < 0).sum()), 0)
-            turns = min(turns, max(int(self._credit) - saved, 0))
+            paid, new = int(self._credit), int((queue.turn[groups[0]] < 0).sum())
+            turns = min(turns, paid, max(new, paid - SAVED_TURNS))
             self._credit -= turns
         rows = np.hstack([own[queue.turn[own].argsort(kind="stable")[:turns]] for own in groups])
         queue.turn[rows] = step
