@@ -31,7 +31,7 @@ class RunView:
 
     def __init__(self, figure: Figure, run_info: RunInfo) -> None:
         figure.clear()
-        self._bounds = run_info.bounds
+        self._bounds, self._limits = run_info.bounds, tuple[float, ...]()
         self._map = figure.add_axes(MAP_BOX, aspect="equal", xlabel="x (m)", ylabel="y (m)")
         self._map.spines[["right", "top"]].set_visible(False)
         self._chart = style_axes(figure.add_axes(CHART_BOX, xlabel="time (s)"))
@@ -49,7 +49,9 @@ class RunView:
             artist.remove()
         low, high = np.reshape(scene.bounds or self._bounds, (2, 2))
         low, high = (low, high) + (high - low).max() * np.array([[-0.02], [0.02]])
-        self._map.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        if (limits := (*low, *high)) != self._limits:  # Otherwise the user's zoom stays.
+            self._map.set(xlim=limits[::2], ylim=limits[1::2])
+            self._limits = limits
         font_size = font_in_metres(high - low, np.multiply(SIZE, MAP_BOX[2:]))
         for name, line in self._lines.items():
             shape = scene.shapes.get(name, np.empty((0, 2)))
