@@ -1,0 +1,244 @@
+"""Find the steady offset that brings one sensor's detections onto those of the others.
+
+It is a robust registration of point sets. A detection is of the same target as the likeliest of
+its candidates, or of none. Guesses drawn from single pairs, as in RANSAC, start an expectation-
+maximization of the offset and of the noise's scale. Places are complex numbers x + iy.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.tracking.audit.sightings import Pairs, Sightings
+
+TERMS = X, Y, TURN, RANGE, SCALE = range(5)
+"""A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + RANGE."""
+FAULTS = ((TURN,), (RANGE,), (SCALE,), (X, Y), (TURN, RANGE), (X, Y, TURN), tuple(TERMS))
+LEAST_SCANS, LEAST_SHARE = 12, 0.15
+"""The scans, and the share of the sensor's detections, that must bear an offset out."""
+HARMFUL = 1.2
+"""An offset counts from this many deviations of the difference between two detections."""
+NEAR = 1 / 3
+"""Past this share of their distance, two unnamed detections may well be of two targets."""
+INDEPENDENT, TERM_COST = 100, 8.0
+"""Errors last, so more pairs count as this many. Each term of a fault must save this much χ²."""
+SCALES = (0.2, 8.0)
+"""How many times the stated noise the true one may be."""
+
+
+class Correction(NamedTuple):
+    sensor: int
+    terms: dict[int, float]
+
+
+class Disagreement(NamedTuple):
+    corrections: list[Correction]  # One, or either of two where the geometry cannot tell.
+    distance: float  # By which the detections are usually off, in m.
+    evidence: float  # The log-likelihood that the correction gains.
+
+
+class _Fit(NamedTuple):
+    terms: np.ndarray
+    scale: float
+    weight: np.ndarray  # (rows,) the chance that each detection is of its best candidate's target.
+    best: np.ndarray  # (rows,) that candidate.
+    score: float
+
+
+def disagreements(samples: Mapping[int, Pairs], most: int = 3) -> list[Disagreement]:
+    """The worst first. Each is mended before the next is sought, as it makes others look wrong."""
+    found, suspects = [], dict(samples)
+    while len(found) < most:
+        each = {sensor: examine(pairs) for sensor, pairs in suspects.items()}
+        if not (left := {sensor: one for sensor, one in each.items() if one}):
+            break
+        found.append(left.pop(max(left, key=lambda sensor: left[sensor].evidence)))
+        sensor, terms = found[-1].corrections[0]
+        named = {correction.sensor for correction in found[-1].corrections}
+        vector = np.array([terms.get(term, 0.0) for term in TERMS])
+        suspects = {i: _mended(suspects[i], sensor, vector) for i in left.keys() - named}
+    return found
+
+
+def examine(pairs: Pairs) -> Disagreement | None:
+    """What is wrong with the sensor of `pairs.own`, if anything."""
+    if len(np.unique(pairs.step)) < LEAST_SCANS:
+        return None
+    fit = _refined(pairs, np.zeros(5), TERMS)
+    if fit.weight.mean() < 0.7 or fit.scale > 2:
+        rival = _refined(pairs, _best_guess(pairs, _guesses(pairs)), TERMS)
+        fit = max(fit, rival, key=lambda each: each.score)
+    rows = (fit.weight > 0.5).nonzero()[0]
+    if len(np.unique(pairs.step[rows])) < LEAST_SCANS or len(rows) < LEAST_SHARE * len(fit.best):
+        return None
+    own, other = (_picked(side, rows, fit.best[rows]) for side in (pairs.own, pairs.other))
+    move = _corrected(own, fit.terms) - own.place
+    size = np.sqrt(np.median(_squared(move, own, other)))
+    unmoved = _refined(pairs, np.zeros(5), ())
+    # Detections that agree as they are speak against it.
+    lost = (_weighed(pairs, np.zeros(5), fit.scale).weight > 0.5) & (fit.weight < 0.5)
+    if size < HARMFUL * max(fit.scale, 0.7) or lost.sum() > len(rows) / 4:
+        return None
+    distance = float(np.median(np.abs(move)))
+    near = distance < NEAR * min(np.median(np.abs(side.ray)) for side in (own, other))
+    if fit.score - unmoved.score < 2 * TERM_COST:
+        return None
+    if not (near or (own.named & other.named).mean() > 0.5 or _is_unique(pairs, fit, rows)):
+        return None
+    return Disagreement(_blamed(own, other, fit), distance, fit.score - unmoved.score)
+
+
+def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
+    """The simplest fault that explains the matches. If one sensor made them all, it may be its."""
+    sides = [(own, other)]
+    if (mostly := other.sensor == np.bincount(other.sensor).argmax()).mean() > 0.9:
+        sides = [(own[mostly], other[mostly]), (other[mostly], own[mostly])]
+    found = []
+    for suspect, witness in sides:
+        costs = []
+        for fault in FAULTS:
+            terms, weight = np.zeros(5), np.ones(len(suspect.ray))
+            for _ in range(5):
+                terms = _stepped(suspect, witness, weight, terms, fault)
+            squared = _squared(witness.place - _corrected(suspect, terms), suspect, witness, terms)
+            misfit = squared.mean() / fit.scale**2 * min(len(weight), INDEPENDENT)
+            costs.append((misfit + TERM_COST * len(fault), {i: float(terms[i]) for i in fault}))
+        cost, values = min(costs, key=lambda each: each[0])
+        found.append((cost, Correction(int(suspect.sensor[0]), values)))
+    least = min(cost for cost, _ in found)
+    return sorted(each for cost, each in found if cost < least + TERM_COST / 2)
+
+
+def _is_unique(pairs: Pairs, fit: _Fit, rows: np.ndarray) -> bool:
+    """Whether several targets match at once, and no other shift does nearly as well.
+
+    Some shift lays any target on any other, and many lay one row of vehicles on another.
+    """
+    own = _with_terms(pairs.own, fit.terms)
+    taken = _squared(pairs.other.place - own.place, own, pairs.other) < (5 * fit.scale) ** 2
+    rest = dataclasses.replace(pairs, own=own, valid=pairs.valid & ~taken)
+    if len(rows) < 1.5 * len(np.unique(pairs.step[rows])) or not rest.valid.any():
+        return False
+    guesses = _guesses(rest)
+    shift = _best_guess(rest, guesses[~guesses[:, TURN:].any(axis=1)], (fit.scale,))
+    return bool(_weighed(rest, shift, fit.scale).weight.sum() < 0.45 * len(rows))
+
+
+def _guesses(pairs: Pairs) -> np.ndarray:
+    """(n, 5): corrections that each lay one detection on a candidate, or two on two."""
+    rows = pairs.valid.any(axis=1).nonzero()[0]
+    rows = np.unique(np.random.default_rng(0).choice(rows, 14))
+    seeds, columns = pairs.valid[rows].nonzero()
+    own, other = (_picked(side, rows[seeds], columns) for side in (pairs.own, pairs.other))
+    wanted, count = other.place - own.origin, len(seeds)
+    one = np.zeros((3, count, 5))
+    one[0, :, X], one[0, :, Y] = (wanted - own.ray).real, (wanted - own.ray).imag
+    one[1, :, TURN] = np.angle(wanted * own.ray.conj())
+    one[2, :, RANGE] = np.abs(wanted) - np.abs(own.ray)
+    first, second = np.triu_indices(count, 1)
+    ours, theirs = own.ray[first] - own.ray[second], wanted[first] - wanted[second]
+    noise = np.sqrt(np.median(own.along + own.across))
+    alike = ((np.abs(np.abs(ours) - np.abs(theirs)) + noise) / (np.abs(ours) + 1e-9)).argsort()[:40]
+    turn = np.angle(theirs * ours.conj())[alike]
+    shift = wanted[first[alike]] - own.ray[first[alike]] * np.exp(1j * turn)
+    two = np.column_stack((shift.real, shift.imag, turn, 0 * turn, 0 * turn))
+    return np.vstack((*one[:2], one[2, columns == 0], two))
+
+
+def _best_guess(
+    pairs: Pairs, guesses: np.ndarray, scales: tuple[float, ...] = (1.5, 5.0)
+) -> np.ndarray:
+    some = pairs[np.random.default_rng(1).permutation(len(pairs.step))[:48]]
+    off = some.other.place - _corrected(some.own, guesses.T[..., None, None])
+    squared = np.where(some.valid, _squared(off, some.own, some.other), np.inf).min(axis=-1)
+    peak = _peak(some)[:, 0]
+    scores = [np.log1p(peak / k**2 * np.exp(-squared / (2 * k**2))).sum(axis=1) for k in scales]
+    return guesses[np.max(scores, axis=0).argmax()]
+
+
+def _refined(pairs: Pairs, terms: np.ndarray, free: tuple[int, ...] | range) -> _Fit:
+    fit, rows = _weighed(pairs, terms, 4.0), np.arange(len(pairs.step))
+    for _ in range(8):
+        own, other = (_picked(side, rows, fit.best) for side in (pairs.own, pairs.other))
+        terms = _stepped(own, other, fit.weight, terms, free)
+        squared = _squared(other.place - _corrected(own, terms), own, other, terms)
+        scale = np.sqrt(fit.weight @ squared / (2 * fit.weight.sum() + 1e-9))
+        last, fit = fit, _weighed(pairs, terms, float(np.clip(scale, *SCALES)))
+        if abs(fit.score - last.score) < 1:
+            break
+    return fit
+
+
+def _weighed(pairs: Pairs, terms: np.ndarray, scale: float) -> _Fit:
+    off = pairs.other.place - _corrected(pairs.own, terms)
+    squared = _squared(off, pairs.own, pairs.other, terms) / scale**2
+    odds = _peak(pairs) / scale**2 * np.exp(-squared / 2) * pairs.valid
+    best = odds.max(axis=1)
+    return _Fit(terms, scale, best / (1 + best), odds.argmax(axis=1), float(np.log1p(best).sum()))
+
+
+def _peak(pairs: Pairs) -> np.ndarray:
+    """The density of a perfect match, over that of detections strewn across the sensor's reach."""
+    mean, skew = _noise(pairs.own, pairs.other)
+    reach_squared = np.mean(np.abs(pairs.own.ray) ** 2)
+    return reach_squared / pairs.crowd[:, None] / (2 * np.sqrt(mean**2 - np.abs(skew) ** 2))
+
+
+def _stepped(
+    own: Sightings,
+    other: Sightings,
+    weight: np.ndarray,
+    terms: np.ndarray,
+    free: tuple[int, ...] | range,
+) -> np.ndarray:
+    """One Gauss-Newton step in the `free` terms. Those that the geometry leaves open stay put."""
+    place, (mean, skew) = _corrected(own, terms), _noise(own, other, terms[TURN])
+    ray, ones = place - own.origin - complex(terms[X], terms[Y]), np.ones(len(place))
+    turned = own.ray * np.exp(1j * terms[TURN])
+    slopes = np.array((ones, 1j * ones, 1j * ray, turned / np.abs(turned), turned))
+    slopes[SCALE] *= np.exp(terms[SCALE])
+    slopes = slopes[list(free)]
+    whitened = weight * (mean * slopes - skew * slopes.conj()) / (mean**2 - np.abs(skew) ** 2)
+    normal, pull = (whitened.conj() @ slopes.T).real, (whitened.conj() @ (other.place - place)).real
+    terms = terms.copy()
+    terms[list(free)] += np.linalg.solve(normal + np.diag(1e-4 * normal.diagonal() + 1e-30), pull)
+    terms[SCALE] = np.clip(terms[SCALE], -2, 2)
+    return terms
+
+
+def _noise(own: Sightings, other: Sightings, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of their difference z, as ½E|z|² and ½E[z²]."""
+    ours, theirs = ((side.along - side.across) * side.ray / side.ray.conj() for side in (own, other))
+    mean = own.along + own.across + other.along + other.across
+    return mean / 2, (ours * np.exp(2j * turn) + theirs) / 2
+
+
+def _squared(
+    off: np.ndarray, own: Sightings, other: Sightings, terms: np.ndarray | None = None
+) -> np.ndarray:
+    """The squared Mahalanobis length of a difference."""
+    mean, skew = _noise(own, other, 0.0 if terms is None else terms[TURN])
+    squared = mean * (off.real**2 + off.imag**2) - (skew.conj() * off * off).real
+    return squared / (mean**2 - np.abs(skew) ** 2)
+
+
+def _corrected(seen: Sightings, terms: np.ndarray) -> np.ndarray:
+    stretch = np.exp(terms[SCALE]) + terms[RANGE] / np.abs(seen.ray)
+    return seen.origin + terms[X] + 1j * terms[Y] + seen.ray * stretch * np.exp(1j * terms[TURN])
+
+
+def _with_terms(seen: Sightings, terms: np.ndarray, which: np.ndarray | bool = True) -> Sightings:
+    origin = seen.origin + complex(terms[X], terms[Y]) * which
+    ray = np.where(which, _corrected(seen, terms) - origin, seen.ray)
+    return dataclasses.replace(seen, origin=origin, ray=ray)
+
+
+def _mended(pairs: Pairs, sensor: int, terms: np.ndarray) -> Pairs:
+    other = _with_terms(pairs.other, terms, pairs.other.sensor == sensor)
+    return dataclasses.replace(pairs, other=other)
+
+
+def _picked(seen: Sightings, rows: np.ndarray, columns: np.ndarray) -> Sightings:
+    return Sightings(*(column[rows, columns] for column in vars(seen).values()))

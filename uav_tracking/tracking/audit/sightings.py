@@ -1,0 +1,211 @@
+"""A bounded sample of each sensor's raw detections, beside what was seen at about the same time.
+
+Places are complex numbers x + iy.
+"""
+
+import collections
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.config.settings import SharedSettings
+from uav_tracking.models.columns import Columns
+from uav_tracking.models.locate import places, placing_rows
+from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
+
+SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
+"""The most scans that are kept of a sensor, detections of a scan, candidates for a detection, and
+other sensors that offer them."""
+STRETCH = 1.5
+"""A detection is moved in time by at most this many of the intervals that gave its velocity."""
+SWERVE = 0.15
+"""The error of that move, as a share of its length."""
+LOOSE = 40
+"""The most unassigned detections of a scan that are tried for lying on a line."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Sightings(Columns):
+    """Detections that each give a place, with the noise that their sensor stated."""
+
+    sensor: np.ndarray
+    track: np.ndarray  # Its name, or else the id of its track, or else UNNAMED.
+    named: np.ndarray
+    time: np.ndarray
+    origin: np.ndarray  # Where the sensor was.
+    ray: np.ndarray  # From there to the detection.
+    along: np.ndarray  # The variance along the ray,
+    across: np.ndarray  # and across it.
+
+    @property
+    def place(self) -> np.ndarray:
+        return self.origin + self.ray
+
+
+@dataclasses.dataclass(frozen=True)
+class Pairs(Columns):
+    """A row for each detection of one sensor, and a column for each that may be of its target."""
+
+    own: Sightings  # Both sides are at one time.
+    other: Sightings
+    valid: np.ndarray
+    crowd: np.ndarray  # (rows,) how many detections another sensor has in a scan.
+    step: np.ndarray  # (rows,)
+
+
+class Sample(NamedTuple):
+    """What is kept of one scan."""
+
+    pairs: Pairs | None
+    assigned: int
+    lined_up: float  # Unassigned detections on a line with the scans around, less those by chance.
+    speed: float  # Theirs, in m/s.
+
+
+class _Step:
+    def __init__(self, time: float, raw: np.ndarray, tracked: np.ndarray, range_model: str) -> None:
+        self.time, self._rows = time, (raw, tracked, range_model)
+        self._all: Sightings | None = None
+
+    def of(self, sensor: int) -> Sightings:
+        """Worked out only if asked for, as most steps are in no sample."""
+        if self._all is None:
+            raw, tracked, range_model = self._rows
+            placing = placing_rows(raw := canonical(raw))
+            found, rows = places(raw, placing, range_model), raw.take(placing[:, 0])
+            self._all = Sightings(
+                rows["sensor"],
+                tracked["target"][placing[:, 0]],
+                rows["target"] != UNNAMED,
+                self.time + rows["time_offset"].astype(float),
+                rows["sensor_x"] + 1j * rows["sensor_y"],
+                np.maximum(found.distance, 1e-9) * (found.direction @ (1, 1j)),
+                *found.variance.T,
+            )
+        return self._all[slice(*self._all.sensor.searchsorted((sensor, sensor + 1)))]
+
+
+@dataclasses.dataclass
+class _Sensor:
+    steps: collections.deque[_Step]  # Its last three that had detections.
+    samples: list[Sample]
+    count: int = 0
+    stride: int = 1
+
+
+class Sampler:
+    """It keeps every scan at first, then every second one, and so on, to span the whole run.
+
+    Once they span about `horizon` scans, the oldest give way.
+    """
+
+    def __init__(self, settings: SharedSettings, horizon: float = math.inf) -> None:
+        self._settings, self._horizon = settings, horizon
+        self._sensors: dict[int, _Sensor] = {}
+
+    def add(self, step: int, raw: np.ndarray, tracked: np.ndarray) -> None:
+        """`tracked` holds the rows `raw` in canonical order, with the ids of their tracks."""
+        now = _Step(step * self._settings.step_period, raw, tracked, self._settings.range_model)
+        heard = np.bincount(raw["sensor"][raw["kind"] != SCAN]).nonzero()[0].tolist()
+        for index in heard:
+            if index not in self._sensors:
+                self._sensors[index] = _Sensor(collections.deque(maxlen=3), [])
+            self._sensors[index].steps.append(now)
+        # Sensors take turns, so that no step pays for all of them.
+        due = []
+        for index in heard:
+            sensor = self._sensors[index]
+            sensor.count += 1
+            due += [(-sensor.count / sensor.stride, index)] * (sensor.count >= sensor.stride)
+        for _, index in sorted(due)[:2]:
+            sensor = self._sensors[index]
+            sensor.count = 0
+            sensor.samples.append(Sample(self._pairs(index, step), *self._lined_up(index)))
+            if len(sensor.samples) > SCANS and sensor.stride * SCANS < self._horizon:
+                sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
+            del sensor.samples[:-SCANS]
+
+    @property
+    def samples(self) -> dict[int, list[Sample]]:
+        return {index: sensor.samples for index, sensor in sorted(self._sensors.items())}
+
+    def _moving(self, index: int) -> tuple[Sightings, np.ndarray, np.ndarray]:
+        """A sensor's last detections, their velocities, and the intervals that gave those, or 0.
+
+        A track's own velocity will not do: sensors that disagree pull it to and fro.
+        """
+        steps = self._sensors[index].steps
+        now, before = steps[-1].of(index), steps[max(len(steps) - 2, 0)].of(index)
+        if not len(before.track):
+            return now, np.zeros_like(now.ray), np.zeros_like(now.time)
+        order = before.track.argsort(kind="stable")
+        before = before[order[before.track[order].searchsorted(now.track, "right") - 1]]
+        same = (before.track == now.track) & (now.track != UNNAMED)
+        interval = np.maximum(now.time - before.time, 0) * same
+        return now, (now.place - before.place) / np.where(interval, interval, np.inf), interval
+
+    def _pairs(self, index: int, step: int) -> Pairs | None:
+        rng, others = np.random.default_rng(step), [i for i in self._sensors if i != index]
+        if not others:
+            return None
+        own, velocity, interval = self._moving(index)
+        others.sort(key=lambda i: (-self._sensors[i].steps[-1].time, rng.random()))
+        parts = [self._moving(i) for i in others[:NEIGHBOURS]]
+        other = Sightings.joined(*(part[0] for part in parts))
+        if not len(own.track) or not len(other.track):
+            return None
+        its_velocity, its_interval = (np.hstack([part[i] for part in parts]) for i in (1, 2))
+        rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[:DETECTIONS, None]
+        lag = other.time - own.time[rows]
+        # One side must be on a track, so that clutter is not compared with clutter.
+        valid = (own.track[rows] != UNNAMED) | (other.track != UNNAMED)
+        valid &= ~(own.named[rows] & other.named) | (own.track[rows] == other.track)
+        valid &= np.abs(lag) <= STRETCH * np.maximum(interval[rows], its_interval) + 1e-3
+        moves_own = interval[rows] >= np.where(interval[rows] >= np.abs(lag), 0, its_interval)
+        move = np.where(moves_own, velocity[rows], its_velocity) * lag
+        apart = np.abs(own.place[rows] + move - other.place) * (1 + 2 * (other.track == UNNAMED))
+        nearest = np.where(valid, apart, np.inf).argsort(axis=1, kind="stable")
+        columns = nearest[:, np.minimum(np.arange(CANDIDATES), nearest.shape[1] - 1)]
+        valid, move, moves_own = (
+            np.take_along_axis(each, columns, 1) for each in (valid, move, moves_own)
+        )
+        valid[:, nearest.shape[1] :] = False
+        pairs = Pairs(
+            _moved(own[rows.repeat(CANDIDATES, 1)], move * moves_own),
+            _moved(other[columns], -move * ~moves_own),
+            valid,
+            np.full(len(rows), max(len(other.track) / len(parts), 1)),
+            np.full(len(rows), step),
+        )
+        return pairs[valid[:, 0]] if valid.any() else None
+
+    def _lined_up(self, index: int) -> tuple[int, float, float]:
+        """A target that has no track still moves straight through three scans, as clutter does not.
+
+        Chance puts as many into the gate as into each equal area of the ring around it.
+        """
+        scans = [step.of(index) for step in self._sensors[index].steps]
+        assigned = int((scans[len(scans) // 2].track != UNNAMED).sum())
+        loose = [(scan.track == UNNAMED).nonzero()[0] for scan in scans]
+        if len(loose) < 3 or not all(0 < len(each) <= LOOSE for each in loose):
+            return assigned, 0.0, 0.0
+        first, middle, last = (
+            scan[rows] for scan, rows in zip(scans, np.ix_(*loose), strict=True)
+        )
+        velocity = (last.place - first.place) / np.maximum(last.time - first.time, 1e-6)
+        off = first.place + velocity * (middle.time - first.time) - middle.place
+        off *= np.abs(middle.ray) / middle.ray
+        squared = (off.real**2 / middle.along + off.imag**2 / middle.across) / 1.5
+        inside, ring = squared < 9, (squared >= 9) & (squared < 27)
+        speeds = np.abs(np.broadcast_to(velocity, inside.shape)[inside])
+        excess = inside.any(axis=(0, 2)).sum() - np.minimum(ring.sum(axis=(0, 2)) / 2, 1).sum()
+        return assigned, float(excess), float(np.median(speeds)) if len(speeds) else 0.0
+
+
+def _moved(seen: Sightings, move: np.ndarray) -> Sightings:
+    doubt = np.abs(SWERVE * move) ** 2
+    return dataclasses.replace(
+        seen, ray=seen.ray + move, along=seen.along + doubt, across=seen.across + doubt
+    )
