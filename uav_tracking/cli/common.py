@@ -4,6 +4,7 @@ import argparse
 import itertools
 import shlex
 import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -108,6 +109,32 @@ def show_progress(done: int, total: int) -> None:
         print("\x1b[K" + line * (done < total), end="\r", file=sys.stderr, flush=True)
     elif done < total and 3 * done // total > 3 * (done - 1) // total:
         print(line, file=sys.stderr, flush=True)
+
+
+class StepProgress:
+    """How far a long run has come. A short one shows nothing."""
+
+    def __init__(self) -> None:
+        self._terminal, self._due = sys.stderr.isatty(), 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        self._due = self._due or now + 2
+        if now >= self._due:
+            self._due = now + (0.2 if self._terminal else 5)
+            line = f"tracking: step {done:,}" + (f" of {total:,}" if total else "")
+            line = f"\x1b[K{line}\r" if self._terminal else f"{line}\n"
+            print(line, end="", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        print("\x1b[K" * self._terminal, end="", file=sys.stderr, flush=True)
+
+
+def show_verdict(report: Row) -> None:
+    """On one line, so that a setting in it can be copied and searched for."""
+    if "verdict" in report:
+        sys.stdout.flush()
+        print(f"verdict: {report['verdict']}", file=sys.stderr)
 
 
 def show_fitted(fitted: Mapping[str, Any]) -> None:

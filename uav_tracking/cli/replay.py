@@ -9,6 +9,7 @@ from uav_tracking.bags.recording import looks_like_bag
 from uav_tracking.cli.analyze import add_namespace_option, chosen_namespace, warn_if_partial
 from uav_tracking.cli.common import (
     TRACKING_COLUMNS,
+    StepProgress,
     add_policies_option,
     add_run_options,
     format_table,
@@ -16,6 +17,7 @@ from uav_tracking.cli.common import (
     print_report,
     show_fitted,
     show_progress,
+    show_verdict,
     unused_folder,
 )
 from uav_tracking.config.parameters import Config
@@ -54,12 +56,18 @@ def run(arguments: argparse.Namespace) -> None:
         chosen_namespace(arguments),
         progress=show_progress,
         remaps=_remaps(arguments.ros_words),
+        tracking=(progress := StepProgress()),
     )
     out = arguments.out
     recorded = looks_like_bag(path) and not any(layer.get("sensors") for layer in layers)
     if not (out or arguments.json or recorded) and os.access(".", os.W_OK):
         out = unused_folder(f"{path.stem}_replay")
-    report = replay.save(out) if out else replay.run()[0]
+    try:
+        report = replay.save(out) if out else replay.run()[0]
+    finally:
+        progress.clear()
+    if skipped := report.get("skipped_steps"):
+        print(f"skipped {skipped:,} steps in which no sensor scanned", file=sys.stderr)
     show_fitted(report.get("fitted", {}))
     # There is one instance, so no median; and without a truth, no error.
     known = {name for row in report["results"] for name, value in row.items() if value == value}
@@ -70,6 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
     warn_if_partial(report)
     if out:
         print(f"tracks, tables and pictures: {out}", file=sys.stderr)
+    show_verdict(report)
 
 
 def _remaps(words: list[str]) -> dict[str, str]:
@@ -85,7 +94,4 @@ def _show_sensors(rows: list[Row]) -> None:
     columns = ["sensor", "readings", "refused"]
     columns += [name for name in list(rows[0])[4:] if any(abs(row[name]) > 0 for row in rows)]
     print("\n" + format_table(rows[:MAX_SHOWN], columns))
-    print(
-        f"Under {rows[0]['policy']}. nis is the mean squared normalized innovation. Trust a sensor "
-        "with few refused, a mean near 0 and a nis near 1 or below."
-    )
+    print(f"Under {rows[0]['policy']}. nis is the mean squared normalized innovation, ideally 1.")

@@ -15,6 +15,7 @@ from uav_tracking.cli.common import (
     print_report,
     show_fitted,
     show_progress,
+    show_verdict,
 )
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain, choose, parameters, parse_flag
@@ -149,6 +150,7 @@ def _report(
 ) -> None:
     config, tally, pacing = outputs.run_info.config, outputs.tally, monitor.pacing
     report = summary(as_plain(config), [tally.row(config)], **{"steps": tally.steps} | pacing)
+    report |= monitor.node.verdicts.fields()
     if arguments.out:
         from uav_tracking.drawing.scene_figure import save_run
 
@@ -168,3 +170,4 @@ def _report(
         print(f"bag: {deployment.record}", file=sys.stderr)
     if arguments.out:
         print(f"picture: {arguments.out / 'run.png'}", file=sys.stderr)
+    show_verdict(report)

@@ -77,11 +77,12 @@ def sized_world(paths: Paths, config: Config, given: Mapping[str, Any]) -> dict[
     return values
 
 
-def true_steps(paths: Paths, run_info: RunInfo) -> Iterator[Truth]:
-    """Those of the run's targets that have a path, at each of its steps."""
+def true_steps(paths: Paths, run_info: RunInfo, only: np.ndarray | None = None) -> Iterator[Truth]:
+    """Those of the run's targets that have a path, at each of its steps, or `only` at these."""
     config, ids = run_info.config, np.arange(len(run_info.targets))
-    for first in range(0, config.steps, _CHUNK):
-        steps = np.arange(first, min(first + _CHUNK, config.steps))
+    wanted = range(config.steps) if only is None else only
+    for first in range(0, len(wanted), _CHUNK):
+        steps = np.asarray(wanted[first : first + _CHUNK])
         positions, elapsed = np.full((len(steps), len(ids), 2), np.nan), steps * config.step_period
         for target, name in enumerate(run_info.targets):
             if name in paths:

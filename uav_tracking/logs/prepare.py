@@ -1,6 +1,7 @@
 """Open a run's source, and work out from its files the settings that the user did not give."""
 
 import itertools
+import logging
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from uav_tracking.logs.source import LogSource, open_log
 from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, join
 from uav_tracking.simulation.source import Simulation, Source
 
+_LOG = logging.getLogger(__name__)
+
 Progress = Callable[[int, int], None]
 """Told how many parts of the work are done, and of how many."""
 STRETCHES, STRETCH_STEPS, STRETCH_ROWS = 8, 50, 20_000
@@ -23,16 +26,21 @@ AGILITY = ("process_noise", "manoeuvre_steps")
 
 
 def prepare(
-    *layers: Mapping[str, Any], progress: Progress | None = None
+    *layers: Mapping[str, Any],
+    progress: Progress | None = None,
+    doubt: Callable[[str], None] = _LOG.warning,
 ) -> tuple[Source, dict[str, Any]]:
-    """The source, and what was worked out. `layers` hold the user's values and no others."""
+    """The source, and what was worked out. `layers` hold the user's values and no others.
+
+    `doubt` is told, in a sentence, of a fit that should not be believed.
+    """
     config = make_config(*layers)
     given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
     fitted: dict[str, Any] = {}
     if config.detections:
         log, truth = open_log(config)
         if config.fit:
-            fitted = _fit(log, config, given, progress)
+            fitted = _fit(log, config, given, progress, doubt)
         naming = {"labelled": bool(log.targets), "partly_labelled": not log.labelled}
         return LogSource(make_config(fitted, *layers, naming), log, truth), fitted
     if config.truth:
@@ -43,18 +51,22 @@ def prepare(
             named = make_config(fitted, *layers, {"labelled": True, "clutter_rate": 0})
             world = PathSource(named, paths, plane)
             known = {*given, *parameters(Config).keys() - AGILITY - {"fit"}}
-            fitted |= _fit(simulated_log(world), world.run_info.config, known, progress)
+            fitted |= _fit(simulated_log(world), world.run_info.config, known, progress, doubt)
         return PathSource(make_config(fitted, *layers), paths, plane), fitted
     return Simulation(config), fitted
 
 
 def _fit(
-    log: DetectionLog, config: Config, given: Collection[str], progress: Progress | None
+    log: DetectionLog,
+    config: Config,
+    given: Collection[str],
+    progress: Progress | None,
+    doubt: Callable[[str], None],
 ) -> dict[str, Any]:
     """With `fit` off among them, so that typing these values back gives the same run."""
     from uav_tracking.logs.fit import fit_settings  # SciPy is slow to import.
 
-    fitted = fit_settings(log, config, given, progress)
+    fitted = fit_settings(log, config, given, progress, doubt)
     return fitted | {"fit": False} if fitted and "fit" not in given else fitted
 
 

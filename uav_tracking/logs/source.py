@@ -1,12 +1,14 @@
 """A detection log, cut into steps so that it can stand in for the simulation."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from uav_tracking.config.parameters import Config
+from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.errors import InputError
 from uav_tracking.logs.calibration import calibrated, require_known_sensors
 from uav_tracking.logs.detection_log import (
@@ -16,6 +18,7 @@ from uav_tracking.logs.detection_log import (
     read_paths,
     read_truth,
 )
+from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.paths import Paths, PathSource, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
 from uav_tracking.models.kinds import usable, wrap
@@ -66,8 +69,13 @@ class LogSource:
         # Where names are missing, a target that no detection names may still have been seen.
         targets, never_seen = (log.targets, others) if log.labelled else (log.targets + others, ())
         length = min(int(steps[-1]) + 1, config.steps or int(steps[-1]) + 1)
-        most = int(np.unique(steps, return_counts=True)[1].max())
-        refuse_past_limits(config.detections, len(log.sensors), len(targets), length, most)
+        busy, counts = np.unique(steps, return_counts=True)
+        delay = math.ceil(config.link_delay / config.step_period)
+        busy = np.union1d(busy[busy < length], length - 1)
+        run = int(steps_run(busy, delay).sum()) if length <= MAX_STEPS else length
+        refuse_past_limits(config.detections, len(log.sensors), len(targets), run, counts.max())
+        self.busy_steps = steps_to_run(busy, delay)
+        """All but those of long silences."""
         self._config = config = dataclasses.replace(
             config,
             num_uavs=len(log.sensors),
@@ -95,8 +103,8 @@ class LogSource:
             config, log.sensors, targets, _bounds(rows), start, origin_of(log.plane), never_seen
         )
 
-    def truths(self) -> Iterator[Truth]:
-        for truth in true_steps(self._truth, self.run_info):
+    def truths(self, only: np.ndarray | None = None) -> Iterator[Truth]:
+        for truth in true_steps(self._truth, self.run_info, only):
             seen = slice(*self._seen_steps.searchsorted((truth.step, truth.step + 1)))
             truth.in_view[self._seen_targets[seen]] = True
             yield truth

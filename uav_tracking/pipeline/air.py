@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 from uav_tracking.config.settings import AirSettings, LiveSettings
 from uav_tracking.pipeline.link import Link, Sent
+from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.chooser import Chooser
 from uav_tracking.tracking.local_tracker import LocalTracker
 from uav_tracking.tracking.policies.registry import Policy, load_policy
-from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.tracks import Scans
 
 
@@ -18,10 +18,10 @@ class Air:
         self,
         settings: AirSettings,
         find_policy: Callable[[str], Policy] = load_policy,
-        report: SensorReport | None = None,
+        audit: Audit | None = None,
     ) -> None:
         self._tracker = LocalTracker(settings)
-        self.chooser = Chooser(settings, find_policy, report)
+        self.chooser = Chooser(settings, find_policy, audit)
 
     def step(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
         """What each of `leaders` sends over `link`, under its own live settings."""

@@ -1,6 +1,6 @@
 """The swarm's loop without ROS, on the same Air and Ground that the nodes run."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
@@ -14,14 +14,17 @@ from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import Source, briefing
+from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.policies.registry import Policy, load_policy
-from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.tracks import Estimates, Scans
 
 
-def steps_of(source: Source) -> Iterator[tuple[Scans, Truth]]:
+def steps_of(
+    source: Source, truths: Iterable[Truth] | None = None
+) -> Iterator[tuple[Scans, Truth]]:
+    """The scans at each of `truths`, which by default are all that the source has."""
     uavs = range(source.run_info.config.num_uavs)
-    for truth in source.truths():
+    for truth in truths or source.truths():
         yield Scans(truth.step, join(source.scans(uavs, truth))), truth
 
 
@@ -34,14 +37,14 @@ class Swarm:
         first_step: int = 0,
         prior: Estimates | None = None,
         find_policy: Callable[[str], Policy] = load_policy,
-        report: SensorReport | None = None,
+        audit: Audit | None = None,
     ) -> None:
         prior, self._channel = prior or briefing(config, first_step), Channel(config)
         # No byte leaves the process, so any key will do: it costs the same.
         self._settings, self._key = config.air, b"offline" if config.link_signed else None
         self._ground = Ground(self._settings, self._key, prior, self._channel.max_delay)
         count = 1 if config.coordination == "joint" else config.num_leaders
-        self._airs = [Air(self._settings, find_policy, report) for _ in range(count)]
+        self._airs = [Air(self._settings, find_policy, audit) for _ in range(count)]
         self._counted = CountedLink(self._settings, prior, first_step)
         self._sender: Sender | None = None
         self.resize(config)

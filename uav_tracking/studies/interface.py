@@ -36,13 +36,16 @@ class Run:
     summary: dict[str, Any]
     """The row of results that `--json` prints."""
     mse: np.ndarray
-    """One value a step; NaN where no track has a truth."""
+    """One value a step; NaN where no track has a truth, or the step was skipped."""
     tracks: np.ndarray
     """A row for each track in each step: time, track, x, y, then velocity and covariance."""
     truth: np.ndarray
     """A row for each true position that is known: time, target, x, y."""
     config: dict[str, Any]
     """Every parameter, as it was used."""
+    verdict: str = ""
+    """Whether the run can be trusted, and if not why, judged without the truth."""
+    trusted: bool = True
 
     def __repr__(self) -> str:
         return f"Run({len(self.mse)} steps, {self.summary})"
@@ -58,7 +61,7 @@ def simulate(*, config: PathLike | None = None, **parameters: Any) -> Run:
     chosen = with_steps(prepare(*layers(config, policies.named(parameters)))[0].run_info.config)
     collector.check(2 * chosen.steps * chosen.num_targets if chosen.simulated else 0)
     (trial,) = run_trials(open_source(chosen), [chosen], policies, [collector.add])
-    return collector.run(trial)
+    return collector.run(trial, trial.verdict().fields())
 
 
 def replay(
@@ -79,7 +82,8 @@ def replay(
     job = Replay(
         Path(source).expanduser(), layers(config, values), None, space, policies, remaps=remap or {}
     )
-    return collector.run(job.run([collector.add])[1][0])
+    report, (trial, *_) = job.run([collector.add])
+    return collector.run(trial, report)
 
 
 def compare(
@@ -130,6 +134,8 @@ class _Collector:
     def add(self, outputs: Outputs, outcome: Outcome) -> None:
         info, estimate, truth = outputs.run_info, outcome.tracks.estimate, outcome.truth
         time = info.time_of(outcome.tracks.step)
+        if info.config.detections:  # Skipped steps keep their places.
+            self._mse += [np.nan] * (outcome.tracks.step - len(self._mse))
         self._mse.append(outputs.score.mse)
         self._tracks.append(track_table(time, estimate, info.names_of(estimate.track), info.origin))
         ids, at = (
@@ -143,10 +149,13 @@ class _Collector:
         self._rows += len(self._tracks[-1]) + len(self._truth[-1])
         self.check(self._rows)
 
-    def run(self, trial: Trial) -> Run:
+    def run(self, trial: Trial, report: Mapping[str, Any]) -> Run:
         tracks, truth = _joined(self._tracks), _joined(self._truth)
         row = plain(trial.tally.row(trial.config))
-        return Run(row, np.array(self._mse), tracks, truth, as_plain(trial.config))
+        if not report["trusted"]:
+            logging.getLogger(__name__).warning("%s", report["verdict"])
+        verdict = report["verdict"], report["trusted"]
+        return Run(row, np.array(self._mse), tracks, truth, as_plain(trial.config), *verdict)
 
 
 def _joined(tables: list[np.ndarray]) -> np.ndarray:

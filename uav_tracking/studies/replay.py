@@ -8,8 +8,6 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
-import numpy as np
-
 from uav_tracking.bags.recording import Recording, looks_like_bag
 from uav_tracking.config.parameters import LIVE, Config, make_config
 from uav_tracking.config.schema import as_plain, updated
@@ -25,6 +23,7 @@ from uav_tracking.studies.trial import Trial, make_trials, run_trials
 from uav_tracking.studies.variants import Policies, policy_list, variants
 from uav_tracking.tracking.policies.registry import POLICIES
 from uav_tracking.tracking.tracks import Estimates, Scans
+from uav_tracking.verdict import combined
 
 _LOG = logging.getLogger(__name__)
 
@@ -51,6 +50,7 @@ class Replay:
     policies: Policies = dataclasses.field(default_factory=Policies)
     progress: Progress | None = None  # Of the fit.
     remaps: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Of sensors' topics.
+    tracking: Progress | None = None  # Of the steps. A bag's total is 0, as it is not known.
 
     def run(self, sinks: Sequence[Sink] = ()) -> tuple[Row, list[Trial]]:
         """The report, and the trials behind its rows."""
@@ -62,7 +62,7 @@ class Replay:
         sensors = [
             {"policy": trial.label or RECORDED, **row}
             for trial in trials
-            for row in trial.sensor_report.rows(info.sensors)
+            for row in trial.audit.table.rows(info.sensors)
         ]
         if info.never_seen:
             _LOG.warning(
@@ -72,9 +72,9 @@ class Replay:
             )
             extra["never_seen"] = list(info.never_seen)
             rows = [row | {"never_seen": len(info.never_seen)} for row in rows]
-        for trial in trials:
-            if np.isnan(trial.history.curves().covariance_trace).all():
-                _LOG.warning("%s tracked nothing: %s", trial.label or RECORDED, _why_nothing(trial))
+        doubts = extra.pop("doubts", ())
+        verdict = combined({trial.label or RECORDED: trial.verdict(doubts) for trial in trials})
+        extra |= verdict.fields()
         config = as_plain(trials[0].config)
         return summary(config, rows, steps=steps, instances=1, sensors=sensors, **extra), trials
 
@@ -111,8 +111,13 @@ class Replay:
         layers = (*self.layers, {"detections": str(self.path)})
         config = make_config(*layers)
         configs = variants(config, self.listed or config.policy, self.policies)
-        source, fitted = prepare(*layers, progress=self.progress)
-        return run_trials(source, configs, self.policies, sinks), {"fitted": fitted}
+        doubts: list[str] = []
+        source, fitted = prepare(*layers, progress=self.progress, doubt=doubts.append)
+        trials = run_trials(source, configs, self.policies, sinks, self.tracking)
+        extra = {"fitted": fitted, "doubts": doubts}
+        if skipped := source.run_info.config.steps - trials[0].tally.steps:
+            return trials, extra | {"skipped_steps": skipped}
+        return trials, extra
 
     def _bag(self, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         if "truth" in self.layers[-1]:
@@ -142,6 +147,8 @@ class Replay:
                 if not scans.step:
                     trial.begin(bag.feed.run_info, 0, None)
                 trial.step(scans, None)
+            if self.tracking:
+                self.tracking(trials[0].tally.steps, 0)
         return trials, {"partial": bool(bag.problems), "problems": bag.problems}
 
     def _recorded(self, recording: Recording, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
@@ -163,6 +170,8 @@ class Replay:
                     trial.begin(recording.run_info, scans.step, prior)
                 leaders = None if variant else _as_recorded(step, config, allowed)
                 trial.step(scans, step.parts.get((TRUTH, 0)), leaders)
+            if self.tracking:
+                self.tracking(trials[0].tally.steps, 0)
         if not trials[0].tally.steps:
             raise InputError(f"{recording.path}: the bag has no scans on uav_<i>/radar to replay")
         return trials, {"partial": bool(recording.problems), "problems": recording.problems}
@@ -221,15 +230,3 @@ def _as_recorded(step: Step, config: Config, allowed: set[str]) -> dict[int, Liv
         leader: live if live == config.live else updated(config, vars(live)).live
         for leader, live in leaders.items()
     }
-
-
-def _why_nothing(trial: Trial) -> str:
-    config, heard = trial.config, list(trial.sensor_report.rows(trial.run_info.sensors))
-    if sum(row["readings"] - row["unassigned"] for row in heard) == 0:
-        return (
-            "no detections lined up into a track: check the noise and the step period, that some "
-            "sensor gives a range with its bearing, and that the rows of one scan share a time"
-        )
-    if not trial.tally.mean("sent") and not config.link_rate:
-        return f"a budget_fraction of {config.budget_fraction:g} sent nothing: raise it"
-    return "what was sent fixes no position: that takes a range with a bearing, or more sensors"

@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
+from uav_tracking.logs.prepare import Progress
+from uav_tracking.logs.source import LogSource
 from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import RunInfo, Source
 from uav_tracking.studies.variants import Policies
-from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.tracks import Estimates, Scans
+from uav_tracking.verdict import Verdict, audit_of, judge
 
 
 class Trial(Outputs):
@@ -20,17 +22,20 @@ class Trial(Outputs):
     def __init__(
         self, info: RunInfo, config: Config, policies: Policies, sinks: Sequence[Sink] | None
     ) -> None:
-        """With `sinks` None it is part of a study, and saves the time of `sensor_report`."""
+        """With `sinks` None it is part of a study, and saves the time of an `audit`."""
         super().__init__(dataclasses.replace(info, config=config), sinks or (), config.policy)
         self.config, self._policies, self._is_study = config, policies, sinks is None
-        self.sensor_report = SensorReport(config)
+        self.audit = audit_of(config)
         self.begin(info, 0, None)
 
     def begin(self, info: RunInfo, step: int, prior: Estimates | None) -> None:
         """Start a timeline, with leaders and a control unit that know only `prior`."""
         self.run_info = dataclasses.replace(info, config=self.config)
-        report = None if self._is_study else self.sensor_report
-        self._swarm = Swarm(self.config, step, prior, self._policies, report)
+        audit = None if self._is_study else self.audit
+        self._swarm = Swarm(self.config, step, prior, self._policies, audit)
+
+    def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
+        return judge(self.audit, self.config, self.run_info.sensors, doubts)
 
     def step(
         self, scans: Scans, truth: Truth | None, leaders: Mapping[int, LiveSettings] | None = None
@@ -57,10 +62,17 @@ def run_trials(
     variants: Sequence[Config],
     policies: Policies,
     sinks: Sequence[Sink] | None = None,
+    progress: Progress | None = None,
 ) -> list[Trial]:
-    """Each variant's policy and criterion, on the same scans."""
+    """Each variant's policy and criterion, on the same scans. A log's long silences are skipped."""
     trials = make_trials(source.run_info, variants, policies, sinks)
-    for scans, truth in steps_of(source):
+    truths, total, last = source.truths(), source.run_info.config.steps, -1
+    if isinstance(source, LogSource):
+        truths, total = source.truths(source.busy_steps), len(source.busy_steps)
+    for done, (scans, truth) in enumerate(steps_of(source, truths), 1):
+        lapse, last = scans.step - last, scans.step
         for trial in trials:
-            trial.step(scans, truth)
+            trial.step(dataclasses.replace(scans, lapse=lapse) if lapse > 1 else scans, truth)
+        if progress:
+            progress(done, total)
     return trials

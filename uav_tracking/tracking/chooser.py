@@ -9,6 +9,7 @@ from uav_tracking.config.settings import LeaderSettings, LiveSettings
 from uav_tracking.models.locate import placing_rows
 from uav_tracking.models.measurements import SCAN, UNNAMED
 from uav_tracking.models.motion import at_step_time
+from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.budget import (
     acting_leaders,
     covered_by_others,
@@ -20,7 +21,6 @@ from uav_tracking.tracking.budget import (
 from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
-from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.streams import Purpose, stream
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, by_row
 
@@ -44,9 +44,9 @@ class Chooser:
         self,
         settings: LeaderSettings,
         find_policy: Callable[[str], Policy],
-        report: SensorReport | None,
+        audit: Audit | None,
     ) -> None:
-        self.settings, self._find_policy, self._report = settings, find_policy, report
+        self.settings, self._find_policy, self._audit = settings, find_policy, audit
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
@@ -67,7 +67,7 @@ class Chooser:
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
         heard, ends = (
-            self._hear(scans.step, tracked, forecast, alive),
+            self._hear(scans, tracked, forecast, alive),
             (tracked.ended, tracked.shed),
         )
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
@@ -90,7 +90,7 @@ class Chooser:
         return uplinks
 
     def _hear(
-        self, step: int, tracked: Tracked, forecast: Estimates, alive: Collection[int]
+        self, scans: Scans, tracked: Tracked, forecast: Estimates, alive: Collection[int]
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
         heard = tracked.rows.compress(tracked.rows["kind"] != SCAN)
@@ -103,12 +103,12 @@ class Chooser:
         forecast = forecast.of(track)
         rows = at_step_time(rows, forecast.velocity)
         agrees, wanted = self._screen(rows, forecast, tracked.astray)
-        if self._report:
-            self._report.add(heard, rows, forecast, agrees, ~agrees & ~wanted)
+        if self._audit:
+            self._audit.add(scans, tracked, rows, forecast, agrees, ~agrees & ~wanted)
         leader = speaker[rows["sensor"]]
         if settings.coordination == "nearby":
             leader = nearest_leaders(rows, speaker, forecast, settings.range_model)
-        return _Heard(step, sendable, rows, forecast, leader, agrees, wanted, own, gathered)
+        return _Heard(scans.step, sendable, rows, forecast, leader, agrees, wanted, own, gathered)
 
     def _credit_of(self, index: int, live: LiveSettings) -> np.ndarray | None:
         """None where nothing carries over."""

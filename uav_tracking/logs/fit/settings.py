@@ -10,17 +10,30 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import parameters, updated
+from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.logs.calibration import calibrated, sensor_items
 from uav_tracking.logs.detection_log import DetectionLog
 from uav_tracking.logs.fit.biases import BIASES, HEIGHT, RANGE_BIASES, Biases, Term
 from uav_tracking.logs.fit.paths import PathFit
 from uav_tracking.logs.fit.sample import Sample, draw_sample
-from uav_tracking.logs.fit.step import KNOTS, allowed_step, followable_step, revisit_time, swerve
+from uav_tracking.logs.fit.step import (
+    KNOTS,
+    MANY_STEPS,
+    allowed_step,
+    followable_step,
+    revisit_time,
+    swerve,
+)
+from uav_tracking.logs.gaps import steps_run
 from uav_tracking.models.measurements import BEARING, RANGE
+
+_LOG = logging.getLogger(__name__)
 
 Progress = Callable[[int, int], None]
 Advance = Callable[[float], None]
 """Told the share of the work that is done."""
+Doubt = Callable[[str], None]
+"""Told why the fit should not be believed."""
 
 PARTS = 100
 PASSES = 7
@@ -28,10 +41,16 @@ LEAST_FREEDOM = 4
 """A noise is fitted only if this many readings are left over once the paths are fixed."""
 DISTINCT = 1.25
 """A sensor gets a noise of its own if that differs from the usual by this factor, for certain."""
+GROSS = 6.0
+"""Sensors that differ by this many times their own scatter have a fault, and not noise."""
 
 
 def fit_settings(
-    log: DetectionLog, config: Config, given: Collection[str], progress: Progress | None = None
+    log: DetectionLog,
+    config: Config,
+    given: Collection[str],
+    progress: Progress | None = None,
+    doubt: Doubt = _LOG.warning,
 ) -> dict[str, Any]:
     """Values for the parameters that are not `given` and that the log shows.
 
@@ -42,13 +61,13 @@ def fit_settings(
     named = np.count_nonzero(log.rows["target"] >= 0)
     fit = _fit_named if 2 * named >= np.count_nonzero(log.detected) else _fit_unnamed
     try:
-        return fit(log, config, given, lambda share: progress(int(share * PARTS), PARTS))
+        return fit(log, config, given, lambda share: progress(int(share * PARTS), PARTS), doubt)
     finally:
         progress(PARTS, PARTS)
 
 
 def _fit_unnamed(
-    log: DetectionLog, config: Config, given: Collection[str], report: Advance
+    log: DetectionLog, config: Config, given: Collection[str], report: Advance, doubt: Doubt
 ) -> dict[str, Any]:
     """Associate under the best values so far, fit on the names that this gives, and repeat.
 
@@ -61,7 +80,7 @@ def _fit_unnamed(
     placed = log.rows[np.isfinite(log.rows["range"] + log.rows["bearing"])]
     placed["target"] = 0
     if "step_period" not in given and (rescan := revisit_time(placed)):
-        step = allowed_step(rescan, log.rows["time"], config)
+        step = _allowed_step(rescan, log, config)
         fitted["step_period"] = _rounded("step_period", step, 6)
     step = fitted.get("step_period", config.step_period)
     stretch = unnamed.busiest_stretch(log, step)
@@ -78,12 +97,14 @@ def _fit_unnamed(
         labelled = unnamed.with_names(stretch, updated(config, fitted | found))
         if len(labelled.rows):
             found = {name: found[name] for name in found.keys() & guess.keys()}
-            found |= _fit_named(labelled, updated(config, fitted), fixed, report_round)
+            found |= _fit_named(
+                labelled, updated(config, fitted), fixed, report_round, lambda _: None
+            )
     return fitted | dict(sorted(found.items()))
 
 
 def _fit_named(
-    log: DetectionLog, config: Config, given: Collection[str], report: Advance
+    log: DetectionLog, config: Config, given: Collection[str], report: Advance, doubt: Doubt
 ) -> dict[str, Any]:
     fixed = {*given, *(RANGE_BIASES if set(given) & set(RANGE_BIASES) else ())}
     rows = calibrated(log.rows, log.sensors, config)
@@ -99,13 +120,36 @@ def _fit_named(
     result = sample and _explain(sample, revisit, height, fixed, report)
     if "step_period" not in given:
         step = followable_step(result[0], step) if result else step
-        step = _rounded("step_period", allowed_step(step, log.rows["time"], config), 6)
+        step = _rounded("step_period", _allowed_step(step, log, config), 6)
     if result:
         paths, found = result
         fitted |= _motion(paths, step) | _biases(paths, log.sensors, found)
         for kind, name in ((RANGE, "range_std"), (BEARING, "bearing_std")):
             fitted |= {} if name in given else _noise(paths, log.sensors, step, kind, name)
+            if name in fitted and (times := _lasting(paths, kind)) > GROSS:
+                doubt(
+                    f"The fitted {name} of {fitted[name]:g} hides a fault: the sensors differ from "
+                    f"each other by {times:.0f} times their own scatter. Check their positions, "
+                    "clocks and angles."
+                )
     return {k: value for k, value in ({"step_period": step} | fitted).items() if k not in fixed}
+
+
+def _allowed_step(step: float, log: DetectionLog, config: Config) -> float:
+    """Silences that are skipped do not count towards too many steps."""
+    elapsed = log.rows["time"] - log.rows["time"][0]
+    busy = np.unique(np.rint(elapsed / step)).astype(np.int64)
+    skipped = busy[-1] + 1 - steps_run(busy).sum()
+    span = max(elapsed[-1] - skipped * step, 2 * elapsed[-1] * MANY_STEPS / MAX_STEPS)
+    return allowed_step(step, np.array((0, span)), config)
+
+
+def _lasting(paths: PathFit, kind: int) -> float:
+    """The errors that only other sensors reveal, in deviations of a sensor's own scatter."""
+    own = paths.sample.rows["kind"] == kind
+    least = (1e-3 * (paths.sample.distance if kind == RANGE else 1)) ** 2
+    print("LASTING", kind, math.sqrt(paths.hidden[kind] / max(np.median(paths.white[own]), least)))
+    return math.sqrt(paths.hidden[kind] / max(np.median(paths.white[own]), least))
 
 
 def _first_height(rows: np.ndarray, usual: float) -> float:
@@ -138,9 +182,7 @@ def _explain(
                 biases.refit(paths)
                 paths.settle(4)
     except (np.linalg.LinAlgError, FloatingPointError):
-        logging.getLogger(__name__).warning(
-            "no paths explain the readings: only the step is fitted"
-        )
+        _LOG.warning("no paths explain the readings: only the step is fitted")
         return None
     return paths, biases.found
 

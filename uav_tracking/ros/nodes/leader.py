@@ -3,9 +3,10 @@
 import collections
 import functools
 import importlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from rclpy.subscription import Subscription
@@ -16,14 +17,16 @@ from uav_tracking.config.schema import updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
+from uav_tracking.messages.status import WorldStatus
 from uav_tracking.models.measurements import join
 from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.link import CountedLink
 from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
 from uav_tracking.ros.nodes.radio import Radio
+from uav_tracking.ros.nodes.verdicts import LiveVerdict
 from uav_tracking.simulation.flight import heard_by
-from uav_tracking.simulation.source import briefing
+from uav_tracking.simulation.source import RunInfo, briefing
 from uav_tracking.tracking.policies.innovation import loops
 from uav_tracking.tracking.policies.registry import POLICIES, load_policy
 from uav_tracking.tracking.tracks import Scans, Tracks, Uplink
@@ -49,7 +52,8 @@ class LeaderNode(LockstepNode):
             loops(config.expected_gathered, config.range_model)  # Slow to load, so not in a step.
         if config.associates:
             importlib.import_module("uav_tracking.tracking.naming")  # The same.
-        self._live, self._air = config.live, Air(config.air)
+        self._verdict = LiveVerdict(self)
+        self._live, self._air = config.live, Air(config.air, audit=self._verdict.audit)
         self._tracks: collections.deque[Tracks] = collections.deque(maxlen=8)
         self._missed_tracks = 0
         self._radars: dict[int, Subscription] = {}
@@ -73,7 +77,7 @@ class LeaderNode(LockstepNode):
     def work(self, due: StepParts) -> None:
         config, step = self.config, due.step
         if due.rewound:
-            self._air = Air(config.air)
+            self._air = Air(config.air, audit=self._verdict.audit)
         if due.rewound or not self._live.link_rate:
             self._radio.reset()
         self._follow_tracks(not self._live.link_rate)
@@ -100,6 +104,16 @@ class LeaderNode(LockstepNode):
 
     def figures(self) -> dict[str, Any]:
         return super().figures() | vars(self._live) | self._radio.figures()
+
+    def introduce(self, run_info: RunInfo) -> None:
+        self._verdict.sensors = run_info.sensors
+
+    def hear_world(self, status: WorldStatus) -> None:
+        super().hear_world(status)
+        self.has_news |= status.state == "finished"  # For the last verdict.
+
+    def report(self, waiting_for: Iterable[str]) -> list[DiagnosticStatus]:
+        return super().report(waiting_for) + self._verdict.statuses(self._live)
 
     def close(self) -> None:
         self._radio.close()

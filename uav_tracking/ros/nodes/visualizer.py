@@ -24,6 +24,7 @@ from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.ros.nodes.listener import Listener
 from uav_tracking.ros.nodes.markers import Markers
 from uav_tracking.ros.nodes.messages import LATCHED
+from uav_tracking.ros.nodes.verdicts import HeardVerdicts
 from uav_tracking.scoring.metrics import FIGURES, Outcome
 from uav_tracking.simulation.source import RunInfo
 
@@ -62,6 +63,7 @@ class VisualizerNode(Listener):
         self._poses: dict[int, collections.deque[bytes]] = {}
         self._scans: dict[int, collections.deque[bytes]] = {}
         self._next_frame = self._next_caption = 0.0
+        self.verdicts = HeardVerdicts(self)
         self._markers, self._publisher = Markers(), None
         if name == topics.VISUALIZER:
             self._publisher = self.create_publisher(MarkerArray, topics.MARKERS, LATCHED)
@@ -139,6 +141,8 @@ class VisualizerNode(Listener):
                 if not math.isnan(row.get(name, math.nan))
             )
             self.get_logger().info(f"{self.outputs.tally.steps} steps: {', '.join(figures)}")
+            if said := self.verdicts.fields():
+                self.get_logger().info(said["verdict"])
 
     def _follow_uavs(self, wanted: bool) -> bool:
         """Poses and scans are most of all messages, so they are heard only while they are drawn.

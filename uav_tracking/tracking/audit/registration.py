@@ -47,18 +47,19 @@ class _Fit(NamedTuple):
     score: float
 
 
-def disagreements(samples: Mapping[int, Pairs], most: int = 3) -> list[Disagreement]:
-    """The worst first. Each is mended before the next is sought, as it makes others look wrong."""
-    found, suspects = [], dict(samples)
-    while len(found) < most:
-        each = {sensor: examine(pairs) for sensor, pairs in suspects.items()}
-        if not (left := {sensor: one for sensor, one in each.items() if one}):
-            break
-        found.append(left.pop(max(left, key=lambda sensor: left[sensor].evidence)))
+def disagreements(suspects: Mapping[int, tuple[Pairs, Disagreement]]) -> list[Disagreement]:
+    """The worst three at most. Each is mended before the next, as it makes others look wrong."""
+    found: list[Disagreement] = []
+    while suspects and len(found) < 3:
+        found.append(max((one for _, one in suspects.values()), key=lambda one: one.evidence))
+        left = dict(suspects)
+        for sensor, terms in found[-1].corrections:
+            left.pop(sensor, None)
         sensor, terms = found[-1].corrections[0]
-        named = {correction.sensor for correction in found[-1].corrections}
         vector = np.array([terms.get(term, 0.0) for term in TERMS])
-        suspects = {i: _mended(suspects[i], sensor, vector) for i in left.keys() - named}
+        worst = sorted(left, key=lambda i: -left[i][1].evidence)[:4]
+        mended = {i: _mended(left[i][0], sensor, vector) for i in worst}
+        suspects = {i: (pairs, one) for i, pairs in mended.items() if (one := examine(pairs))}
     return found
 
 
@@ -210,7 +211,9 @@ def _stepped(
 
 def _noise(own: Sightings, other: Sightings, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of their difference z, as ½E|z|² and ½E[z²]."""
-    ours, theirs = ((side.along - side.across) * side.ray / side.ray.conj() for side in (own, other))
+    ours, theirs = (
+        (side.along - side.across) * side.ray / side.ray.conj() for side in (own, other)
+    )
     mean = own.along + own.across + other.along + other.across
     return mean / 2, (ours * np.exp(2j * turn) + theirs) / 2
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
-from uav_tracking.models.kinds import KINDS, normalized_innovation
+from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import reading_keys
-from uav_tracking.tracking.tracks import Estimates
 
 
 class SensorReport:
@@ -19,7 +18,6 @@ class SensorReport:
     """
 
     def __init__(self, settings: SharedSettings) -> None:
-        self._range_model = settings.range_model
         self._counts = np.zeros((3, settings.num_uavs), np.int64)  # Heard, assigned and refused.
         self._moments = np.zeros((settings.num_uavs, max(KINDS) + 1, 3))  # Σ1, Σν/√S and Σν²/S.
 
@@ -27,16 +25,14 @@ class SensorReport:
         self,
         heard: np.ndarray,
         assigned: np.ndarray,
-        forecast: Estimates,
         accepted: np.ndarray,
         refused: np.ndarray,
+        normalized: np.ndarray,
     ) -> None:
-        """Of the rows `heard`, those `assigned` name a row of `forecast`. The masks are theirs."""
+        """The masks are of the rows `assigned`, and `normalized` is of those accepted."""
         for counts, rows in zip(self._counts, (heard, assigned, assigned[refused]), strict=True):
             counts += np.bincount(np.unique(reading_keys(rows)) >> 32, minlength=len(counts))
         rows = assigned.compress(accepted)
-        own = forecast[rows["target"]]
-        normalized, _ = normalized_innovation(rows, own.mean, own.covariance, self._range_model)
         np.add.at(self._moments, (rows["sensor"], rows["kind"]), normalized[:, None] ** (0, 1, 2))
 
     def rows(self, sensors: Sequence[str]) -> Iterator[dict[str, Any]]:

@@ -104,6 +104,8 @@ class Sampler:
     def __init__(self, settings: SharedSettings, horizon: float = math.inf) -> None:
         self._settings, self._horizon = settings, horizon
         self._sensors: dict[int, _Sensor] = {}
+        self.counts: collections.Counter[int] = collections.Counter()
+        """How many scans of each sensor have been sampled so far."""
 
     def add(self, step: int, raw: np.ndarray, tracked: np.ndarray) -> None:
         """`tracked` holds the rows `raw` in canonical order, with the ids of their tracks."""
@@ -122,6 +124,7 @@ class Sampler:
         for _, index in sorted(due)[:2]:
             sensor = self._sensors[index]
             sensor.count = 0
+            self.counts[index] += 1
             sensor.samples.append(Sample(self._pairs(index, step), *self._lined_up(index)))
             if len(sensor.samples) > SCANS and sensor.stride * SCANS < self._horizon:
                 sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
@@ -191,9 +194,7 @@ class Sampler:
         loose = [(scan.track == UNNAMED).nonzero()[0] for scan in scans]
         if len(loose) < 3 or not all(0 < len(each) <= LOOSE for each in loose):
             return assigned, 0.0, 0.0
-        first, middle, last = (
-            scan[rows] for scan, rows in zip(scans, np.ix_(*loose), strict=True)
-        )
+        first, middle, last = (scan[rows] for scan, rows in zip(scans, np.ix_(*loose), strict=True))
         velocity = (last.place - first.place) / np.maximum(last.time - first.time, 1e-6)
         off = first.place + velocity * (middle.time - first.time) - middle.place
         off *= np.abs(middle.ray) / middle.ray

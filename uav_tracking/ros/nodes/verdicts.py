@@ -1,0 +1,55 @@
+"""Each leader's verdict on `diagnostics`: saying it, and hearing it."""
+
+import dataclasses
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+
+from uav_tracking.config.settings import LiveSettings
+from uav_tracking.messages import topics
+from uav_tracking.ros.nodes.base import SwarmNode
+from uav_tracking.verdict import audit_of, judge
+
+SUFFIX = "/verdict"
+
+
+class LiveVerdict:
+    def __init__(self, leader: SwarmNode) -> None:
+        self._leader, self._trusted = leader, True
+        self._live, self._config = leader.config.live, leader.config
+        self.audit = audit_of(leader.config, live=True)
+        self.sensors: tuple[str, ...] = ()
+        """Their names, once the world has given them."""
+
+    def statuses(self, live: LiveSettings) -> list[DiagnosticStatus]:
+        """None before the leader's first step."""
+        leader = self._leader
+        if leader.step < 0 or len(self.sensors) != leader.config.num_uavs:
+            return []
+        if live != self._live:
+            self._live, self._config = live, dataclasses.replace(leader.config, **vars(live))
+        final = leader.world.state == "finished"
+        verdict = judge(self.audit, self._config, self.sensors, final=final)
+        if self._trusted and not verdict.trusted and not final:
+            leader.get_logger().warning(verdict.text)
+        self._trusted = verdict.trusted
+        level = DiagnosticStatus.OK if verdict.trusted else DiagnosticStatus.WARN
+        return [DiagnosticStatus(name=leader.role + SUFFIX, level=level, message=verdict.text)]
+
+
+class HeardVerdicts:
+    def __init__(self, node: SwarmNode) -> None:
+        self._latest: dict[str, tuple[bool, str]] = {}
+        node.listen(DiagnosticArray, topics.DIAGNOSTICS, lambda said: said.status, self._hear)
+
+    def fields(self) -> dict[str, Any]:
+        """As summary.json has them: of the first leader that distrusts the run, or else the first."""
+        if not self._latest:
+            return {}
+        trusted, _, text = min((ok, name, text) for name, (ok, text) in self._latest.copy().items())
+        return {"trusted": trusted, "verdict": text}
+
+    def _hear(self, statuses: list[DiagnosticStatus]) -> None:
+        for status in statuses:
+            if status.name.startswith("leader_") and status.name.endswith(SUFFIX):
+                self._latest[status.name] = status.level == DiagnosticStatus.OK, status.message

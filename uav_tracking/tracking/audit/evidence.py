@@ -1,0 +1,121 @@
+"""What a leader notes, step by step, about how well its readings agree. Memory stays bounded."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.config.settings import SharedSettings
+from uav_tracking.models.kinds import KINDS, normalized_innovation
+from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
+from uav_tracking.tracking.audit.registration import (
+    LEAST_SCANS,
+    Disagreement,
+    disagreements,
+    examine,
+)
+from uav_tracking.tracking.audit.report import SensorReport
+from uav_tracking.tracking.audit.sightings import Pairs, Sampler
+from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
+
+HORIZON = 600
+"""Live, the evidence is that of about so many steps with detections."""
+STRIDE = 7
+"""Live, one in so many steps of simulated radars is looked at."""
+FAR = 4.0
+"""A reading this many deviations from its forecast is an outlier."""
+USUAL = 0.5298
+"""The geometric mean of |z| for a standard normal z: exp(−(γ + ln 2)/2)."""
+
+
+class Sums(NamedTuple):
+    """(sensors, kinds) over the readings. z is an innovation over the deviation expected of it."""
+
+    heard: np.ndarray
+    std: np.ndarray  # As stated.
+    value: np.ndarray
+    assigned: np.ndarray
+    log_raised: np.ndarray  # Of the factor by which the tracker raised the stated std.
+    checked: np.ndarray  # Those whose track had a forecast. The rest are sums over these.
+    outliers: np.ndarray  # Refused, or FAR off.
+    log_size: np.ndarray  # Of |z|/USUAL, which outliers hardly move.
+    side: np.ndarray  # z, cut off at FAR.
+    innovation: np.ndarray
+
+
+class Audit:
+    def __init__(self, settings: SharedSettings, real: bool, live: bool = False) -> None:
+        """Only `real` sensors are compared with each other: simulated ones have no offsets."""
+        self._settings, self._live = settings, live
+        self._stride = STRIDE if live and not real else 1
+        self.table = SensorReport(settings)
+        self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
+        self._sums = np.zeros((len(Sums._fields), settings.num_uavs, len(KINDS)))
+        self.sums = Sums(*self._sums)
+        self.steps = 0
+        """Those that had a detection."""
+        self.has_tracked = False
+        self._examined: dict[int, tuple[int, Disagreement | None]] = {}
+        self._found: list[Disagreement] = []
+
+    def add(
+        self,
+        scans: Scans,
+        tracked: Tracked,
+        assigned: np.ndarray,
+        forecast: Estimates,
+        accepted: np.ndarray,
+        refused: np.ndarray,
+    ) -> None:
+        """The rows `assigned` name a row of the control unit's `forecast`. The masks are theirs."""
+        self.has_tracked = self.has_tracked or bool(forecast.started.any())
+        if not (measures := tracked.rows["kind"] != SCAN).any():
+            return
+        self.steps += 1
+        if self.steps % self._stride:
+            return
+        if self.sampler:
+            self.sampler.add(scans.step, scans.measurements, tracked.rows)
+        if self._live:
+            self._sums *= 1 - self._stride / HORIZON
+        heard, raw = tracked.rows.compress(measures), canonical(scans.measurements)
+        stated = raw["std"][measures]
+        self._count(0, heard, 1, stated, heard["value"])
+        taken = heard["target"] != UNNAMED
+        self._count(3, heard.compress(taken), 1, np.log(heard["std"] / stated)[taken])
+        rows = assigned.compress(checked := accepted | refused)
+        own = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
+        off, width = normalized_innovation(rows, *own, self._settings.range_model)
+        size = np.clip(np.abs(off), 1e-4, 1e4)
+        outlier, side = refused[checked] | (size > FAR), np.clip(off, -FAR, FAR)
+        self._count(5, rows, 1, outlier, np.log(size / USUAL), side, off * width)
+        if not self._live:
+            self.table.add(heard, assigned, accepted, refused, off[accepted[checked]])
+
+    def disagreements(self) -> list[Disagreement]:
+        """Live, each call examines at most one sensor anew, so that no step is held up."""
+        if not self.sampler:
+            return []
+        counts, kept = self.sampler.counts, self.sampler.samples
+        news = {i: counts[i] - self._examined.get(i, (0, None))[0] for i in kept}
+        due = [i for i in kept if news[i] >= (LEAST_SCANS / 2 if self._live else 1)]
+        due = sorted(due, key=lambda i: -news[i])[: 1 if self._live else None]
+
+        def pairs_of(sensor: int) -> Pairs | None:
+            parts = [sample.pairs for sample in kept[sensor] if sample.pairs]
+            return Pairs.joined(*parts) if parts else None
+
+        for sensor in due:
+            pairs = pairs_of(sensor)
+            self._examined[sensor] = counts[sensor], examine(pairs) if pairs else None
+        if due:
+            suspects = ((i, pairs_of(i), one) for i, (_, one) in self._examined.items() if one)
+            self._found = disagreements({i: (pairs, one) for i, pairs, one in suspects if pairs})
+        return self._found
+
+    def _count(self, first: int, rows: np.ndarray, *values: np.ndarray | int) -> None:
+        """Add to the sums from the one at `first` on."""
+        place = rows["sensor"].astype(np.intp) * len(KINDS) + rows["kind"]
+        for sums, each in zip(self._sums[first:], values, strict=False):
+            weights = None if isinstance(each, int) else each
+            sums += np.bincount(place, weights, sums.size).reshape(sums.shape)
