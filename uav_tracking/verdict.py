@@ -12,17 +12,17 @@ from uav_tracking.logs.calibration import sensor_items, sensor_values
 from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import BEARING, RANGE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
+from uav_tracking.tracking.audit.registration import FINEST, SCALE, TURN, Correction, X, Y
 from uav_tracking.tracking.audit.registration import RANGE as LENGTH
-from uav_tracking.tracking.audit.registration import SCALE, TURN, Correction, X, Y
 
 LEAST = 30
 """Nothing is concluded from fewer readings or scans."""
 ABSURD = 0.3
 """No sensor's noise is this large: in rad, and as a share of its usual range."""
-TOO_LARGE, TOO_SMALL = 3.0, 0.1
+TOO_LARGE, TOO_SMALL = 3.0, 0.15
 """Innovations of this many times the expected size mean that a setting is wrong."""
-OUTLIERS, SOME_OUTLIERS = 0.25, 0.02
-"""The share of outliers that spoils a run, and the share that is worth a remark."""
+OUTLIERS, SOME = 0.25, 0.05
+"""The share of outliers that spoils a run, and the share of readings that is worth a remark."""
 MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
 SHOWN = 3
@@ -48,7 +48,9 @@ class Verdict:
         said = [each.sentence for each in self.findings if each.grave or self.trusted]
         if not self.trusted:
             return " ".join(("Do not trust this run.", *said))
-        return " ".join(said) or "The readings agree with the tracks, and nothing looks wrong."
+        if {each.topic for each in self.findings} & {"nothing", "few"}:
+            return " ".join(said)
+        return " ".join(("The readings agree with the tracks.", *said))
 
     def fields(self) -> dict[str, Any]:
         """As summary.json has it."""
@@ -80,12 +82,13 @@ def judge(
         found.append(_nothing_tracked(audit, config))
     elif not found:
         found += _left_out(audit, config, sensors)
-        found += list(_biases(audit.sums, config, sensors)) or _innovations(audit, config, sensors)
+        found += list(_biases(audit.sums, config, sensors)) or _innovations(audit.sums, sensors)
+        found += _remarks(audit.sums, config)
     return Verdict(tuple(found))
 
 
 def combined(verdicts: Mapping[str, Verdict]) -> Verdict:
-    """Of several policies on the same scans. What does not hold for all names those it holds for."""
+    """Of several policies on the same scans. A finding names its policies, unless it is of all."""
     by_topic: dict[tuple[str, bool], dict[str, Finding]] = {}
     for policy, verdict in verdicts.items():
         for finding in verdict.findings:
@@ -165,14 +168,15 @@ def _nothing_tracked(audit: Audit, config: Config) -> Finding:
             f"no detections lined up into a track. {_pace(audit, config)}, and check range_std, "
             "bearing_std, step_period, and that some sensor gives a range with its bearing"
         )
-    elif config.link_loss == 1:
-        why = "a link_loss of 1 lets nothing through"
-    elif config.policy != "all" and (audit.sums.heard > 0).all(axis=1).any():
-        limit = "link_rate" if config.link_rate else "budget_fraction"
-        why = f"a {limit} of {getattr(config, limit):g} sent nothing that starts a track: raise it"
+    elif config.link_loss > 0.9:
+        why = f"a link_loss of {config.link_loss:g} lets too little through"
     else:
         why = "what was sent fixes no position: that takes a range with a bearing, or more sensors"
-    return Finding("nothing", f"Nothing was tracked: {why}.")
+        if config.policy != "all":
+            limit = "link_rate" if config.link_rate else "budget_fraction"
+            little = f"a {limit} of {getattr(config, limit):g} sent nothing that starts a track"
+            why = f"{little}: raise it" if audit.sums.heard.all(1).any() else f"{little}, or {why}"
+    return Finding("nothing", f"It tracked nothing: {why}.")
 
 
 def _left_out(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
@@ -201,7 +205,7 @@ def _pace(audit: Audit, config: Config) -> str:
         if (speed := float(np.median(speeds))) > 2 * expected:
             wanted = float(f"{speed**2 * config.step_period / 2:.1g}")
             return f"They move at about {speed:.3g} m/s, so try process_noise:={wanted:g}"
-    return f"Raise process_noise if targets are much faster than {expected:.2g} m/s"
+    return f"Raise process_noise if targets are much faster than {expected:.3g} m/s"
 
 
 def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
@@ -209,50 +213,53 @@ def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Find
     side = np.abs(_mean(sums.side, sums.checked)) * (sums.checked >= LEAST)
     sensor, kind = np.unravel_index(side.argmax(), side.shape)
     others = np.delete(side, sensor, 0)[np.delete(sums.checked, sensor, 0) >= LEAST]
-    if len(others) and side.max() > 2 * max(np.median(others), 1) and not sums.heard[sensor].all():
+    stands_out = len(others) and side.max() > 2 * max(np.median(others), 1)
+    if stands_out and not sums.heard[sensor].all():
         off = float(sums.innovation[sensor, kind] / sums.checked[sensor, kind])
         correction = Correction(int(sensor), {LENGTH if kind == RANGE else TURN: -off})
         yield Finding(
             f"offset {sensors[sensor]}",
             f"Sensor {sensors[sensor]} disagrees with the tracks: check its position, or "
-            f"{_remedy(correction, config, sensors)}.",
+            f"{_remedy(correction, config, sensors)}. It pulls them, so it may take more.",
         )
 
 
-def _innovations(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
-    sums = audit.sums
-    enough = sums.checked >= LEAST
-    size = np.exp(_mean(sums.log_size, sums.checked) + _mean(sums.log_raised, sums.assigned))
-    share = _mean(sums.outliers, sums.checked)
-    for kind, name in ((code, each.name) for code, each in KINDS.items()):
-        if (large := enough[:, kind] & (size[:, kind] > TOO_LARGE)).any():
-            yield Finding(
-                f"large {name}",
-                f"The {name}s{_of(large, sensors)} are {np.median(size[large, kind]):.2g} times as "
-                f"far from the tracks as the settings expect: raise {name}_std or process_noise.",
-            )
-        elif (wild := enough[:, kind] & (share[:, kind] > OUTLIERS)).any():
-            yield Finding(
-                f"large {name}",
-                f"{np.median(share[wild, kind]):.0%} of the {name}s{_of(wild, sensors)} are "
-                f"refused or far from their tracks: check the poses, {name}_std and process_noise.",
-            )
-        elif (small := enough[:, kind] & (size[:, kind] < TOO_SMALL)).any():
-            yield Finding(
-                f"small {name}",
-                f"The {name}s{_of(small, sensors)} are {1 / np.median(size[small, kind]):.0f} times "
-                f"closer to the tracks than the settings expect: lower {name}_std or process_noise.",
-            )
+def _innovations(sums: Sums, sensors: Sequence[str]) -> Iterator[Finding]:
+    """Small ones count only against the noise: a wide forecast is cautious, and not wrong."""
+    raised, share = _mean(sums.log_raised, sums.assigned), _mean(sums.outliers, sums.checked)
+    sizes = np.exp(_mean(np.array((sums.log_size, sums.log_scatter)), sums.checked) + raised)
+    for kind, each in KINDS.items():
+        (size, scatter), enough = sizes[..., kind], sums.checked[:, kind] >= LEAST
+        name, noise = each.name, scatter * _mean(sums.std, sums.heard)[:, kind]
+        unit = 1.0 if each.angular else _mean(sums.value, sums.heard)[:, kind]
+        noisy = noise > FINEST / 10 * unit  # Made-up readings may have no noise at all.
+        if (wrong := enough & noisy & (size > TOO_LARGE)).any():
+            said = f"are {np.median(size[wrong]):.1f} times as far from the tracks as the "
+            said += f"settings expect: raise {name}_std or process_noise"
+        elif (wrong := enough & noisy & (share[:, kind] > OUTLIERS)).any():
+            said = f"are refused or far from their tracks {np.median(share[wrong, kind]):.0%} of "
+            said += f"the time: check the poses, {name}_std and process_noise"
+        elif (wrong := enough & noisy & (scatter < TOO_SMALL)).any():
+            said = f"scatter {1 / np.median(scatter[wrong]):.0f} times less than their stated "
+            said += f"noise: lower {name}_std to about {noise[wrong].max():.2g}"
+        else:
+            continue
+        yield Finding(name, f"The {name}s{_of(wrong, sensors)} {said}.")
+
+
+def _remarks(sums: Sums, config: Config) -> Iterator[Finding]:
     checked, outliers = sums.checked.sum(), sums.outliers.sum()
     if checked < LEAST:
         yield Finding("few", "There are too few readings to judge the tracks by.", False)
-    elif outliers > SOME_OUTLIERS * checked:
-        yield Finding(
-            "outliers",
-            f"The tracks follow the readings, though {outliers / checked:.0%} of those are further "
-            "off than the covariance allows: they are outliers, or the covariance is optimistic.",
-            False,
-        )
+        return
+    # The policy `innovation` allows for curvature in what it picks, and `fused` picks nothing.
+    linear = config.estimator == "ekf" and config.policy not in ("innovation", "fused")
+    if linear and sums.curved.sum() > SOME * checked:
+        said = "Their covariance may be optimistic, as the paper's EKF ignores the curvature of "
+        yield Finding("curved", said + "a reading; estimator:=second_order allows for it.", False)
+    if outliers > SOME * checked:
+        said = f"{outliers / checked:.0%} of the readings are outliers, or far from their tracks."
+        yield Finding("outliers", said, False)
 
 
 def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -88,6 +88,35 @@ class Motion:
             mean = (mean.swapaxes(0, 1) @ self.transition.swapaxes(1, 2)).swapaxes(0, 1)
         return Mixture(weight, mean, np.add(covariance, self.noise, order="C"))
 
+    def repeated(self, state: Mixture, times: int) -> Mixture:
+        """`predict` so many times, at a cost that grows only with the logarithm.
+
+        With z = (x, 1), each mode's weight times its E[zzᵀ] goes through one linear map in a step.
+        """
+        if times <= 16:
+            for _ in range(times):
+                state = self.predict(state)
+            return state
+        count, modes, size = state.mean.shape
+        moves, noise = np.zeros((2, modes, size + 1, size + 1))
+        moves[:, :size, :size], noise[:, :size, :size] = self.transition, self.noise
+        moves[:, size, size] = 1
+        each = np.einsum("mia,mjb->mijab", moves, moves)
+        each[..., size, size] += noise
+        length = modes * (size + 1) ** 2
+        step = np.einsum("km,mijab->mijkab", self.switching, each).reshape(length, length)
+        centre = np.zeros((count, 1, size))  # About the track itself, few digits cancel.
+        centre[..., :2] = state.mean[:, :1, :2]
+        z = np.concatenate((state.mean - centre, np.ones((count, modes, 1))), axis=-1)
+        moments = z[..., None] * z[..., None, :]
+        moments[..., :size, :size] += state.covariance
+        flat = (moments * state.weight[..., None, None]).reshape(count, length)
+        moments = (flat @ np.linalg.matrix_power(step, times).T).reshape(moments.shape)
+        weight = moments[..., size, size]
+        mean = moments[..., :size, size] / weight[..., None]
+        spread = moments[..., :size, :size] / weight[..., None, None]
+        return Mixture(weight, mean + centre, spread - mean[..., None] * mean[..., None, :])
+
     @functools.cached_property
     def _moves(self) -> bool:
         return bool((self.transition != np.eye(self.transition.shape[1])).any())
@@ -116,8 +145,7 @@ class FixedModel:
 
     def predict(self, state: Mixture, steps: float, coasting: np.ndarray | None = None) -> Mixture:
         """`steps` step periods later. It treats tracks that are `coasting` as any others."""
-        for _ in range(whole := min(int(steps), 1000)):  # A longer gap is taken at once.
-            state = self._one_step.predict(state)
+        state = self._one_step.repeated(state, whole := int(steps))
         return self.motion(steps - whole).predict(state) if steps > whole else state
 
     def motion(self, steps: float = 1) -> Motion:

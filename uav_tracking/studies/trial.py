@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.logs.prepare import Progress
@@ -35,6 +37,8 @@ class Trial(Outputs):
         self._swarm = Swarm(self.config, step, prior, self._policies, audit)
 
     def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
+        # A leader knows the tracks a step late, and under a link_rate not what was lost.
+        self.audit.has_tracked = not np.isnan(self.history.curves().covariance_trace).all()
         return judge(self.audit, self.config, self.run_info.sensors, doubts)
 
     def step(

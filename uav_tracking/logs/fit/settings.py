@@ -124,6 +124,11 @@ def _fit_named(
     if result:
         paths, found = result
         fitted |= _motion(paths, step) | _biases(paths, log.sensors, found)
+        if off := _as_displacement(rows, paths):
+            doubt(
+                "The fit has scaled or turned the readings of both sensors alike, but they would "
+                f"read the same if one stood {off:.2g} m from where the log has it. Check both."
+            )
         for kind, name in ((RANGE, "range_std"), (BEARING, "bearing_std")):
             fitted |= {} if name in given else _noise(paths, log.sensors, step, kind, name)
             if name in fitted and (times := _lasting(paths, kind)) > GROSS:
@@ -148,8 +153,19 @@ def _lasting(paths: PathFit, kind: int) -> float:
     """The errors that only other sensors reveal, in deviations of a sensor's own scatter."""
     own = paths.sample.rows["kind"] == kind
     least = (1e-3 * (paths.sample.distance if kind == RANGE else 1)) ** 2
-    print("LASTING", kind, math.sqrt(paths.hidden[kind] / max(np.median(paths.white[own]), least)))
     return math.sqrt(paths.hidden[kind] / max(np.median(paths.white[own]), least))
+
+
+def _as_displacement(rows: np.ndarray, paths: PathFit) -> float:
+    """The error in the baseline of two fixed sensors that their shared scale and turn equal."""
+    places = np.unique(rows["sensor_x"] + 1j * rows["sensor_y"])
+    sensors = np.unique(rows["sensor"])
+    if len(places) != 2 or len(sensors) != 2:
+        return 0.0
+    scale, _, _, turn = paths.bias[:, sensors]
+    first, second = (1 + scale) * np.exp(1j * turn) - 1
+    shared = abs(first + second) / 2
+    return shared * abs(places[1] - places[0]) * (shared > max(abs(first - second), 0.01))
 
 
 def _first_height(rows: np.ndarray, usual: float) -> float:

@@ -43,7 +43,7 @@ class HeardVerdicts:
         node.listen(DiagnosticArray, topics.DIAGNOSTICS, lambda said: said.status, self._hear)
 
     def fields(self) -> dict[str, Any]:
-        """As summary.json has them: of the first leader that distrusts the run, or else the first."""
+        """As summary.json has them: of the first leader that distrusts the run, if any does."""
         if not self._latest:
             return {}
         trusted, _, text = min((ok, name, text) for name, (ok, text) in self._latest.copy().items())

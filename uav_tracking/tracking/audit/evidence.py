@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
-from uav_tracking.models.kinds import KINDS, normalized_innovation
+from uav_tracking.models.kinds import KINDS, linearize
 from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
 from uav_tracking.tracking.audit.registration import (
     LEAST_SCANS,
@@ -41,6 +41,8 @@ class Sums(NamedTuple):
     log_size: np.ndarray  # Of |z|/USUAL, which outliers hardly move.
     side: np.ndarray  # z, cut off at FAR.
     innovation: np.ndarray
+    log_scatter: np.ndarray  # As log_size, but over the std of the reading alone.
+    curved: np.ndarray  # Those whose curvature over the forecast's width outweighs their noise.
 
 
 class Audit:
@@ -84,11 +86,14 @@ class Audit:
         taken = heard["target"] != UNNAMED
         self._count(3, heard.compress(taken), 1, np.log(heard["std"] / stated)[taken])
         rows = assigned.compress(checked := accepted | refused)
-        own = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
-        off, width = normalized_innovation(rows, *own, self._settings.range_model)
+        position, covariance = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
+        model = linearize(rows, position, self._settings.range_model, covariance)
+        off = model.innovation / model.width(covariance)
+        scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / USUAL)
         size = np.clip(np.abs(off), 1e-4, 1e4)
         outlier, side = refused[checked] | (size > FAR), np.clip(off, -FAR, FAR)
-        self._count(5, rows, 1, outlier, np.log(size / USUAL), side, off * width)
+        self._count(5, rows, 1, outlier, np.log(size / USUAL), side, model.innovation)
+        self._count(10, rows, scatter, model.variance > 2 * rows["std"] ** 2)
         if not self._live:
             self.table.add(heard, assigned, accepted, refused, off[accepted[checked]])
 

@@ -6,7 +6,7 @@ maximization of the offset and of the noise's scale. Places are complex numbers 
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +15,17 @@ from uav_tracking.tracking.audit.sightings import Pairs, Sightings
 
 TERMS = X, Y, TURN, RANGE, SCALE = range(5)
 """A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + RANGE."""
-FAULTS = ((TURN,), (RANGE,), (SCALE,), (X, Y), (TURN, RANGE), (X, Y, TURN), tuple(TERMS))
+FAULTS = ((TURN,), (RANGE,), (SCALE,), (X, Y), (TURN, RANGE), (X, Y, TURN))
 LEAST_SCANS, LEAST_SHARE = 12, 0.15
 """The scans, and the share of the sensor's detections, that must bear an offset out."""
-HARMFUL = 1.2
+HARMFUL = 1.5
 """An offset counts from this many deviations of the difference between two detections."""
 NEAR = 1 / 3
 """Past this share of their distance, two unnamed detections may well be of two targets."""
 INDEPENDENT, TERM_COST = 100, 8.0
 """Errors last, so more pairs count as this many. Each term of a fault must save this much χ²."""
+FINEST = 1e-3
+"""A smaller share of the distance is no offset, and a smaller angle in rad no noise."""
 SCALES = (0.2, 8.0)
 """How many times the stated noise the true one may be."""
 
@@ -53,8 +55,8 @@ def disagreements(suspects: Mapping[int, tuple[Pairs, Disagreement]]) -> list[Di
     while suspects and len(found) < 3:
         found.append(max((one for _, one in suspects.values()), key=lambda one: one.evidence))
         left = dict(suspects)
-        for sensor, terms in found[-1].corrections:
-            left.pop(sensor, None)
+        for correction in found[-1].corrections:
+            left.pop(correction.sensor, None)
         sensor, terms = found[-1].corrections[0]
         vector = np.array([terms.get(term, 0.0) for term in TERMS])
         worst = sorted(left, key=lambda i: -left[i][1].evidence)[:4]
@@ -64,31 +66,36 @@ def disagreements(suspects: Mapping[int, tuple[Pairs, Disagreement]]) -> list[Di
 
 
 def examine(pairs: Pairs) -> Disagreement | None:
-    """What is wrong with the sensor of `pairs.own`, if anything."""
+    """What is wrong with the sensor of `pairs.own`: all along, or else plainly so of late."""
+    lately = pairs[pairs.step >= np.quantile(pairs.step, 0.7)]
+    return _registered(pairs, HARMFUL) or _registered(lately, 2 * HARMFUL)
+
+
+def _registered(pairs: Pairs, harmful: float) -> Disagreement | None:
     if len(np.unique(pairs.step)) < LEAST_SCANS:
         return None
     fit = _refined(pairs, np.zeros(5), TERMS)
     if fit.weight.mean() < 0.7 or fit.scale > 2:
-        rival = _refined(pairs, _best_guess(pairs, _guesses(pairs)), TERMS)
+        rival = _refined(pairs, _best_guess(pairs, _guesses(pairs)), TERMS, 1.5)
         fit = max(fit, rival, key=lambda each: each.score)
     rows = (fit.weight > 0.5).nonzero()[0]
     if len(np.unique(pairs.step[rows])) < LEAST_SCANS or len(rows) < LEAST_SHARE * len(fit.best):
         return None
     own, other = (_picked(side, rows, fit.best[rows]) for side in (pairs.own, pairs.other))
-    move = _corrected(own, fit.terms) - own.place
-    size = np.sqrt(np.median(_squared(move, own, other)))
-    unmoved = _refined(pairs, np.zeros(5), ())
+    move, least = _corrected(own, fit.terms) - own.place, harmful * max(fit.scale, 0.5)
+    if np.median(_squared(move, own, other)) < least**2:
+        return None
     # Detections that agree as they are speak against it.
     lost = (_weighed(pairs, np.zeros(5), fit.scale).weight > 0.5) & (fit.weight < 0.5)
-    if size < HARMFUL * max(fit.scale, 0.7) or lost.sum() > len(rows) / 4:
-        return None
+    gain = fit.score - _refined(pairs, np.zeros(5), ()).score
     distance = float(np.median(np.abs(move)))
-    near = distance < NEAR * min(np.median(np.abs(side.ray)) for side in (own, other))
-    if fit.score - unmoved.score < 2 * TERM_COST:
+    reach = min(np.median(np.abs(side.ray)) for side in (own, other))
+    if lost.sum() > len(rows) / 4 or gain < 2 * TERM_COST or distance < FINEST * reach:
         return None
-    if not (near or (own.named & other.named).mean() > 0.5 or _is_unique(pairs, fit, rows)):
+    certain = distance < NEAR * reach or (own.named & other.named).mean() > 0.5
+    if not (certain or _is_unique(pairs, fit, rows)):
         return None
-    return Disagreement(_blamed(own, other, fit), distance, fit.score - unmoved.score)
+    return Disagreement(_blamed(own, other, fit), distance, gain)
 
 
 def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
@@ -159,8 +166,8 @@ def _best_guess(
     return guesses[np.max(scores, axis=0).argmax()]
 
 
-def _refined(pairs: Pairs, terms: np.ndarray, free: tuple[int, ...] | range) -> _Fit:
-    fit, rows = _weighed(pairs, terms, 4.0), np.arange(len(pairs.step))
+def _refined(pairs: Pairs, terms: np.ndarray, free: Sequence[int], scale: float = 4.0) -> _Fit:
+    fit, rows = _weighed(pairs, terms, scale), np.arange(len(pairs.step))
     for _ in range(8):
         own, other = (_picked(side, rows, fit.best) for side in (pairs.own, pairs.other))
         terms = _stepped(own, other, fit.weight, terms, free)
@@ -192,9 +199,9 @@ def _stepped(
     other: Sightings,
     weight: np.ndarray,
     terms: np.ndarray,
-    free: tuple[int, ...] | range,
+    free: Sequence[int],
 ) -> np.ndarray:
-    """One Gauss-Newton step in the `free` terms. Those that the geometry leaves open stay put."""
+    """One damped Gauss-Newton step in the `free` terms. Those that the geometry leaves open stay put."""
     place, (mean, skew) = _corrected(own, terms), _noise(own, other, terms[TURN])
     ray, ones = place - own.origin - complex(terms[X], terms[Y]), np.ones(len(place))
     turned = own.ray * np.exp(1j * terms[TURN])
@@ -204,8 +211,11 @@ def _stepped(
     whitened = weight * (mean * slopes - skew * slopes.conj()) / (mean**2 - np.abs(skew) ** 2)
     normal, pull = (whitened.conj() @ slopes.T).real, (whitened.conj() @ (other.place - place)).real
     terms = terms.copy()
-    terms[list(free)] += np.linalg.solve(normal + np.diag(1e-4 * normal.diagonal() + 1e-30), pull)
-    terms[SCALE] = np.clip(terms[SCALE], -2, 2)
+    damping = (1e-2 if len(free) == len(TERMS) else 1e-4) * normal.diagonal() + 1e-30
+    terms[list(free)] += np.linalg.solve(normal + np.diag(damping), pull)
+    # Unbounded, these two could shrink all the clutter onto one target.
+    terms[SCALE] = np.clip(terms[SCALE], -NEAR, NEAR)
+    terms[RANGE] = max(terms[RANGE], -np.abs(own.ray).mean() / 2)
     return terms
 
 
