@@ -201,10 +201,10 @@ def _pace(audit: Audit, config: Config) -> str:
     samples = [s for each in audit.sampler.samples.values() for s in each] if audit.sampler else []
     speeds = [sample.speed for sample in samples if sample.lined_up > 0]
     expected = math.sqrt(config.process_noise / config.step_period)
-    if sum(sample.lined_up for sample in samples) > len(samples) / 4:
-        if (speed := float(np.median(speeds))) > 2 * expected:
-            wanted = float(f"{speed**2 * config.step_period / 2:.1g}")
-            return f"They move at about {speed:.3g} m/s, so try process_noise:={wanted:g}"
+    common = sum(sample.lined_up for sample in samples) > len(samples) / 4
+    if common and (speed := float(np.median(speeds))) > 2 * expected:
+        wanted = float(f"{speed**2 * config.step_period / 2:.1g}")
+        return f"They move at about {speed:.3g} m/s, so try process_noise:={wanted:g}"
     return f"Raise process_noise if targets are much faster than {expected:.3g} m/s"
 
 
@@ -268,7 +268,7 @@ def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 def _of(which: np.ndarray, sensors: Sequence[str]) -> str:
     """Names those in the mask, unless that is all of them."""
-    names = [sensors[index] for index in which.nonzero()[0]]
+    names = [sensors[index] for index in which.nonzero()[0].tolist()]
     more = f" and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
     return "" if which.all() else f" of {', '.join(names[:SHOWN])}{more}"
 

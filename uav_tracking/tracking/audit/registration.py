@@ -136,7 +136,7 @@ def _is_unique(pairs: Pairs, fit: _Fit, rows: np.ndarray) -> bool:
 
 def _guesses(pairs: Pairs) -> np.ndarray:
     """(n, 5): corrections that each lay one detection on a candidate, or two on two."""
-    rows = pairs.valid.any(axis=1).nonzero()[0]
+    rows = np.flatnonzero(pairs.valid.any(axis=1))
     rows = np.unique(np.random.default_rng(0).choice(rows, 14))
     seeds, columns = pairs.valid[rows].nonzero()
     own, other = (_picked(side, rows[seeds], columns) for side in (pairs.own, pairs.other))
@@ -201,7 +201,7 @@ def _stepped(
     terms: np.ndarray,
     free: Sequence[int],
 ) -> np.ndarray:
-    """One damped Gauss-Newton step in the `free` terms. Those that the geometry leaves open stay put."""
+    """One Gauss-Newton step in the `free` terms, damped where the geometry leaves them open."""
     place, (mean, skew) = _corrected(own, terms), _noise(own, other, terms[TURN])
     ray, ones = place - own.origin - complex(terms[X], terms[Y]), np.ones(len(place))
     turned = own.ray * np.exp(1j * terms[TURN])

@@ -155,11 +155,10 @@ class Sampler:
             return None
         own, velocity, interval = self._moving(index)
         others.sort(key=lambda i: (-self._sensors[i].steps[-1].time, rng.random()))
-        parts = [self._moving(i) for i in others[:NEIGHBOURS]]
-        other = Sightings.joined(*(part[0] for part in parts))
+        parts, *motion = zip(*map(self._moving, others[:NEIGHBOURS]), strict=True)
+        other, (its_velocity, its_interval) = Sightings.joined(*parts), map(np.hstack, motion)
         if not len(own.track) or not len(other.track):
             return None
-        its_velocity, its_interval = (np.hstack([part[i] for part in parts]) for i in (1, 2))
         rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[:DETECTIONS, None]
         lag = other.time - own.time[rows]
         # One side must be on a track, so that clutter is not compared with clutter.
