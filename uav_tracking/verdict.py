@@ -57,8 +57,8 @@ class Verdict:
         return {"trusted": self.trusted, "verdict": self.text}
 
 
-def audit_of(config: Config, live: bool = False) -> Audit:
-    return Audit(config, bool(config.detections or config.sensors), live)
+def audit_of(config: Config, live: bool = False, table: bool = False) -> Audit:
+    return Audit(config, bool(config.detections or config.sensors), live, table)
 
 
 def judge(

@@ -29,6 +29,7 @@ from uav_tracking.ros.runtime.environment import discovery, environment
 from uav_tracking.ros.runtime.graph import START_OPTIONS, Deployment, make_deployment
 from uav_tracking.ros.runtime.ros_arguments import RosArguments, read_ros_arguments
 from uav_tracking.ros.runtime.supervisor import Supervisor
+from uav_tracking.verdict import Finding, Verdict
 
 if TYPE_CHECKING:
     from uav_tracking.ros.runtime.monitor import Monitor
@@ -58,6 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     ros = _checked(arguments.ros_words)
     deployment = make_deployment(flags | arguments.overrides, ros, show_progress)
     show_fitted(deployment.fitted)
+    for doubt in deployment.doubts:
+        print(doubt, file=sys.stderr)
     if arguments.out:
         make_folder(arguments.out)
     print(discovery(), file=sys.stderr)
@@ -151,6 +154,8 @@ def _report(
     config, tally, pacing = outputs.run_info.config, outputs.tally, monitor.pacing
     report = summary(as_plain(config), [tally.row(config)], **{"steps": tally.steps} | pacing)
     report |= monitor.node.verdicts.fields()
+    if deployment.doubts and report.get("trusted", True):  # Leaders know nothing of the fit.
+        report |= Verdict(tuple(Finding("fit", each) for each in deployment.doubts)).fields()
     if arguments.out:
         from uav_tracking.drawing.scene_figure import save_run
 

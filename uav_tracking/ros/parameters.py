@@ -45,24 +45,25 @@ def source_of(config: Config) -> Source:
 
 def describe_run(
     *layers: Mapping[str, Any], progress: "Progress | None" = None
-) -> tuple[RunInfo, dict[str, Any]]:
-    """The run that the user's values ask for, and the settings that were fitted to its files."""
+) -> tuple[RunInfo, dict[str, Any], list[str]]:
+    """The run that the user's values ask for, the settings fitted to its files, and their doubts."""
     return _prepared(tuple(tuple(parse_values(Config, each).items()) for each in layers), progress)
 
 
 @functools.cache
 def _prepared(
     layers: tuple[Any, ...], progress: "Progress | None"
-) -> tuple[RunInfo, dict[str, Any]]:
+) -> tuple[RunInfo, dict[str, Any], list[str]]:
     from uav_tracking.logs.prepare import prepare
 
     if (config := make_config(*map(dict, layers))).sensors:
         require_live_size(config)
-        return outside_run(config), {}
-    source, fitted = prepare(*map(dict, layers), progress=progress)
+        return outside_run(config), {}, []
+    doubts: list[str] = []
+    source, fitted = prepare(*map(dict, layers), progress=progress, doubt=doubts.append)
     require_live_size(source.run_info.config)
     _sources[source.run_info.config] = source
-    return source.run_info, fitted
+    return source.run_info, fitted, doubts
 
 
 def require_live_size(config: Config) -> None:

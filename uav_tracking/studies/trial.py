@@ -22,12 +22,20 @@ class Trial(Outputs):
     """Outputs that are fed by an offline swarm of their own."""
 
     def __init__(
-        self, info: RunInfo, config: Config, policies: Policies, sinks: Sequence[Sink] | None
+        self,
+        info: RunInfo,
+        config: Config,
+        policies: Policies,
+        sinks: Sequence[Sink] | None,
+        table: bool = True,
     ) -> None:
-        """With `sinks` None it is part of a study, and saves the time of an `audit`."""
+        """With `sinks` None it is part of a study, and saves the time of an `audit`.
+
+        `table` says whether that should keep the figures of each sensor.
+        """
         super().__init__(dataclasses.replace(info, config=config), sinks or (), config.policy)
         self.config, self._policies, self._is_study = config, policies, sinks is None
-        self.audit = audit_of(config)
+        self.audit = audit_of(config, table=table)
         self.begin(info, 0, None)
 
     def begin(self, info: RunInfo, step: int, prior: Estimates | None) -> None:
@@ -55,7 +63,9 @@ def make_trials(
         config = dataclasses.replace(
             info.config, policy=variant.policy, criterion=variant.criterion
         )
-        trials.append(Trial(info, config, policies, sinks))
+        trials.append(
+            Trial(info, config, policies, sinks, bool(config.detections or config.sensors))
+        )
         if sum(other.policy == config.policy for other in variants) > 1:
             trials[-1].label += f":{config.criterion}"
     return trials

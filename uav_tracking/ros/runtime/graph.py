@@ -49,6 +49,7 @@ class Deployment:
     run_info: RunInfo
     given: Mapping[str, Any]  # By the user.
     fitted: Mapping[str, Any]
+    doubts: list[str]  # Why those may be wrong.
     nodes: tuple[str, ...]
     record: str
     namespace: str
@@ -116,7 +117,7 @@ def make_deployment(
     shared, options = layers(topics.WORLD)
     if record := bag_folder(options["record"]):
         require_unused(Path(record))
-    run_info, fitted = describe_run(*shared, progress=progress)
+    run_info, fitted, doubts = describe_run(*shared, progress=progress)
     nodes = nodes_of(options["roles"], run_info.config, bool(record))
     if topics.RECORDER in nodes and not record:
         raise InputError("the role recorder needs record:=DIR")
@@ -138,7 +139,7 @@ def make_deployment(
         make_folder(Path(record))
     given = {n: value for layer in shared for n, value in parse_values(Config, layer).items()}
     return Deployment(
-        run_info, given, fitted, nodes, record, space, use_sim_time, own_values, ros.others
+        run_info, given, fitted, doubts, nodes, record, space, use_sim_time, own_values, ros.others
     )
 
 

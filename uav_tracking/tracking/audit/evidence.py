@@ -20,8 +20,9 @@ from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
 HORIZON = 600
 """Live, the evidence is that of about so many steps with detections."""
-STRIDE = 7
-"""Live, one in so many steps of simulated radars is looked at."""
+STRIDE, STRIDE_ROWS, FIRST_ROWS = 7, 500, 100
+"""Where steps are thinned, one in STRIDE is looked at, and one fewer for every STRIDE_ROWS that it
+has. Until FIRST_ROWS have been checked, all are."""
 FAR = 4.0
 """A reading this many deviations from its forecast is an outlier."""
 USUAL = 0.5298
@@ -46,10 +47,13 @@ class Sums(NamedTuple):
 
 
 class Audit:
-    def __init__(self, settings: SharedSettings, real: bool, live: bool = False) -> None:
-        """Only `real` sensors are compared with each other: simulated ones have no offsets."""
+    def __init__(self, settings: SharedSettings, real: bool, live: bool, table: bool) -> None:
+        """Only `real` sensors are compared with each other: simulated ones have no offsets.
+
+        Simulated steps are thinned, unless the `table` is wanted.
+        """
         self._settings, self._live = settings, live
-        self._stride = STRIDE if live and not real else 1
+        self._thins, self._tabled, self._looked = not (real or table), table, 0
         self.table = SensorReport(settings)
         self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
         self._sums = np.zeros((len(Sums._fields), settings.num_uavs, len(KINDS)))
@@ -71,15 +75,17 @@ class Audit:
     ) -> None:
         """The rows `assigned` name a row of the control unit's `forecast`. The masks are theirs."""
         self.has_tracked = self.has_tracked or bool(forecast.started.any())
-        if not (measures := tracked.rows["kind"] != SCAN).any():
+        if not len(assigned) and (tracked.rows["kind"] == SCAN).all():
             return
         self.steps += 1
-        if self.steps % self._stride:
+        early = self.steps - self._looked < STRIDE + len(tracked.rows) // STRIDE_ROWS
+        if self._thins and early and self.sums.checked.sum() >= FIRST_ROWS:
             return
         if self.sampler:
             self.sampler.add(scans.step, scans.measurements, tracked.rows)
         if self._live:
-            self._sums *= 1 - self._stride / HORIZON
+            self._sums *= math.exp((self._looked - self.steps) / HORIZON)
+        self._looked, measures = self.steps, tracked.rows["kind"] != SCAN
         heard, raw = tracked.rows.compress(measures), canonical(scans.measurements)
         stated = raw["std"][measures]
         self._count(0, heard, 1, stated, heard["value"])
@@ -94,7 +100,7 @@ class Audit:
         outlier, side = refused[checked] | (size > FAR), np.clip(off, -FAR, FAR)
         self._count(5, rows, 1, outlier, np.log(size / USUAL), side, model.innovation)
         self._count(10, rows, scatter, model.variance > 2 * rows["std"] ** 2)
-        if not self._live:
+        if self._tabled:
             self.table.add(heard, assigned, accepted, refused, off[accepted[checked]])
 
     def disagreements(self) -> list[Disagreement]:
