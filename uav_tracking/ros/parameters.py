@@ -46,7 +46,7 @@ def source_of(config: Config) -> Source:
 def describe_run(
     *layers: Mapping[str, Any], progress: "Progress | None" = None
 ) -> tuple[RunInfo, dict[str, Any], list[str]]:
-    """The run that the user's values ask for, the settings fitted to its files, and their doubts."""
+    """The run that the user's values ask for, the settings fitted to it, and doubts of those."""
     return _prepared(tuple(tuple(parse_values(Config, each).items()) for each in layers), progress)
 
 

@@ -108,6 +108,7 @@ def _swarm(values: dict[str, str], context: LaunchContext, is_guest: bool) -> li
     deployment = make_deployment(values, RosArguments(inherited, outer))
     if fitted := [f"{name}:={as_text(value)}" for name, value in deployment.fitted.items()]:
         notices.append(" ".join(("fitted:", *fitted)))
+    notices += deployment.doubts
     running = set(deployment.processes)
 
     def ended(process: str, status: int) -> list[Any]:
