@@ -70,14 +70,14 @@ def judge(
 ) -> Verdict:
     """Causes come first, and the symptoms that they explain are left out.
 
-    `doubts` are those of the fit. Unless the verdict is `final`, tracks are given time to start.
+    `doubts` are those of the fit. Unless the verdict is `final`, tracks are given time to settle.
     """
     if not audit.steps:
         return Verdict((Finding("nothing", "Nothing was detected.", False),))
     found = [*_offsets(audit, config, sensors)] or [Finding("fit", each) for each in doubts]
     found += _absurd_noise(audit.sums, config, sensors)
-    if not audit.has_tracked and not final and audit.steps < 2 * LEAST:
-        found.append(Finding("nothing", "Nothing is tracked yet.", False))
+    if not final and audit.steps < 2 * LEAST:
+        found.append(Finding("few", "It is too early to judge the tracks.", False))
     elif not audit.has_tracked:
         found.append(_nothing_tracked(audit, config))
     elif not found:

@@ -15,7 +15,8 @@ SUFFIX = "/verdict"
 
 class LiveVerdict:
     def __init__(self, leader: SwarmNode) -> None:
-        self._leader, self._trusted = leader, True
+        self._leader = leader
+        self._logged: set[str] = set()  # Topics, each of which is logged once.
         self._live, self._config = leader.config.live, leader.config
         self.audit = audit_of(leader.config, live=True)
         self.sensors: tuple[str, ...] = ()
@@ -30,9 +31,10 @@ class LiveVerdict:
             self._live, self._config = live, dataclasses.replace(leader.config, **vars(live))
         final = leader.world.state == "finished"
         verdict = judge(self.audit, self._config, self.sensors, final=final)
-        if self._trusted and not verdict.trusted and not final:
+        faults = {finding.topic for finding in verdict.findings if finding.grave}
+        if faults - self._logged and not final:
             leader.get_logger().warning(verdict.text)
-        self._trusted = verdict.trusted
+        self._logged |= faults
         level = DiagnosticStatus.OK if verdict.trusted else DiagnosticStatus.WARN
         return [DiagnosticStatus(name=leader.role + SUFFIX, level=level, message=verdict.text)]
 
