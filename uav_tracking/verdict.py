@@ -175,7 +175,7 @@ def _nothing_tracked(audit: Audit, config: Config) -> Finding:
         if config.policy != "all":
             limit = "link_rate" if config.link_rate else "budget_fraction"
             little = f"a {limit} of {getattr(config, limit):g} sent nothing that starts a track"
-            why = f"{little}: raise it" if audit.sums.heard.all(1).any() else f"{little}, or {why}"
+            why = f"{little}: raise it" if _placing(audit.sums).any() else f"{little}, or {why}"
     return Finding("nothing", f"It tracked nothing: {why}.")
 
 
@@ -210,11 +210,12 @@ def _pace(audit: Audit, config: Config) -> str:
 
 def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
     """For the sensors that registration cannot place, as they give only ranges or only bearings."""
-    side = np.abs(_mean(sums.side, sums.checked)) * (sums.checked >= LEAST)
+    enough = sums.checked[:, : BEARING + 1] >= LEAST
+    side = np.abs(_mean(sums.side, sums.checked)[:, : BEARING + 1]) * enough
     sensor, kind = np.unravel_index(side.argmax(), side.shape)
-    others = np.delete(side, sensor, 0)[np.delete(sums.checked, sensor, 0) >= LEAST]
+    others = np.delete(side, sensor, 0)[np.delete(enough, sensor, 0)]
     stands_out = len(others) and side.max() > 2 * max(np.median(others), 1)
-    if stands_out and not sums.heard[sensor].all():
+    if stands_out and not _placing(sums)[sensor]:
         off = float(sums.innovation[sensor, kind] / sums.checked[sensor, kind])
         correction = Correction(int(sensor), {LENGTH if kind == RANGE else TURN: -off})
         yield Finding(
@@ -260,6 +261,11 @@ def _remarks(sums: Sums, config: Config) -> Iterator[Finding]:
     if outliers > SOME * checked:
         said = f"{outliers / checked:.0%} of the readings are outliers, or far from their tracks."
         yield Finding("outliers", said, False)
+
+
+def _placing(sums: Sums) -> np.ndarray:
+    """Which sensors give both ranges and bearings."""
+    return (sums.heard[:, RANGE] > 0) & (sums.heard[:, BEARING] > 0)
 
 
 def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ class Audit:
         self._thins, self._tabled, self._looked = not (real or table), table, 0
         self.table = SensorReport(settings)
         self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
-        self._sums = np.zeros((len(Sums._fields), settings.num_uavs, len(KINDS)))
+        self._sums = np.zeros((len(Sums._fields), settings.num_uavs, max(KINDS) + 1))
         self.sums = Sums(*self._sums)
         self.steps = 0
         """Those that had a detection."""
@@ -126,7 +126,7 @@ class Audit:
 
     def _count(self, first: int, rows: np.ndarray, *values: np.ndarray | int) -> None:
         """Add to the sums from the one at `first` on."""
-        place = rows["sensor"].astype(np.intp) * len(KINDS) + rows["kind"]
+        place = rows["sensor"].astype(np.intp) * self._sums.shape[2] + rows["kind"]
         for sums, each in zip(self._sums[first:], values, strict=False):
             weights = None if isinstance(each, int) else each
             sums += np.bincount(place, weights, sums.size).reshape(sums.shape)
