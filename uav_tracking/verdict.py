@@ -255,7 +255,7 @@ def _remarks(sums: Sums, config: Config) -> Iterator[Finding]:
         return
     # The policy `innovation` allows for curvature in what it picks, and `fused` picks nothing.
     linear = config.estimator == "ekf" and config.policy not in ("innovation", "fused")
-    if linear and sums.curved.sum() > SOME * checked:
+    if linear and config.range_model == "half_squared" and sums.curved.sum() > SOME * checked:
         said = "Their covariance may be optimistic, as the paper's EKF ignores the curvature of "
         yield Finding("curved", said + "a reading; estimator:=second_order allows for it.", False)
     if outliers > SOME * checked:

@@ -6,11 +6,13 @@ maximization of the offset and of the noise's scale. Places are complex numbers 
 """
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.audit.sightings import Pairs, Sightings
 
 TERMS = X, Y, TURN, RANGE, SCALE = range(5)
@@ -20,8 +22,9 @@ LEAST_SCANS, LEAST_SHARE = 12, 0.15
 """The scans, and the share of the sensor's detections, that must bear an offset out."""
 HARMFUL = 1.5
 """An offset counts from this many deviations of the difference between two detections."""
-NEAR = 1 / 3
-"""Past this share of their distance, two unnamed detections may well be of two targets."""
+NEAR, CHANCE = 1 / 3, 0.01
+"""Past the share NEAR of their distance, two unnamed detections may well be of two targets. The
+pattern that they make must then be less likely than CHANCE to match by accident."""
 INDEPENDENT, TERM_COST = 100, 8.0
 """Errors last, so more pairs count as this many. Each term of a fault must save this much χ²."""
 FINEST = 1e-3
@@ -92,10 +95,26 @@ def _registered(pairs: Pairs, harmful: float) -> Disagreement | None:
     reach = min(np.median(np.abs(side.ray)) for side in (own, other))
     if lost.sum() > len(rows) / 4 or gain < 2 * TERM_COST or distance < FINEST * reach:
         return None
+    corrections = _blamed(own, other, fit)
     certain = distance < NEAR * reach or (own.named & other.named).mean() > 0.5
-    if not (certain or _is_unique(pairs, fit, rows)):
-        return None
-    return Disagreement(_blamed(own, other, fit), distance, gain)
+    if not certain:
+        tolerance = 2.5 * fit.scale * np.sqrt(np.median(_noise(own, other)[0])) / reach
+        chance = _by_chance(pairs, rows, tolerance, len(corrections[0].terms))
+        certain = chance < CHANCE and _is_unique(pairs, fit, rows)
+    return Disagreement(corrections, distance, gain) if certain else None
+
+
+def _by_chance(pairs: Pairs, rows: np.ndarray, tolerance: float, terms: int) -> float:
+    """How many matches as good as that of `rows` unrelated targets would give.
+
+    Of n targets a side, m pair up in C(n, m)·n!/(n − m)! ways. Each of their 2m coordinates that
+    the correction's `terms` do not use up fits with the chance `tolerance`.
+    """
+    scans = len(np.unique(pairs.step[rows]))
+    tracked = np.isin(pairs.step, pairs.step[rows]) & (pairs.own.track[:, 0] != UNNAMED)
+    m = round(len(rows) / scans + 0.2)  # Some were missed.
+    n = max(round(tracked.sum() / scans + 0.2), m)
+    return math.comb(n, m) * math.perm(n, m) * tolerance ** (2 * m - terms)
 
 
 def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
@@ -120,15 +139,12 @@ def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
 
 
 def _is_unique(pairs: Pairs, fit: _Fit, rows: np.ndarray) -> bool:
-    """Whether several targets match at once, and no other shift does nearly as well.
-
-    Some shift lays any target on any other, and many lay one row of vehicles on another.
-    """
+    """Whether no other shift does nearly as well. Many lay one row of vehicles on another."""
     own = _with_terms(pairs.own, fit.terms)
     taken = _squared(pairs.other.place - own.place, own, pairs.other) < (5 * fit.scale) ** 2
     rest = dataclasses.replace(pairs, own=own, valid=pairs.valid & ~taken)
-    if len(rows) < 1.5 * len(np.unique(pairs.step[rows])) or not rest.valid.any():
-        return False
+    if not rest.valid.any():
+        return True
     guesses = _guesses(rest)
     shift = _best_guess(rest, guesses[~guesses[:, TURN:].any(axis=1)], (fit.scale,))
     return bool(_weighed(rest, shift, fit.scale).weight.sum() < 0.45 * len(rows))
