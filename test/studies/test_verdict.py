@@ -8,7 +8,12 @@ import sensor_scene
 from offset_scene import SETTINGS, write_log
 
 from uav_tracking import replay, simulate
+from uav_tracking.logs.prepare import prepare
+from uav_tracking.models.measurements import canonical
+from uav_tracking.simulation.offline import steps_of
 from uav_tracking.studies.replay import Replay
+from uav_tracking.tracking.tracks import Estimates, Tracked
+from uav_tracking.verdict import audit_of, judge
 
 TWO_DEGREES = np.radians(2)
 
@@ -98,12 +103,23 @@ def test_a_fit_that_takes_mirrored_bearings_for_noise_is_doubted(tmp_path):
     assert not replay(log, policy="all").trusted
 
 
-def test_targets_that_are_too_fast_get_the_process_noise_that_tracks_them(tmp_path):
-    log = write_log(tmp_path, "a", speed=3000, starts=(2000j, 5000j))
-    done = judged(log)
-    (advised,) = numbers("process_noise:=N", done.verdict)
-    mended = judged(log, process_noise=advised)
-    assert not done.trusted and mended.trusted and len(set(mended.tracks["track"])) == 2
+@pytest.mark.parametrize(
+    ("scene", "advice"),
+    [
+        ({"speed": 100}, "process_noise:=500,"),
+        ({"starts": (), "clutter": 4}, "Raise process_noise"),
+    ],
+)
+def test_detections_without_a_track_give_their_speed_only_if_they_line_up(tmp_path, scene, advice):
+    source, _ = prepare(SETTINGS | {"detections": str(write_log(tmp_path, "a", **scene))})
+    config, none, mask = source.run_info.config, Estimates.unstarted(0), np.zeros(0, bool)
+    audit = audit_of(config)
+    for scans, _ in steps_of(source):
+        rows = canonical(scans.measurements)
+        audit.add(scans, Tracked(rows, none), rows[:0], none, mask, mask)
+    assert advice in judge(audit, config, ["a"]).text
+    audit.has_tracked = True
+    assert judge(audit, config, ["a"]).trusted == ("clutter" in scene)
 
 
 def test_a_finding_of_one_policy_names_it(tmp_path):
