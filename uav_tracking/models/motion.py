@@ -75,7 +75,8 @@ class Motion:
         """x ← Fx and P ← FPFᵀ + Q in each mode, after the interacting multiple model's mixing."""
         weight, mean, covariance = state.weight, state.mean, state.covariance
         if weight.shape[1] > 1:
-            flow = weight[:, None] * self.switching.swapaxes(-1, -2)
+            # A mode that nothing flows into must not become 0/0.
+            flow = weight[:, None] * self.switching.swapaxes(-1, -2) + 1e-300
             weight = flow.sum(axis=2)
             mean, covariance = state.blended(flow / weight[..., None])
         if self._moves:
