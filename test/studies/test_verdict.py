@@ -116,6 +116,7 @@ def test_detections_without_a_track_give_their_speed_only_if_they_line_up(tmp_pa
     audit = audit_of(config)
     for scans, _ in steps_of(source):
         rows = canonical(scans.measurements)
+        assert audit.wants(len(rows), none)
         audit.add(scans, Tracked(rows, none), rows[:0], none, mask, mask)
     assert advice in judge(audit, config, ["a"]).text
     audit.has_tracked = True

@@ -67,7 +67,7 @@ class Chooser:
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
         heard, ends = (
-            self._hear(scans, tracked, forecast, alive),
+            self._hear(scans, tracked, forecast, alive, leaders.values()),
             (tracked.ended, tracked.shed),
         )
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
@@ -90,21 +90,32 @@ class Chooser:
         return uplinks
 
     def _hear(
-        self, scans: Scans, tracked: Tracked, forecast: Estimates, alive: Collection[int]
+        self,
+        scans: Scans,
+        tracked: Tracked,
+        forecast: Estimates,
+        alive: Collection[int],
+        lives: Collection[LiveSettings],
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
-        heard = tracked.rows.compress(tracked.rows["kind"] != SCAN)
+        heard, measured = tracked.rows, tracked.rows["kind"] != SCAN
+        counts = np.bincount(heard["sensor"], measured, settings.num_uavs)
         own, gathered = (
-            np.bincount(each[heard["sensor"]], minlength=settings.num_leaders)
+            np.bincount(each, counts, settings.num_leaders).astype(np.intp)
             for each in (home_leaders(settings), speaker)
         )
+        audit = self._audit if self._audit and self._audit.wants(int(own.sum()), forecast) else None
+        if not audit and all(live.policy == "fused" for live in lives):
+            heard = heard[:0]  # None will be sent, so none is screened.
+        elif np.count_nonzero(measured) < len(heard):
+            heard = heard.compress(measured)
         sendable = heard if tracked.astray is None else heard.compress(heard["target"] != UNNAMED)
         rows, track = by_row(sendable, forecast.track)
         forecast = forecast.of(track)
         rows = at_step_time(rows, forecast.velocity)
         agrees, wanted = self._screen(rows, forecast, tracked.astray)
-        if self._audit:
-            self._audit.add(scans, tracked, rows, forecast, agrees, ~agrees & ~wanted)
+        if audit:
+            audit.add(scans, tracked, rows, forecast, agrees, ~agrees & ~wanted)
         leader = speaker[rows["sensor"]]
         if settings.coordination == "nearby":
             leader = nearest_leaders(rows, speaker, forecast, settings.range_model)

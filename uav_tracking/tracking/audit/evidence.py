@@ -64,6 +64,15 @@ class Audit:
         self._examined: dict[int, tuple[int, Disagreement | None]] = {}
         self._found: list[Disagreement] = []
 
+    def wants(self, measurements: int, forecast: Estimates) -> bool:
+        """Count a step of so many `measurements`, and say whether to `add` it."""
+        self.has_tracked = self.has_tracked or bool(forecast.started.any())
+        self.steps += measurements > 0
+        early = self.steps - self._looked < STRIDE + measurements // STRIDE_ROWS
+        return measurements > 0 and not (
+            self._thins and early and self.sums.checked.sum() >= FIRST_ROWS
+        )
+
     def add(
         self,
         scans: Scans,
@@ -74,13 +83,6 @@ class Audit:
         refused: np.ndarray,
     ) -> None:
         """The rows `assigned` name a row of the control unit's `forecast`. The masks are theirs."""
-        self.has_tracked = self.has_tracked or bool(forecast.started.any())
-        if not len(assigned) and (tracked.rows["kind"] == SCAN).all():
-            return
-        self.steps += 1
-        early = self.steps - self._looked < STRIDE + len(tracked.rows) // STRIDE_ROWS
-        if self._thins and early and self.sums.checked.sum() >= FIRST_ROWS:
-            return
         if self.sampler:
             self.sampler.add(scans.step, scans.measurements, tracked.rows)
         if self._live:
