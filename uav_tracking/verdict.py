@@ -82,7 +82,11 @@ def judge(
         found.append(_nothing_tracked(audit, config))
     elif not found:
         found += _left_out(audit, config, sensors)
-        found += list(_biases(audit.sums, config, sensors)) or _innovations(audit.sums, sensors)
+        sums = audit.sums
+        if not audit.sampler:  # Simulated radars are all alike, and one of many strays by chance.
+            sums = Sums(*(each.sum(axis=0, keepdims=True) for each in sums))
+        if audit.sampler or audit.steps >= LEAST:  # Thinned steps would be mostly the start.
+            found += list(_biases(sums, config, sensors)) or _innovations(sums, sensors)
         found += _remarks(audit.sums, config)
     return Verdict(tuple(found))
 

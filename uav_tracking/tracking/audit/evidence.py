@@ -20,9 +20,9 @@ from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
 HORIZON = 600
 """Live, the evidence is that of about so many steps with detections."""
-STRIDE, STRIDE_ROWS, FIRST_ROWS = 7, 500, 100
-"""Where steps are thinned, one in STRIDE is looked at, and one fewer for every STRIDE_ROWS that it
-has. Until FIRST_ROWS have been checked, all are."""
+STRIDE, MANY_ROWS, FIRST_ROWS = 7, 1000, 100
+"""Where steps are thinned, one in STRIDE is looked at, or a third as many if they have over
+MANY_ROWS. Until FIRST_ROWS have been checked, all are."""
 FAR = 4.0
 """A reading this many deviations from its forecast is an outlier."""
 USUAL = 0.5298
@@ -68,7 +68,7 @@ class Audit:
         """Count a step of so many `measurements`, and say whether to `add` it."""
         self.has_tracked = self.has_tracked or bool(forecast.started.any())
         self.steps += measurements > 0
-        early = self.steps - self._looked < STRIDE + measurements // STRIDE_ROWS
+        early = self.steps - self._looked < STRIDE * (3 if measurements > MANY_ROWS else 1)
         return measurements > 0 and not (
             self._thins and early and self.sums.checked.sum() >= FIRST_ROWS
         )
