@@ -38,7 +38,7 @@ class Run:
     summary: dict[str, Any]
     """The row of results that `--json` prints."""
     mse: np.ndarray
-    """One value a step; NaN where no track has a truth."""
+    """One value a step; NaN where no track has a truth, or the step was skipped."""
     tracks: np.ndarray
     """A row for each track in each step: time, track, x, y, then velocity and covariance."""
     truth: np.ndarray
@@ -49,6 +49,9 @@ class Run:
     """A row for each target that is remembered at the end: time, track, x, y."""
     searched: Searched | None = None
     """How likely a target at each place is to have been detected by the end."""
+    verdict: str = ""
+    """Whether the run can be trusted, and if not why, judged without the truth."""
+    trusted: bool = True
 
     def __repr__(self) -> str:
         return f"Run({len(self.mse)} steps, {self.summary})"
@@ -64,7 +67,7 @@ def simulate(*, config: PathLike | None = None, **parameters: Any) -> Run:
     chosen = with_steps(prepare(*layers(config, policies.named(parameters)))[0].run_info.config)
     collector.check(2 * chosen.steps * chosen.num_targets if chosen.simulated else 0)
     (trial,) = run_trials(open_source(chosen), [chosen], policies, [collector.add])
-    return collector.run(trial)
+    return collector.run(trial, trial.verdict().fields())
 
 
 def replay(
@@ -85,7 +88,8 @@ def replay(
     job = Replay(
         Path(source).expanduser(), layers(config, values), None, space, policies, remaps=remap or {}
     )
-    return collector.run(job.run([collector.add])[1][0])
+    report, (trial, *_) = job.run([collector.add])
+    return collector.run(trial, report)
 
 
 def compare(
@@ -136,6 +140,8 @@ class _Collector:
     def add(self, outputs: Outputs, outcome: Outcome) -> None:
         info, estimate, truth = outputs.run_info, outcome.tracks.estimate, outcome.truth
         time = info.time_of(outcome.tracks.step)
+        if info.config.detections:  # Skipped steps keep their places.
+            self._mse += [np.nan] * (outcome.tracks.step - len(self._mse))
         self._mse.append(outputs.score.mse)
         self._tracks.append(track_table(time, estimate, info.names_of(estimate.track), info.origin))
         ids, at = (
@@ -149,13 +155,18 @@ class _Collector:
         self._rows += len(self._tracks[-1]) + len(self._truth[-1])
         self.check(self._rows)
 
-    def run(self, trial: Trial) -> Run:
+    def run(self, trial: Trial, report: Mapping[str, Any]) -> Run:
         tracks, truth = _joined(self._tracks), _joined(self._truth)
         row = plain(trial.tally.row(trial.config))
         last = trial.scenes.latest
         seen = last_seen_table(last.tracks.last_seen if last else NONE_SEEN, trial.run_info)
         remembered = seen, last.searched if last else None
-        return Run(row, np.array(self._mse), tracks, truth, as_plain(trial.config), *remembered)
+        if not report["trusted"]:
+            logging.getLogger(__name__).warning("%s", report["verdict"])
+        verdict = report["verdict"], report["trusted"]
+        return Run(
+            row, np.array(self._mse), tracks, truth, as_plain(trial.config), *remembered, *verdict
+        )
 
 
 def _joined(tables: list[np.ndarray]) -> np.ndarray:

@@ -9,6 +9,7 @@ from uav_tracking.config.settings import LeaderSettings, LiveSettings
 from uav_tracking.models.locate import placing_rows
 from uav_tracking.models.measurements import SCAN, UNNAMED
 from uav_tracking.models.motion import at_step_time
+from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.budget import (
     acting_leaders,
     covered_by_others,
@@ -21,7 +22,6 @@ from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.last_seen import Reminders
 from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
-from uav_tracking.tracking.sensor_report import SensorReport
 from uav_tracking.tracking.streams import Purpose, stream
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, by_row
 
@@ -45,9 +45,9 @@ class Chooser:
         self,
         settings: LeaderSettings,
         find_policy: Callable[[str], Policy],
-        report: SensorReport | None,
+        audit: Audit | None,
     ) -> None:
-        self.settings, self._find_policy, self._report = settings, find_policy, report
+        self.settings, self._find_policy, self._audit = settings, find_policy, audit
         self._gate = Gate(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
@@ -69,7 +69,7 @@ class Chooser:
         that is not `alive`: its link has not grown. Under a link_rate, `caps_of` gives the shares.
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
-        heard = self._hear(scans.step, tracked, forecast, alive, leaders.values())
+        heard = self._hear(scans, tracked, forecast, alive, leaders.values())
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []
         for index, live in leaders.items():
@@ -102,7 +102,7 @@ class Chooser:
 
     def _hear(
         self,
-        step: int,
+        scans: Scans,
         tracked: Tracked,
         forecast: Estimates,
         alive: Collection[int],
@@ -115,7 +115,8 @@ class Chooser:
             np.bincount(each, counts, settings.num_leaders).astype(np.intp)
             for each in (home_leaders(settings), speaker)
         )
-        if not self._report and all(live.policy == "fused" for live in lives):
+        audit = self._audit if self._audit and self._audit.wants(int(own.sum()), forecast) else None
+        if not audit and all(live.policy == "fused" for live in lives):
             heard = heard[:0]  # None will be sent, so none is screened.
         elif np.count_nonzero(measured) < len(heard):
             heard = heard.compress(measured)
@@ -124,12 +125,12 @@ class Chooser:
         forecast = forecast.of(track)
         rows = at_step_time(rows, forecast.velocity)
         agrees, wanted = self._screen(rows, forecast, tracked.astray)
-        if self._report:
-            self._report.add(heard, rows, forecast, agrees, ~agrees & ~wanted)
+        if audit:
+            audit.add(scans, tracked, rows, forecast, agrees, ~agrees & ~wanted)
         leader = speaker[rows["sensor"]]
         if settings.coordination == "nearby":
             leader = nearest_leaders(rows, speaker, forecast, settings.range_model)
-        return _Heard(step, sendable, rows, forecast, leader, agrees, wanted, own, gathered)
+        return _Heard(scans.step, sendable, rows, forecast, leader, agrees, wanted, own, gathered)
 
     def _credit_of(self, index: int, live: LiveSettings) -> np.ndarray | None:
         """None where nothing carries over."""

@@ -13,7 +13,7 @@ from uav_tracking.models.measurements import canonical
 from uav_tracking.scoring.gospa import gospa
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.association import associator, candidates
+from uav_tracking.tracking.association import associator
 from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.control_unit import ControlUnit
@@ -104,7 +104,7 @@ def test_past_its_limits_a_leader_sheds_clutter_and_says_so_once(monkeypatch, ca
     calm = steps_of(Simulation(config))
     storm = steps_of(Simulation(dataclasses.replace(config, clutter_rate=60)))
     monkeypatch.setattr(associator, "MAX_DETECTIONS", 30)
-    monkeypatch.setattr(candidates, "MAX_TRACKS", 50)
+    monkeypatch.setattr(associator, "MAX_TRACKS", 50)
     subject = Associator(config.air)
     for (quiet, truth), (loud, _) in zip(calm, storm, strict=True):
         found = subject.step(canonical((loud if truth.step > 15 else quiet).measurements))
