@@ -1,6 +1,8 @@
 """The manual says what the code does."""
 
+import inspect
 import re
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,8 @@ from cli_tools import report
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_text, parameters
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.ground import Ground
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -54,3 +58,8 @@ def test_the_pages_that_code_and_configs_name_exist():
     sources = [*ROOT.glob("uav_tracking/**/*.py"), *ROOT.glob("config/*.yaml")]
     named = set(re.findall(r"docs/[\w-]+\.md", "".join(s.read_text("utf-8") for s in sources)))
     assert named and not [name for name in named if not (ROOT / name).exists()]
+
+
+def test_the_architecture_shows_the_steps_of_air_and_ground_as_they_are():
+    shown = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S)
+    assert shown == [textwrap.dedent(inspect.getsource(each.step)) for each in (Air, Ground)]

@@ -35,7 +35,7 @@ class Undetected:
         return self._share[tuple(index.astype(np.intp).T)]
 
     def predict(self, replaced: float, spread: float) -> None:
-        """A share of the targets is `replaced` by new ones, and all move by the variance `spread`."""
+        """A share of the targets is `replaced`, and all move by the variance `spread`."""
         self._share += replaced * (1 - self._share)
         self._spread += spread
         if 4 * self._spread > self._cell**2 > 0:
