@@ -87,6 +87,9 @@ class AdaptiveModel:
             state.covariance[:, WANDER - 2, axis, axis] *= 1.5 + doubt * excess**0.5
         return state
 
+    def reported(self, state: Mixture) -> Mixture:
+        return likeliest(state)
+
     def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
         """The scales moved towards those of the rows `seen`, which have just been updated."""
         if not len(seen := np.unique(seen)):
@@ -123,6 +126,22 @@ class AdaptiveModel:
     def _shares(self) -> np.ndarray:
         cruising = (1 - self.wandering - self.standing) * CRUISE_SHARES
         return np.append(cruising, (self.wandering, self.standing))
+
+
+def likeliest(state: Mixture) -> Mixture:
+    """`state`, but a target that probably stands, and has long gone unseen, is taken to.
+
+    The small chance that it has set off would otherwise spread its track over the whole area.
+    """
+    weight, variance = state.weight, state.covariance[..., 0, 0] + state.covariance[..., 1, 1]
+    stands = (weight[:, STILL] > 0.5) & (
+        np.einsum("nm,nm->n", weight, variance) > 4 * variance[:, STILL]
+    )
+    if not stands.any():
+        return state
+    return Mixture(
+        np.where(stands[:, None], np.arange(MODES) == STILL, weight), state.mean, state.covariance
+    )
 
 
 @functools.lru_cache(maxsize=8)

@@ -173,6 +173,9 @@ class FixedModel:
         weight, variance = np.full(count, 1 / count), np.full(count, self.speed_squared)
         return at_rest(position, covariance, weight, variance, self._size)
 
+    def reported(self, state: Mixture) -> Mixture:
+        return state
+
     def learned(self, state: Mixture, seen: np.ndarray) -> "FixedModel":
         return self
 

@@ -48,7 +48,9 @@ class TrackFilter:
         return cls(settings, update, model, _table(prior, model), {})
 
     def estimates(self) -> Estimates:
-        return Estimates.merging(self.table.track, self.table.started, self.table.state)
+        return Estimates.merging(
+            self.table.track, self.table.started, self.model.reported(self.table.state)
+        )
 
     def with_columns(self, **columns: np.ndarray | Mixture) -> "TrackFilter":
         table = Filtered(**vars(self.table) | columns)  # type: ignore[arg-type]

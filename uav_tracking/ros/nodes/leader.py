@@ -66,7 +66,9 @@ class LeaderNode(LockstepNode):
         audience = (topics.CONTROL_UNIT, topics.RECORDER, topics.VISUALIZER)
         self._uplink = self.advertise(PointCloud2, topics.uplink(index), audience)
         if config.associates:
-            self._searched = self.advertise(OccupancyGrid, topics.searched(index), audience[1:])
+            self._searched = self.advertise(
+                OccupancyGrid, topics.searched(index), (topics.RECORDER,)
+            )
         self._searched_due = 0.0
         self._radio = Radio(self, index)
         self._downlink: Subscription | None = None

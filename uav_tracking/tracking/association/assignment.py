@@ -2,7 +2,7 @@
 
 import numpy as np
 
-MAX_PASSES, TOLERANCE = 30, 0.05
+MAX_PASSES, TOLERANCE = 15, 0.05
 
 
 def assign(
@@ -22,7 +22,8 @@ def assign(
     for _ in range(MAX_PASSES):
         bid = weight / (1 + _of_the_others(weight * free, look))
         before, free = free, 1 / (1 + _of_the_others(bid, detection))
-        if not np.count_nonzero(np.abs(free - before) > TOLERANCE * free):
+        # Pairs that can no longer matter need not settle.
+        if not np.count_nonzero(np.abs(free - before) > TOLERANCE * (free + 0.1 / (bid + 1e-30))):
             break
     support = ratio * free
     evidence = 1 - seen + np.bincount(look, support, len(seen))

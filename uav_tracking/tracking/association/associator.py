@@ -16,6 +16,7 @@ from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.adaptive import AdaptiveModel
 from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, reading_keys
 from uav_tracking.tracking.association import priors, review
+from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections, ScanTable, read
 from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
@@ -61,22 +62,25 @@ class Associator:
         variance = self._predict(steps)
 
         scans, every, scan_of_row = read(rows, self._settings.range_model)
-        scans = around.meet(scans, found := self._thinned(every))
+        scans = around.meet(
+            scans, found := self._thinned(every), steps * self._settings.step_period
+        )
         wide = before.confirmed & (variance > priors.GOOD_POSITION * before.usual)
         wide &= np.pi * variance * around.clutter_density > priors.AMBIGUOUS
         looks = []
         for batch, part in _rounds(scans, found):
             able = ~grown(wide, len(self.tracks.odds), False)
             able &= self.tracks.odds > self.tracks.least_odds
-            seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, around.footprints)
+            sensors = around.footprints, around.clutter
+            seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, *sensors)
             self.tracks = update(self.tracks, seen, pairs, part)
-            self.tracks = initiate(self.tracks, part, self._model, around.population.revisit)
+            self.tracks = initiate(self.tracks, part, self._model, around.revisit)
             looks.append(seen)
         if looks and wide.any():
             look_for(self.tracks, wide.nonzero()[0], scans, around.footprints)
 
         estimates, kept = self._review(found, grown(variance, len(self.tracks.odds)))
-        self._count(estimates.started, was_believed, was_hidden, steps)
+        self._count(estimates.started, was_believed, was_hidden)
         around.learn(scans, found, looks, self.tracks, estimates, kept)
         return self._conclude(rows, scan_of_row, every.row, found, estimates, kept)
 
@@ -90,14 +94,14 @@ class Associator:
         dt, looked = steps * settings.step_period, np.minimum(tracks.looked, 1)
         ending = population.ending * looked
         tracks.odds[:] -= np.log1p(ending * (1 + np.exp(tracks.odds)) / (1 - ending))
-        tracks.visible[:] += (1 - tracks.visible) * -np.expm1(-dt / population.occlusion_time)
+        tracks.visible[:] += (1 - tracks.visible) * -np.expm1(-dt / self._around.occlusion_time)
         tracks.visible[:] *= 1 - population.occlusion * looked
         tracks.unseen[:] += dt
         tracks.age[:] += dt
         tracks.hit[:], tracks.looked[:] = False, 0
         course = settings.manoeuvre_steps * settings.step_period
         self._around.predict(dt, (1 - model.standing) * model.speed_squared * course)
-        return tracks.moments(likeliest=True)[1]
+        return tracks.moments(reported=True)[1]
 
     def _review(self, found: Detections, predicted: np.ndarray) -> tuple[Estimates, np.ndarray]:
         """Confirm and delete. Returns every track, `started` if it is a target; and which stay."""
@@ -105,11 +109,11 @@ class Associator:
         new = (tracks.track < 0).nonzero()[0]
         tracks.track[new] = self._next_key + np.arange(len(new))
         self._next_key += len(new)
-        estimates = Estimates.merging(tracks.track, tracks.hit, tracks.state)
+        estimates = tracks.estimates()
         review.note_sightings(tracks, found, estimates.mean, predicted)
         review.merge_alternating(tracks, estimates)
         new = review.confirm(tracks)
-        patience = 5 * around.population.occlusion_time
+        patience = 5 * around.occlusion_time
         kept = review.survivors(tracks, self._settings.memory, patience)
         kept &= np.isfinite(estimates.variance)
         lost = (kept & tracks.reported & ~tracks.hit & (tracks.name == UNNAMED)).nonzero()[0]
@@ -123,9 +127,7 @@ class Associator:
             self._shed += excess
         return replace(estimates, started=review.targets(tracks, found, estimates.mean)), kept
 
-    def _count(
-        self, targets: np.ndarray, was_believed: np.ndarray, was_hidden: np.ndarray, steps: float
-    ) -> None:
+    def _count(self, targets: np.ndarray, was_believed: np.ndarray, was_hidden: np.ndarray) -> None:
         """Learn from the `targets` how they move, and how often they end and hide."""
         tracks, old = self.tracks, slice(len(was_hidden))
         settled = (targets & tracks.hit & (tracks.sightings > 3)).nonzero()[0]
@@ -133,8 +135,7 @@ class Associator:
         belief, known = expit(tracks.odds[old]), targets[old] & tracks.reported[old]
         looks = float((belief * known) @ np.minimum(tracks.looked[old], 1))
         endings, returns = (was_believed - belief) @ known, (was_hidden & tracks.hit[old])[known]
-        dt = steps * self._settings.step_period
-        self._around.population.count_looks(looks, dt, float(endings), int(returns.sum()))
+        self._around.population.count_looks(looks, float(endings), int(returns.sum()))
 
     def _conclude(
         self,
@@ -149,8 +150,7 @@ class Associator:
         order = kept.nonzero()[0]
         order = order[tracks.track[order].argsort(kind="stable")]
         exists = estimates.started & kept & (tracks.odds > 0)
-        revisit = self._around.population.revisit
-        good = exists & review.is_placed(tracks, tracks.moments(likeliest=True)[1], revisit)
+        good = exists & review.is_placed(tracks, estimates.variance, self._around.revisit)
         tracks.reported[good] = True
         shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
 
@@ -166,7 +166,7 @@ class Associator:
             self._shed += (excess := max(len(lone) - MAX_PAIRS // len(shown), 0))
             lone = lone[excess:]
             key[lone] = fuse_lone(tracks, shown, rows.take(lone), scan[lone], settings.range_model)
-            estimates = Estimates.merging(tracks.track, exists, tracks.state)
+            estimates = replace(tracks.estimates(), started=exists)
 
         ago = np.rint(tracks.unseen[remembered] / settings.step_period).astype(np.intp)
         last_seen = LastSeen(tracks.track[remembered], tracks.last_position[remembered], ago)
@@ -215,5 +215,11 @@ def _rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, De
         chosen = batch == index
         part = found[own := chosen[found.scan].nonzero()[0]]
         part.scan[:] = (chosen.cumsum() - 1)[part.scan]
+        if timed:
+            # Were all of a fast sensor's scans to start tracks, their twins would pass for clutter.
+            own_scans = chosen.nonzero()[0]
+            last = best_of_each(scans.sensor[own_scans], own_scans)
+            scans.leads[np.delete(own_scans, last)] = False
+            part.free[:] = scans.leads[found.scan[own]]
         yield scans[chosen], part
         found.owner[own], found.doubt[own] = part.owner, part.doubt

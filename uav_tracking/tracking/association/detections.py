@@ -16,6 +16,7 @@ class ScanTable(Columns):
     position: np.ndarray  # (scans, 2) of the sensor.
     yaw: np.ndarray
     exposure: np.ndarray  # The share of the sensor's footprint that it covered.
+    leads: np.ndarray  # Whether it is its sensor's last in its round.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +53,9 @@ def read(rows: np.ndarray, range_model: str) -> tuple[ScanTable, Detections, np.
     yaw = np.zeros(len(first))
     yaw[scan[told]] = rows["value"][told]
     where = sensor_positions(rows.take(first))
-    scans = ScanTable(sensor[first], time[first], where, yaw, np.ones(len(first)))
+    scans = ScanTable(
+        sensor[first], time[first], where, yaw, np.ones(len(first)), np.ones(len(first), bool)
+    )
     placing = placing_rows(rows)
     order = (scan[placing[:, 0]] + 1j * rows["value"][placing[:, 0]]).argsort(kind="stable")
     placing = placing.take(order, axis=0)

@@ -4,17 +4,16 @@ import dataclasses
 
 import numpy as np
 
-from uav_tracking.models.adaptive import MODES, STILL, AdaptiveModel
+from uav_tracking.models.adaptive import AdaptiveModel, likeliest
 from uav_tracking.models.gaussians import Mixture, summed, updated
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import Detections
-from uav_tracking.tracking.tracks import TrackTable
+from uav_tracking.tracking.tracks import Estimates, TrackTable
 
 SAMPLES = 16
 """How many points stand for the places where a wide track's target may be."""
 GONE = -50.0
 """The log odds of a track that has been merged into another."""
-_STANDING = np.eye(MODES)[STILL]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,14 +74,14 @@ class Hypotheses(TrackTable):
             unsearched=np.ones((count, SAMPLES)),
         )
 
-    def moments(self, likeliest: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The mean state (n, 4), and the position's variance summed over the axes.
+    def estimates(self) -> Estimates:
+        return Estimates.merging(self.track, self.hit, likeliest(self.state))
 
-        With `likeliest`, a target that is more likely to stand than not is taken to.
-        """
-        weight, mean, covariance = self.state.weight, self.state.mean, self.state.covariance
-        if likeliest:
-            weight = np.where(weight[:, STILL:] > 0.5, _STANDING, weight)
+    def moments(self, reported: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The mean state (n, 4), and the position's variance summed over the axes: over all modes,
+        or as `estimates` has them."""
+        state = likeliest(self.state) if reported else self.state
+        weight, mean, covariance = state.weight, state.mean, state.covariance
         merged = (weight[:, None] @ mean)[:, 0]
         x, y = mean[..., 0] - merged[:, :1], mean[..., 1] - merged[:, 1:2]
         spread = covariance[..., 0, 0] + covariance[..., 1, 1] + x * x + y * y

@@ -23,7 +23,7 @@ def fuse_lone(
 ) -> np.ndarray:
     """Update the tracks at `shown` with lone `rows`. Returns the key that takes each, or −1."""
     own, key = (
-        Estimates.merging(tracks.track, tracks.hit, tracks.state)[shown],
+        tracks.estimates()[shown],
         np.full(len(rows), -1),
     )
     reading, track = _claimed(rows, scan, own, range_model)

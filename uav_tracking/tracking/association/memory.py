@@ -25,7 +25,7 @@ def look_for(
     A wide track reaches past the footprints, and looking at one part twice says little more than
     once. So each of its points keeps its own chance of having been missed.
     """
-    mean, variance = tracks[rows].moments(likeliest=True)
+    mean, variance = tracks[rows].moments(reported=True)
     points = mean[:, None, :2] + np.sqrt(variance)[:, None, None] * _POINTS
     offset = points.reshape(-1, 2) - scans.position[:, None]
     near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2

@@ -17,7 +17,7 @@ LEARNING_WINDOW = 300.0
 """How many of the latest observations a value that is learned of a sensor rests on."""
 
 # Targets
-ENDINGS, OCCLUSIONS = 0.005, 0.03
+ENDINGS, OCCLUSIONS = 0.005, 0.02
 """The chances, in each look, that a target ceases to exist, and that it becomes hidden."""
 PRIOR_LOOKS = 100.0
 """How many looks those two count for."""
@@ -33,11 +33,11 @@ STRANGERS = 0.1
 # Clutter that lasts, such as a shore, a wake or rain
 GLINT, STEADY = 0.4, 0.85
 """It is detected this share as often as the sensor's targets, and a target at least the second."""
-GLINT_ODDS = 3.0
+GLINT_ODDS = 4.0
 """The most log odds that a first detection is given of being such clutter."""
 COARSE = 12.0
 """The further log odds for each factor e by which it is over twice as coarse as the usual track."""
-SHARP = 5.5
+SHARP = 6.0
 """A moving track is no such clutter if its detections have this mean log likelihood ratio."""
 
 # Decisions

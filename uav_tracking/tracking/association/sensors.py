@@ -89,6 +89,26 @@ class Footprints:
         self._factor = factor.ravel()
 
 
+class Intervals:
+    """The usual time between each sensor's scans, in s."""
+
+    def __init__(self) -> None:
+        self._table = np.zeros((0, 2))  # That time, or 0 after one scan; and since the last one.
+
+    def learn(self, scanned: np.ndarray, dt: float) -> np.ndarray:
+        """Add `dt` s with so many scans of each sensor. Where a sensor has made only one, the time
+        since then stands in for its interval."""
+        self._table = grown(self._table, len(scanned), np.nan)
+        usual, idle = self._table.T
+        idle += dt
+        gap, did = idle / np.maximum(scanned, 1e-3), scanned > 0
+        # A long silence says little of the usual interval.
+        later = usual + (np.minimum(gap, 4 * usual) - usual) / priors.PRIOR_WEIGHT
+        np.copyto(usual, np.where(usual > 0, later, np.fmax(gap, 0)), where=did)
+        idle[did] = 0
+        return np.where(usual > 0, usual, np.fmax(idle, dt))
+
+
 class Noise:
     """How many times its stated variance a sensor's noise is, along and across, in each ring.
 

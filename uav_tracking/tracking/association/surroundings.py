@@ -11,7 +11,7 @@ from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.detections import Detections, ScanTable
 from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.association.population import Population
-from uav_tracking.tracking.association.sensors import Footprints, Noise
+from uav_tracking.tracking.association.sensors import Footprints, Intervals, Noise
 from uav_tracking.tracking.association.sweeps import Sweeps
 from uav_tracking.tracking.association.undetected import Undetected
 from uav_tracking.tracking.association.weighing import Looks
@@ -22,18 +22,24 @@ class Surroundings:
     def __init__(self, settings: AirSettings) -> None:
         self._settings, self._now = settings, 0.0
         self.footprints, self.undetected = Footprints(settings.known_reach), Undetected()
-        self.population = Population(settings.step_period)
-        self._sweeps, self._noise, self._clutter = Sweeps(), Noise(), Clutter()
+        self.population, self._intervals = Population(), Intervals()
+        self.revisit = settings.step_period
+        """The time between two looks at a target, in s: that between the slowest sensor's scans."""
+        self._sweeps, self._noise, self.clutter = Sweeps(), Noise(), Clutter()
         self.target_density = self.clutter_density = 0.0
         """In 1/m², over the latest scans: the mean for targets, and the greatest for clutter."""
+
+    @property
+    def occlusion_time(self) -> float:
+        return priors.OCCLUSION_TIME + self.revisit
 
     def predict(self, dt: float, diffusion: float) -> None:
         """`dt` s pass, in which undetected targets spread by `diffusion`, in m²/s."""
         self._now += dt
-        replaced = -np.expm1(-dt * self.population.turnover(self._settings.memory))
+        replaced = -np.expm1(-dt * self.population.turnover(self.revisit, self._settings.memory))
         self.undetected.predict(replaced, diffusion * dt)
 
-    def meet(self, scans: ScanTable, found: Detections) -> ScanTable:
+    def meet(self, scans: ScanTable, found: Detections, dt: float) -> ScanTable:
         """The scans of the sensors whose footprint is known, with each sweep as one.
 
         This fills in `found`: its scan among those, its true noise, and the densities around it.
@@ -47,16 +53,19 @@ class Surroundings:
         found.variance[:] *= found.noisier
         sensor, scan = scans.sensor, found.scan
         reach = self.footprints.reach[sensor]
-        area, made = np.pi * reach**2 + 1e-30, self._clutter.scans(sensor)
+        area, made = np.pi * reach**2 + 1e-30, self.clutter.scans(sensor)
         lately, usual = self.population.in_view(sensor, made)
         surplus = np.bincount(scan, minlength=len(sensor)) - lately * scans.exposure
-        rate = self._clutter.rate(sensor, np.maximum(surplus, 0))
-        found.clutter[:] = np.maximum((rate / area)[scan], self._clutter.density(found))
+        rate = self.clutter.rate(sensor, np.maximum(surplus, 0))
+        found.clutter[:] = (rate / area)[scan]
         new = self.undetected.at(found.position) + self.population.ending
         found.births[:] = (usual / area)[scan] * new
-        interval = self._sweeps.interval(sensor, made, self._now)
-        interval[interval == 0] = self._settings.step_period
-        found.fastest[:] = (reach / (priors.CROSSING * interval))[scan]
+        scanned = np.bincount(sensor, scans.exposure, len(self.footprints.reach))
+        interval = self._intervals.learn(scanned, dt) + 1e-9
+        self.revisit = float(
+            interval[self.footprints.reach > 0].max(initial=self._settings.step_period)
+        )
+        found.fastest[:] = (reach / (priors.CROSSING * interval[sensor]))[scan]
         if len(sensor):
             self.target_density = float((usual / area).sum()) / len(sensor)
             self.clutter_density = float(((rate + 1 / priors.PRIOR_WEIGHT) / area).max())
@@ -84,13 +93,17 @@ class Surroundings:
         at = estimates[sure.owner]
         self._noise.learn(sure, at.mean + at.velocity * sure.time[:, None], at.covariance)
 
-        count, loose = len(self.footprints.reach), found[~trusted[found.owner]]
-        scanned = np.bincount(scans.sensor, scans.exposure, count)
-        detected = np.bincount(found.sensor[trusted[found.owner]], minlength=count)
+        count, counted, taken = (
+            len(self.footprints.reach),
+            scans.leads[found.scan],
+            trusted[found.owner],
+        )
+        scanned = np.bincount(scans.sensor, scans.exposure * scans.leads, count)
+        loose, detected = found[counted & ~taken], np.bincount(found.sensor, counted & taken, count)
         self.population.count_detections(detected, scanned)
         proved = np.sort(tracks.track[estimates.started])
         undecided = np.sort(tracks.track[kept & (tracks.odds > tracks.least_odds + 3)])
-        self._clutter.learn(
+        self.clutter.learn(
             scanned,
             loose,
             np.append(tracks.track, -1)[loose.owner],

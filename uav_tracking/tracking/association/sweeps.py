@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from uav_tracking.tracking.association.detections import Detections, ScanTable
-from uav_tracking.tracking.association.sensors import grown
 
 RECENT, HISTORY = 64, 2000
 """The sweep time comes from the latest so many detections, compared with so many before them."""
@@ -42,14 +41,6 @@ class Sweeps:
         self._count: collections.Counter[int] = collections.Counter()
         self._sweep: dict[int, float] = {}
         self._last: dict[int, float] = {}
-        self._began = np.zeros(0)
-
-    def interval(self, sensor: np.ndarray, scans: np.ndarray, now: float) -> np.ndarray:
-        """The usual time between scans, for sensors that have made so many before this step."""
-        self._began = grown(self._began, int(sensor.max(initial=-1)) + 1)
-        self._began[sensor[scans == 0]] = now
-        sweeps = [self._sweep.get(each, 0.0) for each in sensor.tolist()] if self._sweep else 0.0
-        return np.maximum((now - self._began[sensor]) / np.maximum(scans, 1), sweeps)
 
     def joined(
         self, scans: ScanTable, found: Detections, now: float

@@ -81,8 +81,9 @@ def initiate(
     if not len(new):
         return tracks
     born = Hypotheses.of(own := found[new], model)
+    sharp = tracks.sharpness > logit(priors.CONFIRM)
     born.odds[:] += np.log(own.free.clip(0.3, 1))
-    if len(leads := (tracks.confirmed & (tracks.odds > 0) & (tracks.sightings > 2)).nonzero()[0]):
+    if len(leads := (tracks.reported & (tracks.odds > 0) & sharp).nonzero()[0]):
         _follow_neighbours(born, tracks, leads, revisit)
     if own.time.any():  # A track is of its step's time, and not of its detection's.
         back = np.eye(4) - np.eye(4, k=2) * own.time[:, None, None, None]

@@ -9,14 +9,17 @@ from scipy.special import expit
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.assignment import assign
+from uav_tracking.tracking.association.assignment import assign, best_of_each
+from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.detections import Detections, ScanTable
 from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.association.sensors import Footprints
 from uav_tracking.tracking.matching import SAME_TARGET
 
-NEAREST = 8
-"""How many tracks a detection is weighed against."""
+NEAREST = 2, 8
+"""How many tracks a detection is weighed against, if it is plain and if it is doubtful."""
+FEW = 200
+"""Up to so many detections, it is quicker to take them all as doubtful."""
 
 
 class Looks(NamedTuple):
@@ -48,11 +51,11 @@ def weigh(
     scans: ScanTable,
     found: Detections,
     footprints: Footprints,
+    clutter: Clutter,
 ) -> tuple[Looks, Pairs]:
     """Only the rows `able` of `tracks` take part. `found.scan` indexes `scans`."""
-    density = found.clutter + found.births
     mean, variance = (each[able] for each in tracks.moments())
-    detection, track = _gated(mean, variance, tracks.roughness[able], found, density)
+    detection, track = _gated(mean, variance, tracks, able, found, clutter)
     offset = mean[:, :2] - scans.position[:, None]
     if scans.time.any():
         offset += scans.time[:, None, None] * mean[:, 2:]
@@ -71,7 +74,7 @@ def weigh(
         tracks.state, track, found, detection, noise * tracks.roughness[track]
     )
     chance = sensed * (1 + depth / 3).clip(0.1, 1)
-    ratio = chance[look] * fit / density[detection]
+    ratio = chance[look] * fit / (found.clutter + found.births)[detection]
     if (found.name != UNNAMED).any():
         given, name = found.name[detection], tracks.name[track]
         ratio *= np.where((given != UNNAMED) & (name != UNNAMED), 1e6 * (given == name), 1)
@@ -124,24 +127,45 @@ def likelihood(
 def _gated(
     mean: np.ndarray,
     variance: np.ndarray,
-    roughness: np.ndarray,
+    tracks: Hypotheses,
+    able: np.ndarray,
     found: Detections,
-    density: np.ndarray,
+    clutter: Clutter,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The detection and the track of each pair that is worth weighing.
 
+    Most detections are plainly a confirmed track's: its nearest in their scan, and sharp beside
+    the clutter. Only the others are given more rivals, and a closer look at the clutter there.
     The gate reaches out to where a stray's density has fallen to a tenth of the clutter's.
     """
-    count = min(NEAREST, len(mean))
-    if not count or not len(density):
+    count, doubtful, pairs = len(found.scan), np.ones(len(found.scan), bool), []
+    if not len(mean) or not count:
+        np.maximum(found.clutter, clutter.density(found), out=found.clutter)
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    time = found.time.mean()
+    time, noise = found.time.sum() / count, found.variance[:, 0] + found.variance[:, 1]
     tree = KDTree(mean[:, :2] + time * mean[:, 2:], balanced_tree=False, compact_nodes=False)
-    distance, track = (each.reshape(-1, count) for each in tree.query(found.position, count))
-    track = np.minimum(track, len(mean) - 1)
-    spread = variance[track] + found.variance.sum(axis=1)[:, None] * roughness[track]
-    if found.time.any():
-        distance -= np.abs(found.time - time)[:, None] * np.hypot(mean[:, 2], mean[:, 3])[track]
-    tail = np.sqrt(spread * (10 * priors.STRAY * priors.STRAY_VARIANCE / np.pi / density)[:, None])
-    close = distance < np.sqrt(np.maximum(SAME_TARGET * spread, tail))
-    return close.nonzero()[0], track[close]
+
+    def nearest(rows: np.ndarray, rivals: int) -> tuple[np.ndarray, ...]:
+        """The pairs, the square of each one's distance, and the variance expected of that."""
+        distance, track = tree.query(found.position[rows], rivals := min(rivals, len(mean)))
+        own, track = rows.repeat(rivals), np.minimum(track.ravel(), len(mean) - 1)
+        distance = distance.ravel()
+        if found.time.any():
+            travel = np.abs(found.time[own] - time) * np.hypot(mean[track, 2], mean[track, 3])
+            distance = np.maximum(distance - travel, 0)
+        return own, track, distance**2, variance[track] + noise[own] * tracks.roughness[able][track]
+
+    if count > FEW:
+        own, track, squared, spread = first = nearest(np.arange(count), NEAREST[0])
+        plain = tracks.confirmed[able][track] & (squared < SAME_TARGET / 4 * spread)
+        plain = (plain & (np.pi * spread * found.clutter[own] < priors.AMBIGUOUS)).nonzero()[0]
+        best = best_of_each(found.scan[own[plain]] * len(mean) + track[plain], -squared[plain])
+        doubtful[own[plain[best]]] = False
+        pairs.append([each[~doubtful[own]] for each in first])
+    rows = doubtful.nonzero()[0]
+    found.clutter[rows] = np.maximum(found.clutter[rows], clutter.density(found[rows]))
+    pairs.append(nearest(rows, NEAREST[1]))
+    own, track, squared, spread = map(np.concatenate, zip(*pairs, strict=True))
+    stray = 10 * priors.STRAY * priors.STRAY_VARIANCE / np.pi / (found.clutter + found.births)
+    close = squared < np.maximum(SAME_TARGET * spread, np.sqrt(spread * stray[own]))
+    return own[close], track[close]
