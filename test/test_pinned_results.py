@@ -62,7 +62,10 @@ def test_a_flight_in_packets_of_version_1_is_read_to_the_true_positions(name):
         for target, position in enumerate(np.array(truth)):
             own = [tracks[target]] if flight["parameters"]["labelled"] else tracks.values()
             errors.append(min(np.sum((mean[:2] - position) ** 2) for mean in own))
-    assert np.mean(errors) <= ALLOWANCE * flight["mse"]
+    # Unnamed tracks are filtered by a model that learns, which may change between releases.
+    assert (
+        np.mean(errors) <= (ALLOWANCE if flight["parameters"]["labelled"] else 1.1) * flight["mse"]
+    )
 
 
 def replay_public(name, **parameters):

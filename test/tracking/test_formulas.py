@@ -85,13 +85,15 @@ def test_the_modes_of_imm_cruise_wander_and_stand():
 
 
 @pytest.mark.parametrize(("count", "targets"), [(6, 2), (150, 12), (150, 1)])
-def test_the_update_is_the_textbook_ekf_on_readings_at_their_own_times(count, targets):
+@pytest.mark.parametrize("timed", [True, False])
+def test_the_update_is_the_textbook_ekf_on_readings_at_their_own_times(count, targets, timed):
     """The larger cases take several stacks of targets, and several updates of one."""
     rng = np.random.default_rng(0)
     mean = rng.normal(size=(targets, 3, 4)) * 0.05 + [0, 0, 3, -2]
     factor = rng.normal(scale=0.4, size=(targets, 3, 4, 4))
     state = Mixture(rng.dirichlet([5] * 3, targets), mean, factor @ factor.swapaxes(2, 3))
     rows = readings(rng, count, targets)
+    rows["time_offset"] *= timed
     rows["value"] = exact(rows, mean[rows["target"], 0]) + rows["std"] * rng.normal(size=count)
     after = update(state, rows, Config(motion_model="imm", **MOTION))
     for target in range(targets):

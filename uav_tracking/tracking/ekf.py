@@ -45,7 +45,12 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     about = prior.take(block, axis=0), covariance.take(block, axis=0)
     jacobian, innovation, variance, scale = _expand(rows, *about, settings)
     present = np.bincount(block).nonzero()[0]
-    places = present.searchsorted(block)
+    places, left_out = present.searchsorted(block), np.zeros(len(mean))
+    if modes > 1 and len(block) > 3 * len(present) and not rows["time_offset"].any():
+        each = jacobian, innovation, variance, scale
+        jacobian, innovation, left_out[present] = _two_for_each(places, *each)
+        block, places = present.repeat(2), np.arange(len(present)).repeat(2)
+        variance = scale = np.ones(len(block))
     # The state is the shift from the prediction, which keeps digits far from the origin.
     shift, spread = np.zeros((len(present), size)), covariance.take(present, axis=0)
     log_likelihood = np.zeros(len(block))
@@ -70,7 +75,7 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     mean[present] = prior.take(present, axis=0) + shift
     covariance[present], weight = spread, state.weight
     if modes > 1:
-        by_mode = np.bincount(block, log_likelihood, len(mean)).reshape(-1, modes)
+        by_mode = (np.bincount(block, log_likelihood, len(mean)) + left_out).reshape(-1, modes)
         weight = weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
         weight /= weight.sum(axis=1, keepdims=True)
     whole = _conditioned(covariance).reshape(state.covariance.shape)
@@ -104,6 +109,31 @@ def _expand(
     scale = model.width(planar)
     variance = np.maximum(model.variance / scale**2, NOISE_FLOOR)
     return jacobian / scale[:, None], model.innovation / scale, variance, scale
+
+
+def _two_for_each(
+    block: np.ndarray,
+    jacobian: np.ndarray,
+    innovation: np.ndarray,
+    variance: np.ndarray,
+    scale: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each block, two rows of unit noise that say of its position what all its rows say.
+
+    With J = LLᵀ and b the information matrix and vector, they are Lᵀ with the innovations L⁻¹b.
+    Also returned is the part of the log likelihood that they leave out.
+    """
+    x, y, innovation = np.array((*jacobian.T[:2], innovation)) / np.sqrt(variance)
+    misfit = innovation * innovation + np.log(variance * scale * scale)
+    terms = x * x, x * y, y * y, x * innovation, y * innovation, misfit
+    xx, xy, yy, bx, by, misfit = (np.bincount(block, each) for each in terms)
+    rows, values = np.zeros((len(xx), 2, jacobian.shape[1])), np.empty((len(xx), 2))
+    rows[:, 0, 0] = first = np.sqrt(xx + 1e-13 * yy + 1e-300)
+    rows[:, 0, 1] = cross = xy / first
+    rows[:, 1, 1] = last = np.sqrt(np.maximum(yy - cross * cross, 1e-13 * yy) + 1e-300)
+    values[:, 0] = bx / first
+    values[:, 1] = (by - cross * values[:, 0]) / last
+    return rows.reshape(2 * len(xx), -1), values.ravel(), ((values**2).sum(axis=1) - misfit) / 2
 
 
 def _stacks(block: np.ndarray) -> list[slice]:

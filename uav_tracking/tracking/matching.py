@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.tracking.tracks import Estimates
@@ -32,7 +32,7 @@ def neighbours(first: Estimates, second: Estimates) -> Candidates:
     count = min(NEIGHBOURS, len(second.track))
     if not count or not len(first.track):
         return Candidates(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
-    tree = KDTree(np.nan_to_num(second.mean), balanced_tree=False)
+    tree = cKDTree(np.nan_to_num(second.mean), balanced_tree=False)
     own = np.arange(len(first.track)).repeat(count)
     other = np.minimum(tree.query(np.nan_to_num(first.mean), count)[1].ravel(), tree.n - 1)
     return Candidates(own, other, separation(first[own], second[other]))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.config.settings import AirSettings
@@ -29,9 +29,9 @@ from uav_tracking.tracking.tracks import Estimates, LastSeen, Searched
 
 MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
 """In one scan; and in all, with the tentative and the remembered ones."""
-ROUNDS, TIMED_ROUNDS = 2, 4
-"""A step's scans are weighed in so many batches, each against what the ones before have left: the
-first if they were all made at once."""
+ROUNDS, AT_ONCE = 4, 8
+"""A step's scans are weighed in so many batches, each against what the ones before have left.
+Scans with one time take one batch if they are no more than the second number, and else two."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -185,7 +185,7 @@ class Associator:
             return found
         known, gap = self.tracks.state.mean[self.tracks.confirmed, 0, :2], found.distance
         order = np.lexsort(
-            (KDTree(known).query(found.position)[0] if len(known) else gap, found.scan)
+            (cKDTree(known).query(found.position)[0] if len(known) else gap, found.scan)
         )
         kept = np.sort(
             order[np.arange(len(order)) - found.scan.searchsorted(found.scan) < MAX_DETECTIONS]
@@ -209,7 +209,7 @@ def _rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, De
     They are in order of time; or, where all are at once, with neighbours in different batches.
     """
     every, timed = np.arange(len(scans.sensor)), scans.time.any()
-    count = min(TIMED_ROUNDS if timed else ROUNDS, len(every))
+    count = min(ROUNDS if timed else 1 + (len(every) > AT_ONCE), len(every))
     batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
     for index in range(count):
         chosen = batch == index

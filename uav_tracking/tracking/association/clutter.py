@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 from uav_tracking.models.columns import Columns
 from uav_tracking.tracking.association import priors
@@ -30,7 +30,8 @@ class Clutter:
         self._recent = np.zeros((0, 2))  # Fading counts of scans, and of false detections.
         none = np.zeros(0, np.intp)
         self._false = self._kept = _Returns(np.zeros((0, 3)), none, np.zeros(0), none)
-        self._tree: KDTree | None = None
+        self._tree: cKDTree | None = None
+        self._fresh = 0
 
     def scans(self, sensor: np.ndarray) -> np.ndarray:
         """How many each of these sensors has made."""
@@ -76,13 +77,16 @@ class Clutter:
         )
         place = np.column_stack((loose.position, loose.sensor * _APART))
         new = _Returns(place, loose.sensor, self._scans[loose.sensor], key)
-        every = self._kept.joined(new)[-MAX_RETURNS:]
+        self._kept, self._fresh = self._kept.joined(new), self._fresh + len(key) + 1
+        if self._fresh < len(self._false.key) / 20:  # So few more would hardly change the map.
+            return
+        every, self._fresh = self._kept[-MAX_RETURNS:], 0
         proved, undecided = verdict(every.key)
         kept = ~proved & (self._scans[every.sensor] - every.scan < priors.LEARNING_WINDOW / 3)
         self._kept, self._false = every[kept], every[kept & ~undecided]
         self._tree = None
         if len(self._false.key):
-            self._tree = KDTree(self._false.place, balanced_tree=False, compact_nodes=False)
+            self._tree = cKDTree(self._false.place, balanced_tree=False, compact_nodes=False)
 
     def _grow(self, sensors: int) -> None:
         self._scans, self._recent = grown(self._scans, sensors), grown(self._recent, sensors)

@@ -27,8 +27,8 @@ CROSSING = 10.0
 """A new target may be so fast that it crosses its sensor's reach in this many scans."""
 CONVOY = 4.0
 """A new target probably moves like a track that is within this many of that track's strides."""
-STRANGERS = 0.1
-"""The share of the targets that come into view which were never seen before."""
+STRANGERS = 0.05
+"""The density of targets that were never seen, as a share of the density of all targets."""
 
 # Clutter that lasts, such as a shore, a wake or rain
 GLINT, STEADY = 0.4, 0.85

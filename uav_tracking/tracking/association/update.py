@@ -1,7 +1,7 @@
 """Update the tracks with weighed detections, and start tracks on those that are left."""
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 from scipy.special import expit, logit
 
 from uav_tracking.models.adaptive import AdaptiveModel
@@ -133,7 +133,7 @@ def _follow_neighbours(
     """
     state = tracks.state
     mean = (state.weight[:, None] @ state.mean)[leads, 0]
-    tree = KDTree(mean[:, :2], balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(mean[:, :2], balanced_tree=False, compact_nodes=False)
     gap, near = (
         each.reshape(len(born.track), -1) for each in tree.query(born.origin, min(3, len(leads)))
     )

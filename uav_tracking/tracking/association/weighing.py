@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.models.gaussians import Mixture
@@ -143,7 +143,7 @@ def _gated(
         np.maximum(found.clutter, clutter.density(found), out=found.clutter)
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
     time, noise = found.time.sum() / count, found.variance[:, 0] + found.variance[:, 1]
-    tree = KDTree(mean[:, :2] + time * mean[:, 2:], balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(mean[:, :2] + time * mean[:, 2:], balanced_tree=False, compact_nodes=False)
 
     def nearest(rows: np.ndarray, rivals: int) -> tuple[np.ndarray, ...]:
         """The pairs, the square of each one's distance, and the variance expected of that."""
