@@ -12,8 +12,7 @@ from uav_tracking.logs.calibration import sensor_items, sensor_values
 from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import BEARING, RANGE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
-from uav_tracking.tracking.audit.registration import FINEST, SCALE, TURN, Correction, X, Y
-from uav_tracking.tracking.audit.registration import RANGE as LENGTH
+from uav_tracking.tracking.audit.registration import FINEST, LENGTH, SCALE, TURN, Correction, X, Y
 
 LEAST = 30
 """Nothing is concluded from fewer readings or scans."""
@@ -57,8 +56,10 @@ class Verdict:
         return {"trusted": self.trusted, "verdict": self.text}
 
 
-def audit_of(config: Config, live: bool = False, table: bool = False) -> Audit:
-    return Audit(config, bool(config.detections or config.sensors), live, table)
+def audit_of(config: Config, live: bool = False, of_bag: bool = False) -> Audit:
+    """A simulation's steps are thinned to save time, but sensors.csv counts all those of a bag."""
+    real = bool(config.detections or config.sensors)
+    return Audit(config, real, live, thins=not (real or of_bag))
 
 
 def judge(

@@ -71,6 +71,14 @@ def test_analyze_writes_tables_figures_and_an_animation(tmp_path):
         assert animation.n_frames == 40
 
 
+def test_a_replayed_bag_tells_one_policys_criteria_apart(tmp_path):
+    words = ("--policies", "quadratic:A,recorded,quadratic:D,all", "steps:=3")
+    report("replay", BAG, *words, "--out", tmp_path)
+    for name in ("tracks.csv", "sensors.csv"):
+        labels = {row["policy"] for row in table(tmp_path / name)}
+        assert labels == {"quadratic:A", "recorded", "quadratic:D", "all"}
+
+
 def test_replay_gives_the_recorded_mse_and_tries_other_policies(tmp_path):
     words = ("--policies", "recorded,random,all", "--out", tmp_path / "out")
     recorded, random, everything = report("replay", BAG, *words)["results"]

@@ -4,7 +4,6 @@ import argparse
 import itertools
 import shlex
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -100,34 +99,6 @@ def given_values(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     """What the config file sets, and then what the command line sets."""
     overrides = dict(arguments.overrides)
     return layers(overrides.pop("config", arguments.config), overrides)
-
-
-def show_progress(done: int, total: int) -> None:
-    """Of the fit: rewritten in place on a terminal, and elsewhere a line at each third."""
-    line = f"fitting settings: {100 * done // total}%"
-    if sys.stderr.isatty():
-        print("\x1b[K" + line * (done < total), end="\r", file=sys.stderr, flush=True)
-    elif done < total and 3 * done // total > 3 * (done - 1) // total:
-        print(line, file=sys.stderr, flush=True)
-
-
-class StepProgress:
-    """How far a long run has come. A short one shows nothing."""
-
-    def __init__(self) -> None:
-        self._terminal, self._due = sys.stderr.isatty(), 0.0
-
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        self._due = self._due or now + 2
-        if now >= self._due:
-            self._due = now + (0.2 if self._terminal else 5)
-            line = f"tracking: step {done:,}" + (f" of {total:,}" if total else "")
-            line = f"\x1b[K{line}\r" if self._terminal else f"{line}\n"
-            print(line, end="", file=sys.stderr, flush=True)
-
-    def clear(self) -> None:
-        print("\x1b[K" * self._terminal, end="", file=sys.stderr, flush=True)
 
 
 def show_verdict(report: Row) -> None:

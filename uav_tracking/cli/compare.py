@@ -10,11 +10,11 @@ from uav_tracking.cli.common import (
     given_values,
     print_report,
     show_fitted,
-    show_progress,
 )
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
+from uav_tracking.progress import StatusLine
 from uav_tracking.studies.variants import PAPER_POLICIES, Policies, usual_policies, variants
 
 INSTANCES, QUICK_INSTANCES = 50, 4
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     swept = _sweep(arguments.sweep) if arguments.sweep is not None else None
     # `fused` is refused without a link_rate, which may come from the sweep alone.
     rate = {"link_rate": swept[1][0]} if swept and swept[0].lower() == "link_rate" else {}
-    source, fitted = prepare(*given_values(arguments), rate, progress=show_progress)
+    source, fitted = prepare(*given_values(arguments), rate, progress=StatusLine())
     show_fitted(fitted)
     config = source.run_info.config
     policies = usual_policies(config, arguments.overrides, bool(rate))

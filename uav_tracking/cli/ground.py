@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from uav_tracking.cli.common import add_run_options, given_values, print_report, show_progress
+from uav_tracking.cli.common import add_run_options, given_values, print_report
 from uav_tracking.config.links import LEAST_RATE, SIGNATURE_RATE, Address, addresses
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain
@@ -19,6 +19,7 @@ from uav_tracking.link.units import SHARED
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.outputs import Outputs, open_sinks
 from uav_tracking.pipeline.station import SILENCE, Station
+from uav_tracking.progress import StatusLine
 from uav_tracking.results import Row, make_folder, require_unused, summary, write_summary
 from uav_tracking.scoring.metrics import Outcome
 
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         require_unused(arguments.out)
     # The rate is the senders' business, but a config with the policy `fused` must have one.
     rate = {"link_rate": LEAST_RATE + SIGNATURE_RATE}
-    run_info = prepare(rate, *given_values(arguments), progress=show_progress)[0].run_info
+    run_info = prepare(rate, *given_values(arguments), progress=StatusLine())[0].run_info
     config, stop, window = run_info.config, threading.Event(), None
     station = Station(config, read_key(config.link_signed))
     places = list(dict.fromkeys(filter(None, addresses(config)))) or [DEFAULT]

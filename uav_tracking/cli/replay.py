@@ -9,19 +9,18 @@ from uav_tracking.bags.recording import looks_like_bag
 from uav_tracking.cli.analyze import add_namespace_option, chosen_namespace, warn_if_partial
 from uav_tracking.cli.common import (
     TRACKING_COLUMNS,
-    StepProgress,
     add_policies_option,
     add_run_options,
     format_table,
     given_values,
     print_report,
     show_fitted,
-    show_progress,
     show_verdict,
     unused_folder,
 )
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
+from uav_tracking.progress import StatusLine
 from uav_tracking.results import Row, require_unused
 
 MAX_SHOWN = 20
@@ -54,18 +53,15 @@ def run(arguments: argparse.Namespace) -> None:
         layers,
         arguments.policies,
         chosen_namespace(arguments),
-        progress=show_progress,
+        progress=StatusLine(),
         remaps=_remaps(arguments.ros_words),
-        tracking=(progress := StepProgress()),
+        tracking=StatusLine(delay=2),
     )
     out = arguments.out
     recorded = looks_like_bag(path) and not any(layer.get("sensors") for layer in layers)
     if not (out or arguments.json or recorded) and os.access(".", os.W_OK):
         out = unused_folder(f"{path.stem}_replay")
-    try:
-        report = replay.save(out) if out else replay.run()[0]
-    finally:
-        progress.clear()
+    report = replay.save(out) if out else replay.run()[0]
     if skipped := report.get("skipped_steps"):
         print(f"skipped {skipped:,} steps in which no sensor scanned", file=sys.stderr)
     show_fitted(report.get("fitted", {}))

@@ -14,7 +14,6 @@ from uav_tracking.cli.common import (
     add_run_options,
     print_report,
     show_fitted,
-    show_progress,
     show_verdict,
 )
 from uav_tracking.config.parameters import Config
@@ -23,6 +22,7 @@ from uav_tracking.drawing.scene import caption
 from uav_tracking.errors import InputError, RunError
 from uav_tracking.messages import topics
 from uav_tracking.outputs import Outputs
+from uav_tracking.progress import StatusLine
 from uav_tracking.results import make_folder, require_unused, summary, write_config, write_summary
 from uav_tracking.ros.parameters import OPTIONS
 from uav_tracking.ros.runtime.environment import discovery, environment
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
 
         require_display()
     ros = _checked(arguments.ros_words)
-    deployment = make_deployment(flags | arguments.overrides, ros, show_progress)
+    deployment = make_deployment(flags | arguments.overrides, ros, StatusLine())
     show_fitted(deployment.fitted)
     for doubt in deployment.doubts:
         print(doubt, file=sys.stderr)
@@ -109,7 +109,8 @@ def _watch(
         return None
     from uav_tracking.ros.runtime.monitor import monitoring
 
-    status, window = _StatusLine(), None
+    status, window = StatusLine(period=2), None
+    waiting = "waiting for the nodes" if sys.stderr.isatty() else ""
     if arguments.view:
         from uav_tracking.drawing.scene_figure import Window
 
@@ -123,29 +124,9 @@ def _watch(
             else:
                 time.sleep(0.05)
             supervisor.check(node.step)
-            status.show(caption(latest) if (latest := node.latest) else "")
-    status.clear()
+            status(caption(latest) if (latest := node.latest) else waiting)
+    status("")
     return monitor
-
-
-class _StatusLine:
-    """Rewritten in place on a terminal; elsewhere a new line every two seconds."""
-
-    def __init__(self) -> None:
-        self._terminal, self._due = sys.stderr.isatty(), 0.0
-
-    def show(self, text: str) -> None:
-        if self._terminal:
-            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            line = (text or "waiting for the nodes")[: width - 1]
-            print(f"\x1b[K{line}", end="\r", file=sys.stderr, flush=True)
-        elif text and time.monotonic() >= self._due:
-            print(text, file=sys.stderr, flush=True)
-            self._due = time.monotonic() + 2
-
-    def clear(self) -> None:
-        if self._terminal:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def _report(

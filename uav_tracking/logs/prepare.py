@@ -14,12 +14,11 @@ from uav_tracking.logs.detection_log import ROW, DetectionLog, read_paths
 from uav_tracking.logs.paths import PathSource, sized_world
 from uav_tracking.logs.source import LogSource, open_log
 from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, join
+from uav_tracking.progress import Progress
 from uav_tracking.simulation.source import Simulation, Source
 
 _LOG = logging.getLogger(__name__)
 
-Progress = Callable[[int, int], None]
-"""Told how many parts of the work are done, and of how many."""
 STRETCHES, STRETCH_STEPS, STRETCH_ROWS = 8, 50, 20_000
 """How much of a simulation is flown to fit on."""
 AGILITY = ("process_noise", "manoeuvre_steps")
@@ -66,7 +65,11 @@ def _fit(
     """With `fit` off among them, so that typing these values back gives the same run."""
     from uav_tracking.logs.fit import fit_settings  # SciPy is slow to import.
 
-    fitted = fit_settings(log, config, given, progress, doubt)
+    def count(done: int, total: int) -> None:
+        if progress:
+            progress(f"fitting settings: {100 * done // total}%" if done < total else "")
+
+    fitted = fit_settings(log, config, given, count, doubt)
     return fitted | {"fit": False} if fitted and "fit" not in given else fitted
 
 

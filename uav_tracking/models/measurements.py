@@ -38,9 +38,14 @@ def reading_keys(rows: np.ndarray) -> np.ndarray:
     return rows["sensor"].astype(np.int64) << 32 | rows["reading"]
 
 
+def opens_detection(rows: np.ndarray) -> np.ndarray:
+    """Which of the canonical `rows` are the first of their detection."""
+    return np.diff(reading_keys(rows), prepend=-1) != 0
+
+
 def worst_of_detection(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each of the canonical `rows`, the greatest of `values` among its detection's rows."""
-    opens = np.diff(reading_keys(rows), prepend=-1) != 0
+    opens = opens_detection(rows)
     return np.maximum.reduceat(values, opens.nonzero()[0])[opens.cumsum() - 1]
 
 

@@ -5,16 +5,14 @@ import os
 import re
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import choose, parse_values
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics
+from uav_tracking.progress import Progress
 from uav_tracking.simulation.source import RunInfo, Source, outside_run
-
-if TYPE_CHECKING:  # Leaders and the control unit seldom read a log, so its code loads on first use.
-    from uav_tracking.logs.prepare import Progress
 
 LIVE_LIMITS = {"num_uavs": 250, "num_targets": 5000, "num_leaders": 16}
 
@@ -36,6 +34,7 @@ _sources: dict[Config, Source] = {}
 
 
 def source_of(config: Config) -> Source:
+    # Leaders and the control unit seldom read a log, so its code loads on first use.
     from uav_tracking.logs.source import open_source
 
     if config not in _sources:
@@ -44,7 +43,7 @@ def source_of(config: Config) -> Source:
 
 
 def describe_run(
-    *layers: Mapping[str, Any], progress: "Progress | None" = None
+    *layers: Mapping[str, Any], progress: Progress | None = None
 ) -> tuple[RunInfo, dict[str, Any], list[str]]:
     """The run that the user's values ask for, the settings fitted to it, and doubts of those."""
     return _prepared(tuple(tuple(parse_values(Config, each).items()) for each in layers), progress)
@@ -52,7 +51,7 @@ def describe_run(
 
 @functools.cache
 def _prepared(
-    layers: tuple[Any, ...], progress: "Progress | None"
+    layers: tuple[Any, ...], progress: Progress | None
 ) -> tuple[RunInfo, dict[str, Any], list[str]]:
     from uav_tracking.logs.prepare import prepare
 

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from textwrap import shorten
@@ -13,22 +14,20 @@ from uav_tracking.config.parameters import LIVE, Config, make_config
 from uav_tracking.config.schema import as_plain, updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError
-from uav_tracking.logs.prepare import Progress, prepare
+from uav_tracking.logs.prepare import prepare
 from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK, Step
 from uav_tracking.models.measurements import join
 from uav_tracking.outputs import Sink, open_sinks
+from uav_tracking.progress import Progress
 from uav_tracking.results import Row, summary, write_config, write_summary, write_table
 from uav_tracking.sensors.bag import SensorBag, hint
-from uav_tracking.studies.trial import Trial, make_trials, run_trials
+from uav_tracking.studies.trial import RECORDED, StepInput, Trial, run_steps, run_trials
 from uav_tracking.studies.variants import Policies, policy_list, variants
 from uav_tracking.tracking.policies.registry import POLICIES
-from uav_tracking.tracking.tracks import Estimates, Scans
+from uav_tracking.tracking.tracks import Scans
 from uav_tracking.verdict import combined
 
 _LOG = logging.getLogger(__name__)
-
-RECORDED = "recorded"
-"""In place of a policy: whatever each leader of a bag did in each step."""
 
 FREE = (
     *("policy", "criterion", "budget_fraction", "max_per_leader", "extra_policies"),
@@ -50,7 +49,7 @@ class Replay:
     policies: Policies = dataclasses.field(default_factory=Policies)
     progress: Progress | None = None  # Of the fit.
     remaps: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Of sensors' topics.
-    tracking: Progress | None = None  # Of the steps. A bag's total is 0, as it is not known.
+    tracking: Progress | None = None  # Of the steps.
 
     def run(self, sinks: Sequence[Sink] = ()) -> tuple[Row, list[Trial]]:
         """The report, and the trials behind its rows."""
@@ -62,7 +61,7 @@ class Replay:
         sensors = [
             {"policy": trial.label or RECORDED, **row}
             for trial in trials
-            for row in trial.audit.table.rows(info.sensors)
+            for row in trial.audit.sensor_rows(info.sensors)
         ]
         if info.never_seen:
             _LOG.warning(
@@ -139,16 +138,12 @@ class Replay:
     def _sensors(self, bag: SensorBag, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         info = bag.feed.run_info
         configs = variants(info.config, self.listed or info.config.policy, self.policies)
-        trials = make_trials(info, configs, self.policies, sinks)
-        for scans in bag.steps():
-            if 0 < info.config.steps <= scans.step:
-                break
-            for trial in trials:
-                if not scans.step:
-                    trial.begin(bag.feed.run_info, 0, None)
-                trial.step(scans, None)
-            if self.tracking:
-                self.tracking(trials[0].tally.steps, 0)
+        limit = info.config.steps or math.inf
+        steps = (
+            StepInput(scans, timeline=None if scans.step else bag.feed.run_info)
+            for scans in itertools.takewhile(lambda scans: scans.step < limit, bag.steps())
+        )
+        trials = run_steps(info, steps, configs, self.policies, sinks, self.tracking)
         return trials, {"partial": bool(bag.problems), "problems": bag.problems}
 
     def _recorded(self, recording: Recording, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
@@ -158,20 +153,10 @@ class Replay:
         config, configs = self._bag_variants(original)
         scored = dataclasses.replace(recording.run_info.config, gospa_cutoff=config.gospa_cutoff)
         recording.run_info = dataclasses.replace(recording.run_info, config=scored)
-        trials = [
-            Trial(recording.run_info, each or config, self.policies, sinks) for each in configs
-        ]
-        if None in configs:
-            trials[configs.index(None)].label = RECORDED if len(trials) > 1 else ""
         allowed = {*POLICIES, *(each.policy for each in configs if each), *config.extra_policies}
-        for scans, step, prior, starts in _steps(recording, config.steps):
-            for trial, variant in zip(trials, configs, strict=True):
-                if starts:
-                    trial.begin(recording.run_info, scans.step, prior)
-                leaders = None if variant else _as_recorded(step, config, allowed)
-                trial.step(scans, step.parts.get((TRUTH, 0)), leaders)
-            if self.tracking:
-                self.tracking(trials[0].tally.steps, 0)
+        steps = _steps(recording, config, allowed if None in configs else None)
+        info = dataclasses.replace(recording.run_info, config=config)
+        trials = run_steps(info, steps, configs, self.policies, sinks, self.tracking)
         if not trials[0].tally.steps:
             raise InputError(f"{recording.path}: the bag has no scans on uav_<i>/radar to replay")
         return trials, {"partial": bool(recording.problems), "problems": recording.problems}
@@ -196,16 +181,14 @@ class Replay:
             raise InputError(
                 f"num_leaders cannot change under {RECORDED}: name a policy in --policies"
             )
-        return config, configs
+        return config, list(dict.fromkeys(configs))
 
 
-def _steps(
-    recording: Recording, limit: int
-) -> Iterator[tuple[Scans, Step, Estimates | None, bool]]:
-    """Each step with scans, the prior to start from, and whether a timeline starts with it."""
+def _steps(recording: Recording, config: Config, allowed: set[str] | None) -> Iterator[StepInput]:
+    """Each step with scans. With the policies that are `allowed`, also how its leaders chose."""
     count, starts, prior = recording.run_info.config.num_uavs, True, None
     for step in recording.steps((TRUTH, SCAN, TRACKS, UPLINK)):
-        if limit and step.number >= limit:
+        if 0 < config.steps <= step.number:
             break
         if step.rewound:
             starts, prior = True, None
@@ -214,7 +197,13 @@ def _steps(
             prior = tracks.forecast  # The bag began in mid-run: carry on from its first tracks.
         elif scans or not starts:
             rows = join(scan.measurements for scan in scans.values())
-            yield Scans(step.number, rows, len(scans) == count), step, prior, starts
+            yield StepInput(
+                Scans(step.number, rows, len(scans) == count),
+                step.parts.get((TRUTH, 0)),
+                recording.run_info if starts else None,
+                prior,
+                _as_recorded(step, config, allowed) if allowed else None,
+            )
             starts = False
 
 

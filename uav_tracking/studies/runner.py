@@ -24,11 +24,11 @@ from tqdm import tqdm
 
 from uav_tracking import __version__
 from uav_tracking.errors import InputError, RunError
+from uav_tracking.progress import StatusLine
 from uav_tracking.results import make_folder, require_unused
 
 Arrays = dict[str, np.ndarray]
 _PREFIX = ".unfinished-"
-_LINE_PERIOD = 10.0
 
 
 @contextlib.contextmanager
@@ -75,34 +75,19 @@ def run_instances(
     if done:
         print(f"resuming: {len(done)} of {count} instances had finished", file=sys.stderr)
     pending = [index for index in range(count) if index not in done]
-    with (
-        _progress(label, len(done), count) as advance,
-        contextlib.closing(_as_finished(task, pending, jobs)) as finished,
-    ):
+    # A terminal gets a bar with the time left. A log or a pipe gets a line now and then.
+    bar = tqdm(
+        total=count, initial=len(done), desc=label, unit="instance", leave=False, disable=None
+    )
+    status = StatusLine(period=10, delay=10)
+    with bar, contextlib.closing(_as_finished(task, pending, jobs)) as finished:
         for index, arrays in finished:
             _save(folder / f"{index}.npz", arrays)
             done[index] = arrays
-            advance()
+            bar.update()
+            if bar.disable:
+                status(f"{label or 'study'}: {len(done)} of {count} instances")
     return [done[index] for index in range(count)]
-
-
-@contextlib.contextmanager
-def _progress(label: str, done: int, count: int) -> Iterator[Callable[[], object]]:
-    """A bar on a terminal. A log or a pipe gets a whole line now and then."""
-    if sys.stderr.isatty():
-        with tqdm(total=count, initial=done, desc=label, unit="instance", leave=False) as bar:
-            yield bar.update
-        return
-    reported = time.monotonic()
-
-    def advance() -> None:
-        nonlocal done, reported
-        done += 1
-        if time.monotonic() - reported >= _LINE_PERIOD:
-            print(f"{label or 'study'}: {done} of {count} instances", file=sys.stderr)
-            reported = time.monotonic()
-
-    yield advance
 
 
 def _as_finished(

@@ -1,21 +1,33 @@
-"""One policy's offline run, scored as it goes."""
+"""Offline runs of several policies on the same scans, each scored as it goes."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.logs.prepare import Progress
 from uav_tracking.logs.source import LogSource
 from uav_tracking.outputs import Outputs, Sink
+from uav_tracking.progress import Progress
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import RunInfo, Source
 from uav_tracking.studies.variants import Policies
 from uav_tracking.tracking.tracks import Estimates, Scans
 from uav_tracking.verdict import Verdict, audit_of, judge
+
+RECORDED = "recorded"
+"""In place of a policy: whatever each leader of a bag did in each step."""
+
+
+class StepInput(NamedTuple):
+    scans: Scans
+    truth: Truth | None = None
+    timeline: RunInfo | None = None  # The one that begins with this step, if any does.
+    prior: Estimates | None = None  # All that is known at the start of that timeline.
+    recorded: Mapping[int, LiveSettings] | None = None  # How each leader of a bag chose.
 
 
 class Trial(Outputs):
@@ -24,50 +36,57 @@ class Trial(Outputs):
     def __init__(
         self,
         info: RunInfo,
-        config: Config,
+        variant: Config | None,
         policies: Policies,
         sinks: Sequence[Sink] | None,
-        table: bool = True,
+        label: str,
     ) -> None:
-        """With `sinks` None it is part of a study, and saves the time of an `audit`.
+        """It takes the policy and criterion of `variant`, or with None those that were recorded.
 
-        `table` says whether that should keep the figures of each sensor.
+        With `sinks` None it is part of a study, and saves the time of an audit.
         """
-        super().__init__(dataclasses.replace(info, config=config), sinks or (), config.policy)
-        self.config, self._policies, self._is_study = config, policies, sinks is None
-        self.audit = audit_of(config, table=table)
-        self.begin(info, 0, None)
-
-    def begin(self, info: RunInfo, step: int, prior: Estimates | None) -> None:
-        """Start a timeline, with leaders and a control unit that know only `prior`."""
-        self.run_info = dataclasses.replace(info, config=self.config)
-        audit = None if self._is_study else self.audit
-        self._swarm = Swarm(self.config, step, prior, self._policies, audit)
+        self.config, self._variant, self._policies = info.config, variant, policies
+        if variant:
+            self.config = dataclasses.replace(
+                info.config, policy=variant.policy, criterion=variant.criterion
+            )
+        super().__init__(dataclasses.replace(info, config=self.config), sinks or (), label)
+        self.audit = audit_of(self.config, of_bag=bool(info.format))
+        self._used_audit = None if sinks is None else self.audit
+        self._swarm: Swarm | None = None
 
     def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
         # A leader knows the tracks a step late, and under a link_rate not what was lost.
         self.audit.has_tracked = not np.isnan(self.history.curves().covariance_trace).all()
         return judge(self.audit, self.config, self.run_info.sensors, doubts)
 
-    def step(
-        self, scans: Scans, truth: Truth | None, leaders: Mapping[int, LiveSettings] | None = None
-    ) -> None:
-        self.add(self._swarm.step(scans, truth, leaders))
+    def step(self, given: StepInput) -> None:
+        scans, truth, timeline, prior, recorded = given
+        if timeline or not self._swarm:
+            self.run_info = dataclasses.replace(timeline or self.run_info, config=self.config)
+            self._swarm = Swarm(self.config, scans.step, prior, self._policies, self._used_audit)
+        self.add(self._swarm.step(scans, truth, None if self._variant else recorded))
 
 
-def make_trials(
-    info: RunInfo, variants: Sequence[Config], policies: Policies, sinks: Sequence[Sink] | None
+def run_steps(
+    info: RunInfo,
+    steps: Iterable[StepInput],
+    variants: Sequence[Config | None],
+    policies: Policies,
+    sinks: Sequence[Sink] | None,
+    progress: Progress | None,
+    total: int = 0,
 ) -> list[Trial]:
-    trials = []
-    for variant in variants:
-        config = dataclasses.replace(
-            info.config, policy=variant.policy, criterion=variant.criterion
-        )
-        trials.append(
-            Trial(info, config, policies, sinks, bool(config.detections or config.sensors))
-        )
-        if sum(other.policy == config.policy for other in variants) > 1:
-            trials[-1].label += f":{config.criterion}"
+    """A trial of each variant over the `steps`. Their `total` is 0 where it is not known."""
+    trials = [Trial(info, each, policies, sinks, _label(each, variants)) for each in variants]
+    progress, of_total = progress or (lambda line: None), f" of {total:,}" if total else ""
+    try:
+        for done, given in enumerate(steps, 1):
+            for trial in trials:
+                trial.step(given)
+            progress(f"tracking: step {done:,}{of_total}")
+    finally:
+        progress("")
     return trials
 
 
@@ -78,15 +97,23 @@ def run_trials(
     sinks: Sequence[Sink] | None = None,
     progress: Progress | None = None,
 ) -> list[Trial]:
-    """Each variant's policy and criterion, on the same scans. A log's long silences are skipped."""
-    trials = make_trials(source.run_info, variants, policies, sinks)
-    truths, total, last = source.truths(), source.run_info.config.steps, -1
+    """`run_steps` over a source. A log's long silences are skipped."""
+    info, truths, total = source.run_info, source.truths(), source.run_info.config.steps
     if isinstance(source, LogSource):
         truths, total = source.truths(source.busy_steps), len(source.busy_steps)
-    for done, (scans, truth) in enumerate(steps_of(source, truths), 1):
-        lapse, last = scans.step - last, scans.step
-        for trial in trials:
-            trial.step(dataclasses.replace(scans, lapse=lapse) if lapse > 1 else scans, truth)
-        if progress:
-            progress(done, total)
-    return trials
+
+    def steps() -> Iterator[StepInput]:
+        last = -1
+        for scans, truth in steps_of(source, truths):
+            lapse, last = scans.step - last, scans.step
+            yield StepInput(dataclasses.replace(scans, lapse=lapse) if lapse > 1 else scans, truth)
+
+    return run_steps(info, steps(), variants, policies, sinks, progress, total)
+
+
+def _label(variant: Config | None, variants: Sequence[Config | None]) -> str:
+    """The shortest name that tells it from the others. A lone recorded run needs none."""
+    if not variant:
+        return RECORDED if len(variants) > 1 else ""
+    namesakes = sum(other.policy == variant.policy for other in variants if other)
+    return f"{variant.policy}:{variant.criterion}" if namesakes > 1 else variant.policy

@@ -1,6 +1,5 @@
 """Run the fit, and turn its result into parameters."""
 
-import functools
 import logging
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -29,7 +28,6 @@ from uav_tracking.models.measurements import BEARING, RANGE
 
 _LOG = logging.getLogger(__name__)
 
-Progress = Callable[[int, int], None]
 Advance = Callable[[float], None]
 """Told the share of the work that is done."""
 Doubt = Callable[[str], None]
@@ -49,25 +47,24 @@ def fit_settings(
     log: DetectionLog,
     config: Config,
     given: Collection[str],
-    progress: Progress | None = None,
+    count: Callable[[int, int], None] = lambda done, total: None,
     doubt: Doubt = _LOG.warning,
 ) -> dict[str, Any]:
     """Values for the parameters that are not `given` and that the log shows.
 
-    They are rounded, so that they give the same run when typed back. `progress` is called with
-    the work done and the work in all.
+    They are rounded, so that they give the same run when typed back. `count` is told the
+    parts of the work that are done, and the parts in all.
     """
-    progress = functools.cache(progress or (lambda done, total: None))  # Each figure once.
     named = np.count_nonzero(log.rows["target"] >= 0)
     fit = _fit_named if 2 * named >= np.count_nonzero(log.detected) else _fit_unnamed
     try:
-        return fit(log, config, given, lambda share: progress(int(share * PARTS), PARTS), doubt)
+        return fit(log, config, given, lambda share: count(int(share * PARTS), PARTS), doubt)
     finally:
-        progress(PARTS, PARTS)
+        count(PARTS, PARTS)
 
 
 def _fit_unnamed(
-    log: DetectionLog, config: Config, given: Collection[str], report: Advance, doubt: Doubt
+    log: DetectionLog, config: Config, given: Collection[str], advance: Advance, doubt: Doubt
 ) -> dict[str, Any]:
     """Associate under the best values so far, fit on the names that this gives, and repeat.
 
@@ -92,21 +89,21 @@ def _fit_unnamed(
     rounds = 2 if found.keys() - {"process_noise"} else 1  # A guess of noise is far rougher.
     for done in range(rounds):
 
-        def report_round(share: float, done: int = done) -> None:
-            report((done + share) / rounds)
+        def advance_round(share: float, done: int = done) -> None:
+            advance((done + share) / rounds)
 
-        report_round(0)
+        advance_round(0)
         labelled = unnamed.with_names(stretch, updated(config, fitted | found))
         if len(labelled.rows):
             found = {name: found[name] for name in found.keys() & guess.keys()}
             found |= _fit_named(
-                labelled, updated(config, fitted), fixed, report_round, lambda _: None
+                labelled, updated(config, fitted), fixed, advance_round, lambda _: None
             )
     return fitted | dict(sorted(found.items()))
 
 
 def _fit_named(
-    log: DetectionLog, config: Config, given: Collection[str], report: Advance, doubt: Doubt
+    log: DetectionLog, config: Config, given: Collection[str], advance: Advance, doubt: Doubt
 ) -> dict[str, Any]:
     fixed = {*given, *(RANGE_BIASES if set(given) & set(RANGE_BIASES) else ())}
     rows = calibrated(log.rows, log.sensors, config)
@@ -119,7 +116,7 @@ def _fit_named(
     fitted: dict[str, Any] = {HEIGHT: height} if height != config.target_height else {}
     step = config.step_period if "step_period" in given else revisit
     sample = draw_sample(rows, min(step, revisit) / KNOTS, height)
-    result = sample and _explain(sample, revisit, height, fixed, report)
+    result = sample and _explain(sample, revisit, height, fixed, advance)
     if "step_period" not in given:
         step = followable_step(result[0], step) if result else step
         step = _rounded("step_period", _allowed_step(step, log, config), 6)
@@ -179,7 +176,7 @@ def _first_height(rows: np.ndarray, usual: float) -> float:
 
 
 def _explain(
-    sample: Sample, revisit: float, height: float, fixed: Collection[str], report: Advance
+    sample: Sample, revisit: float, height: float, fixed: Collection[str], advance: Advance
 ) -> tuple[PathFit, dict[Term, float]] | None:
     """Each unknown in turn. Lasting errors come last, or they would hide the biases."""
     paths = PathFit(sample, revisit, height)
@@ -187,7 +184,7 @@ def _explain(
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             for done in range(PASSES):
-                report(done / PASSES)
+                advance(done / PASSES)
                 if done == 0:
                     paths.settle(6)
                 if done in (1, PASSES - 2):

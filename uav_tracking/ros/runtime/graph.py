@@ -23,8 +23,8 @@ from uav_tracking.config.schema import (
 )
 from uav_tracking.config.sections import LOCAL, Assignment, addressee, values_for
 from uav_tracking.errors import InputError
-from uav_tracking.logs.prepare import Progress
 from uav_tracking.messages import topics
+from uav_tracking.progress import Progress
 from uav_tracking.results import make_folder, require_unused
 from uav_tracking.ros.parameters import OPTIONS, bag_folder, describe_run, nodes_of
 from uav_tracking.ros.runtime.environment import environment

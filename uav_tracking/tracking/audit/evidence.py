@@ -1,20 +1,20 @@
 """What a leader notes, step by step, about how well its readings agree. Memory stays bounded."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
 from uav_tracking.models.kinds import KINDS, linearize
-from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
+from uav_tracking.models.measurements import SCAN, UNNAMED, canonical, opens_detection
 from uav_tracking.tracking.audit.registration import (
     LEAST_SCANS,
     Disagreement,
     disagreements,
     examine,
 )
-from uav_tracking.tracking.audit.report import SensorReport
 from uav_tracking.tracking.audit.sightings import Pairs, Sampler
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
@@ -37,6 +37,12 @@ class Sums(NamedTuple):
     value: np.ndarray
     assigned: np.ndarray
     log_raised: np.ndarray  # Of the factor by which the tracker raised the stated std.
+    detections: np.ndarray  # Each counts once, under its first kind.
+    detections_assigned: np.ndarray
+    detections_refused: np.ndarray
+    accepted: np.ndarray
+    z: np.ndarray  # Of those accepted. Where the settings are right, its mean is 0.
+    z_squared: np.ndarray  # Of those accepted. Its mean, the NIS, should be 1.
     checked: np.ndarray  # Those whose track had a forecast. The rest are sums over these.
     outliers: np.ndarray  # Refused, or FAR off.
     log_size: np.ndarray  # Of |z|/USUAL, which outliers hardly move.
@@ -47,14 +53,9 @@ class Sums(NamedTuple):
 
 
 class Audit:
-    def __init__(self, settings: SharedSettings, real: bool, live: bool, table: bool) -> None:
-        """Only `real` sensors are compared with each other: simulated ones have no offsets.
-
-        Simulated steps are thinned, unless the `table` is wanted.
-        """
-        self._settings, self._live = settings, live
-        self._thins, self._tabled, self._looked = not (real or table), table, 0
-        self.table = SensorReport(settings)
+    def __init__(self, settings: SharedSettings, real: bool, live: bool, thins: bool) -> None:
+        """Only `real` sensors are compared with each other: simulated ones have no offsets."""
+        self._settings, self._live, self._thins, self._looked = settings, live, thins, 0
         self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
         self._sums = np.zeros((len(Sums._fields), settings.num_uavs, max(KINDS) + 1))
         self.sums = Sums(*self._sums)
@@ -90,20 +91,51 @@ class Audit:
         self._looked, measures = self.steps, tracked.rows["kind"] != SCAN
         heard, raw = tracked.rows.compress(measures), canonical(scans.measurements)
         stated = raw["std"][measures]
-        self._count(0, heard, 1, stated, heard["value"])
+        self._count(
+            heard, heard=None, std=stated, value=heard["value"], detections=opens_detection(heard)
+        )
         taken = heard["target"] != UNNAMED
-        self._count(3, heard.compress(taken), 1, np.log(heard["std"] / stated)[taken])
+        raised = np.log(heard["std"] / stated)[taken]
+        self._count(heard.compress(taken), assigned=None, log_raised=raised)
+        self._count(assigned, detections_assigned=opens_detection(assigned))
         rows = assigned.compress(checked := accepted | refused)
         position, covariance = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
         model = linearize(rows, position, self._settings.range_model, covariance)
         off = model.innovation / model.width(covariance)
         scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / USUAL)
         size = np.clip(np.abs(off), 1e-4, 1e4)
-        outlier, side = refused[checked] | (size > FAR), np.clip(off, -FAR, FAR)
-        self._count(5, rows, 1, outlier, np.log(size / USUAL), side, model.innovation)
-        self._count(10, rows, scatter, model.variance > 2 * rows["std"] ** 2)
-        if self._tabled:
-            self.table.add(heard, assigned, accepted, refused, off[accepted[checked]])
+        good = accepted[checked]
+        self._count(
+            rows,
+            checked=None,
+            outliers=~good | (size > FAR),
+            log_size=np.log(size / USUAL),
+            side=np.clip(off, -FAR, FAR),
+            innovation=model.innovation,
+            log_scatter=scatter,
+            curved=model.variance > 2 * rows["std"] ** 2,
+        )
+        self._count(rows.compress(good), accepted=None, z=off[good], z_squared=off[good] ** 2)
+        self._count(bad := rows.compress(~good), detections_refused=opens_detection(bad))
+
+    def sensor_rows(self, sensors: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """The rows of sensors.csv, whose `readings` are whole detections."""
+        sums, count = self.sums, np.where(self.sums.accepted, self.sums.accepted, np.nan)
+        nis, mean = sums.z_squared / count, sums.z / count
+        for index, name in enumerate(sensors):
+            heard = int(sums.detections[index].sum())
+            row = {
+                "sensor": name,
+                "readings": heard,
+                "refused": int(sums.detections_refused[index].sum()),
+                "unassigned": heard - int(sums.detections_assigned[index].sum()),
+            }
+            for code, kind in KINDS.items():
+                row |= {
+                    f"{kind.name}_nis": nis[index, code],
+                    f"{kind.name}_mean": mean[index, code],
+                }
+            yield row
 
     def disagreements(self) -> list[Disagreement]:
         """Live, each call examines at most one sensor anew, so that no step is held up."""
@@ -126,9 +158,9 @@ class Audit:
             self._found = disagreements({i: (pairs, one) for i, pairs, one in suspects if pairs})
         return self._found
 
-    def _count(self, first: int, rows: np.ndarray, *values: np.ndarray | int) -> None:
-        """Add to the sums from the one at `first` on."""
+    def _count(self, rows: np.ndarray, **values: np.ndarray | None) -> None:
+        """Add each row's `values` to the sums of those names. None counts the rows."""
         place = rows["sensor"].astype(np.intp) * self._sums.shape[2] + rows["kind"]
-        for sums, each in zip(self._sums[first:], values, strict=False):
-            weights = None if isinstance(each, int) else each
+        for name, weights in values.items():
+            sums = getattr(self.sums, name)
             sums += np.bincount(place, weights, sums.size).reshape(sums.shape)

@@ -15,9 +15,9 @@ import numpy as np
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.audit.sightings import Pairs, Sightings
 
-TERMS = X, Y, TURN, RANGE, SCALE = range(5)
-"""A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + RANGE."""
-FAULTS = ((TURN,), (RANGE,), (SCALE,), (X, Y), (TURN, RANGE), (X, Y, TURN))
+TERMS = X, Y, TURN, LENGTH, SCALE = range(5)
+"""A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + LENGTH."""
+FAULTS = ((TURN,), (LENGTH,), (SCALE,), (X, Y), (TURN, LENGTH), (X, Y, TURN))
 LEAST_SCANS, LEAST_SHARE = 12, 0.15
 """The scans, and the share of the sensor's detections, that must bear an offset out."""
 HARMFUL = 1.5
@@ -160,7 +160,7 @@ def _guesses(pairs: Pairs) -> np.ndarray:
     one = np.zeros((3, count, 5))
     one[0, :, X], one[0, :, Y] = (wanted - own.ray).real, (wanted - own.ray).imag
     one[1, :, TURN] = np.angle(wanted * own.ray.conj())
-    one[2, :, RANGE] = np.abs(wanted) - np.abs(own.ray)
+    one[2, :, LENGTH] = np.abs(wanted) - np.abs(own.ray)
     first, second = np.triu_indices(count, 1)
     ours, theirs = own.ray[first] - own.ray[second], wanted[first] - wanted[second]
     noise = np.sqrt(np.median(own.along + own.across))
@@ -231,7 +231,7 @@ def _stepped(
     terms[list(free)] += np.linalg.solve(normal + np.diag(damping), pull)
     # Unbounded, these two could shrink all the clutter onto one target.
     terms[SCALE] = np.clip(terms[SCALE], -NEAR, NEAR)
-    terms[RANGE] = max(terms[RANGE], -np.abs(own.ray).mean() / 2)
+    terms[LENGTH] = max(terms[LENGTH], -np.abs(own.ray).mean() / 2)
     return terms
 
 
@@ -254,7 +254,7 @@ def _squared(
 
 
 def _corrected(seen: Sightings, terms: np.ndarray) -> np.ndarray:
-    stretch = np.exp(terms[SCALE]) + terms[RANGE] / np.abs(seen.ray)
+    stretch = np.exp(terms[SCALE]) + terms[LENGTH] / np.abs(seen.ray)
     return seen.origin + terms[X] + 1j * terms[Y] + seen.ray * stretch * np.exp(1j * terms[TURN])
 
 
@@ -270,4 +270,4 @@ def _mended(pairs: Pairs, sensor: int, terms: np.ndarray) -> Pairs:
 
 
 def _picked(seen: Sightings, rows: np.ndarray, columns: np.ndarray) -> Sightings:
-    return Sightings(*(column[rows, columns] for column in vars(seen).values()))
+    return Sightings(**{name: own[rows, columns] for name, own in vars(seen).items()})
