@@ -9,12 +9,13 @@ import numpy as np
 from uav_tracking.drawing.chart import Picture, chart_of
 from uav_tracking.drawing.scene import SceneBuilder
 from uav_tracking.drawing.trajectories import Trajectories
-from uav_tracking.logs.last_seen_file import LastSeenFile
-from uav_tracking.logs.tracks_file import TracksFile
+from uav_tracking.logs.tracks_file import TracksFile, table
+from uav_tracking.results import write_table
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, Tally
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.tracking.tracks import NONE_SEEN
 
 Sink = Callable[["Outputs", Outcome], None]
 """Takes each step, once the Outputs have scored it."""
@@ -40,6 +41,13 @@ class Outputs:
         for sink in self._sinks:
             sink(self, outcome)
 
+    def last_seen(self) -> np.ndarray:
+        """A row for each target that is remembered now, with the time and place of its sighting."""
+        info, latest = self.scenes.run_info, self.scenes.latest
+        seen = latest.tracks.last_seen if latest else NONE_SEEN
+        times = np.array([info.time_of(step) for step in seen.step.tolist()])
+        return table(times, "track", info.names_of(seen.track), seen.position, info.origin)
+
     def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
         chart = chart_of(self.history, self.run_info.config)
         return Picture(self.run_info, self.scenes.scene(poses, scans), chart)
@@ -51,9 +59,20 @@ def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
     if out is None:
         yield ()
         return
-    with TracksFile(out) as tracks, contextlib.closing(LastSeenFile(out)) as last_seen:
-        yield (
-            lambda run, outcome: tracks.add(run.run_info, outcome, run.label),
-            lambda run, outcome: last_seen.add(run, run.run_info, outcome, run.label),
-            lambda run, outcome: run.trajectories.add(run.run_info, outcome),
-        )
+    labels: dict[Outputs, str] = {}
+
+    def save(run: Outputs, outcome: Outcome) -> None:
+        labels[run] = run.label or outcome.policy or run.run_info.config.policy
+        tracks.add(run.run_info, outcome.tracks, labels[run])
+        run.trajectories.add(run.run_info, outcome)
+
+    with TracksFile(out) as tracks:
+        try:
+            yield (save,)
+        finally:
+            if rows := [
+                {"policy": label} | dict(zip(row.dtype.names, row.tolist(), strict=True))
+                for run, label in labels.items()
+                for row in run.last_seen()
+            ]:
+                write_table(out / "last_seen.csv", rows)

@@ -1,8 +1,9 @@
-"""Decode a text file however it was saved."""
+"""Decode a text file however it was saved, and sort and list names."""
 
 import codecs
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from uav_tracking.errors import InputError
@@ -39,6 +40,11 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """The first `most` names for one line of text, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def natural_key(name: str) -> tuple[list[tuple[int, str]], str]:

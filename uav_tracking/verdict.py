@@ -11,6 +11,7 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.logs.calibration import sensor_items, sensor_values
 from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.text import listed
 from uav_tracking.tracking.audit.evidence import Audit, Sums
 from uav_tracking.tracking.audit.registration import FINEST, LENGTH, SCALE, TURN, Correction, X, Y
 
@@ -280,8 +281,7 @@ def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
 def _of(which: np.ndarray, sensors: Sequence[str]) -> str:
     """Names those in the mask, unless that is all of them."""
     names = [sensors[index] for index in which.nonzero()[0].tolist()]
-    more = f" and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
-    return "" if which.all() else f" of {', '.join(names[:SHOWN])}{more}"
+    return "" if which.all() else f" of {listed(names, SHOWN)}"
 
 
 def _m(length: float, sign: str = "") -> str:

@@ -15,17 +15,16 @@ from uav_tracking.messages import clouds, memory, topics, wire
 from uav_tracking.messages.assembler import (
     LAST_SEEN,
     POSE,
-    SCAN,
     SEARCHED,
     SIZE,
-    TRACKS,
-    TRUTH,
     UPLINK,
     Assembler,
     Step,
     read_part,
+    streams,
 )
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.text import listed
 
 _TYPES = {POSE: "geometry_msgs/msg/PoseStamped", SEARCHED: memory.GRID_TYPE}
 
@@ -50,15 +49,9 @@ class Recording:
                 yield step
 
     def _steps(self, kinds: Collection[str]) -> Generator[Step, None, None]:
-        config = self.run_info.config
-        streams = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
-        streams |= {topics.uplink(i): (UPLINK, i) for i in range(config.num_leaders)}
-        if config.associates and self.run_info.format >= 3:
-            streams[topics.LAST_SEEN] = LAST_SEEN, 0
-            streams |= {topics.searched(i): (SEARCHED, i) for i in range(config.num_leaders)}
-        for uav in range(config.num_uavs):
-            streams |= {topics.radar(uav): (SCAN, uav), topics.pose(uav, config): (POSE, uav)}
-        wanted = {self._prefix + topic: s for topic, s in streams.items() if s[0] in kinds}
+        if self.run_info.format < 3:
+            kinds = set(kinds) - {LAST_SEEN, SEARCHED}
+        wanted = {self._prefix + t: s for t, s in streams(self.run_info.config, kinds).items()}
         reader, assembler = BagReader(self.path), Assembler(eager=False)
         faults: collections.Counter[str] = collections.Counter()
         # A sensor in a log has no pose until it has detected something, and one leader may
@@ -120,5 +113,5 @@ def looks_like_bag(path: Path) -> bool:
 
 
 def _absent(names: list[str]) -> list[str]:
-    listed = ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
-    return [f"nothing is on {listed}: remapped, not recorded or never sent"] if names else []
+    said = f"nothing is on {listed(names, 10)}: remapped, not recorded or never sent"
+    return [said] if names else []

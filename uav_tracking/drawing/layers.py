@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.drawing.labels import Label, spread_out
+from uav_tracking.simulation.source import Bounds
 
 
 class Layer(NamedTuple):
@@ -35,7 +36,6 @@ LAYERS = {  # From the bottom up.
     "estimates": Layer("estimate", RED, "dot", 9),
     "targets": Layer("true target", "#000000", "cross", 8),
 }
-Bounds = tuple[float, float, float, float]
 
 
 class Scene(NamedTuple):

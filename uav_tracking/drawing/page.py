@@ -13,8 +13,9 @@ import yaml
 from uav_tracking.config.shipped import shipped
 from uav_tracking.drawing.chart import Chart
 from uav_tracking.drawing.labels import Label, text_width
-from uav_tracking.drawing.layers import BLUE, LAYERS, Bounds, Layer, Scene
+from uav_tracking.drawing.layers import BLUE, LAYERS, Layer, Scene
 from uav_tracking.drawing.scene import segments
+from uav_tracking.simulation.source import Bounds
 
 PAGE_HEIGHT, MAP_SIZE = 710, (690, 600)
 FIELD_OF_VIEW = math.radians(45)

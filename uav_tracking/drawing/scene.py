@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -71,14 +71,8 @@ class SceneBuilder:
             sensors = outcome.sensor_places()
             self.paths.add(sensors, extent(self._view) / 500)
             if self.run_info.config.sensors:
-                tracks = shown_tracks(outcome, self._view).mean
-                self._hold(
-                    [
-                        *(at[:2] for at in sensors.values()),
-                        *tracks,
-                        *outcome.tracks.last_seen.position,
-                    ]
-                )
+                tracks, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
+                self._hold([*(at[:2] for at in sensors.values()), *tracks.mean, *seen.position])
         self._recent.append(outcome.tracks.estimate)
         self.latest = outcome
 
@@ -87,7 +81,7 @@ class SceneBuilder:
         outcome, config = self.latest, self.run_info.config
         if outcome is None:
             return Scene({}, [], "waiting for the first step")
-        estimate, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
+        estimate = shown_tracks(outcome, self._view)
         crowded = len(estimate.track) > CROWD
         shapes = {
             **self._fleet(poses, outcome),
@@ -98,12 +92,7 @@ class SceneBuilder:
         }
         if config.associates:
             shapes |= self._detections(canonical(join(scans)))
-        if len(paths := self.paths.segments()):
-            shapes["sensor_paths"] = paths
-        if outcome.searched:
-            shapes |= shading(outcome.searched, self._view.bounds, SHADING_ROWS)
-        if seen:
-            shapes["last_seen"] = seen.position
+        shapes |= self.search(self._view.bounds, SHADING_ROWS)
         if outcome.truth and len(outcome.truth.target):
             shapes["targets"] = outcome.truth.position
         drawable = {
@@ -120,6 +109,19 @@ class SceneBuilder:
             ]
         labels += last_seen_labels(outcome, self.run_info, MAX_LABELS - len(estimate.track))
         return Scene(drawable, labels, caption(outcome), crowded, self._view.bounds)
+
+    def search(self, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
+        """The layers of the searched area, the sensors' paths and the last-seen targets.
+
+        `bounds` and `rows` are as for `shading`.
+        """
+        outcome = self.latest
+        shapes = shading(outcome.searched, bounds, rows) if outcome and outcome.searched else {}
+        if len(legs := self.paths.segments()):
+            shapes["sensor_paths"] = legs
+        if outcome and (seen := outcome.tracks.last_seen):
+            shapes["last_seen"] = seen.position
+        return shapes
 
     def _hold(self, points: list) -> None:
         """Widen the view to these points and some way beyond, so that it seldom changes."""

@@ -54,13 +54,9 @@ class RunView:
             self._limits = limits
         font_size = font_in_metres(high - low, np.multiply(SIZE, MAP_BOX[2:]))
         for name, line in self._lines.items():
-            shape = scene.shapes.get(name, np.empty((0, 2)))
             size = LAYERS[name].size * scene.shrink(name)
-            line.set(
-                data=(with_gaps(shape) if shape.ndim == 3 else shape).T,
-                linewidth=size,
-                markersize=size,
-            )
+            points = line_data(scene.shapes.get(name, np.empty((0, 2))))
+            line.set(data=points, linewidth=size, markersize=size)
         self._caption.set_text(literal(scene.caption))
         self._curve.set_data(chart.time, chart.error)
         self._chart.set_ylabel(chart.title)
@@ -98,9 +94,11 @@ def blank_line(layer: Layer) -> Line2D:
     return line
 
 
-def with_gaps(segments: np.ndarray) -> np.ndarray:
-    """As the points of one line."""
-    return np.hstack((segments, np.full((len(segments), 1, 2), np.nan))).reshape(-1, 2)
+def line_data(shape: np.ndarray) -> np.ndarray:
+    """The x and y of one line that draws a layer's points, or its segments with gaps between."""
+    if shape.ndim == 3:
+        shape = np.hstack((shape, np.full((len(shape), 1, 2), np.nan))).reshape(-1, 2)
+    return shape.T
 
 
 def shade(axes: Axes, shapes: Mapping[str, np.ndarray]) -> list[Any]:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uav_tracking.drawing.scene import extent, shown_tracks
-from uav_tracking.drawing.search import SensorPaths
+from uav_tracking.drawing.scene import shown_tracks
 from uav_tracking.models.measurements import LARGEST
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
@@ -20,21 +19,13 @@ class Trajectories:
         """Whether more than MAX_PATHS ever existed at once. Those with the lowest ids are kept."""
         self.sensors: dict[int, Sequence[float]] = {}
         """Where each was last heard."""
-        self.sensor_paths = SensorPaths()
-        self.end: Outcome | None = None
         self._samples: list[dict[str, np.ndarray]] = []
         self._latest: dict[str, np.ndarray] = {}
         self._count, self._stride = 0, 1
 
     def add(self, run_info: RunInfo, outcome: Outcome) -> None:
         estimate, truth = shown_tracks(outcome, run_info), outcome.truth
-        sensors = outcome.sensor_places()
-        self.sensors.update((sensor, at[:2]) for sensor, at in sensors.items())
-        if self.end and outcome.tracks.step <= self.end.tracks.step:
-            self.sensor_paths.interrupt()
-        if SensorPaths.shown_in(run_info):
-            self.sensor_paths.add(sensors, extent(run_info) / 500)
-        self.end = outcome
+        self.sensors.update((sensor, at[:2]) for sensor, at in outcome.sensor_places().items())
         self._latest = {
             "tracks": self._rows(estimate.track, estimate.mean),
             "targets": self._rows(truth.target, truth.position) if truth else np.empty((0, 3)),

@@ -1,7 +1,7 @@
 """A map of a whole run's tracks, over the true paths where they are known."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +10,16 @@ from matplotlib.collections import LineCollection
 
 from uav_tracking.drawing.labels import Label, spread_out
 from uav_tracking.drawing.layers import BLUE, GREEN, LAYERS, RED
-from uav_tracking.drawing.scene import MAX_LABELS, last_seen_labels
+from uav_tracking.drawing.scene import MAX_LABELS, SceneBuilder, last_seen_labels
 from uav_tracking.drawing.scene_figure import (
     blank_line,
     font_in_metres,
+    line_data,
     shade,
-    with_gaps,
     write_labels,
 )
-from uav_tracking.drawing.search import shading
 from uav_tracking.drawing.style import legend_below, literal, new_figure, save_figure
 from uav_tracking.drawing.trajectories import MAX_PATHS, Trajectories
-from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import NONE_SEEN
 
 MAX_PANELS, SHADING_ROWS = 6, 400
@@ -29,10 +27,10 @@ TRUTH_GREY = "#C8C8C8"
 _COLOURS = (RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
 
 
-def draw_trajectories(runs: Mapping[str, Trajectories], run_info: RunInfo, path: Path) -> None:
+def draw_trajectories(runs: Mapping[str, tuple[Trajectories, SceneBuilder]], path: Path) -> None:
     """One map for each of the first runs, under its name and all to one scale."""
     shown = list(runs.items())[:MAX_PANELS]
-    low, high = _limits(shown[0][1], run_info)
+    low, high = _limits(*shown[0][1])
     ratio = float(np.clip((high - low)[0] / (high - low)[1], 0.35, 3))
     columns = min(len(shown), max(1, round(math.sqrt(1.6 * len(shown) / ratio))))
     rows = math.ceil(len(shown) / columns)
@@ -41,9 +39,9 @@ def draw_trajectories(runs: Mapping[str, Trajectories], run_info: RunInfo, path:
     figure, grid = new_figure(rows, columns, tuple(size))
     for axes in grid.flat[len(shown) :]:
         axes.remove()
-    for axes, (name, paths) in zip(grid.flat, shown, strict=False):
-        _draw_search(axes, paths, (*low, *high))
-        _draw_map(axes, paths, run_info, font_in_metres(high - low, inches))
+    for axes, (name, (paths, scenes)) in zip(grid.flat, shown, strict=False):
+        _draw_search(axes, scenes.search((*low, *high), SHADING_ROWS))
+        _draw_map(axes, paths, scenes, font_in_metres(high - low, inches))
         some = f" (at most {MAX_PATHS} tracks at a time)" if paths.is_partial else ""
         axes.set(title=literal(name) + some, xlabel="x (m)", ylabel="y (m)", aspect="equal")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -53,12 +51,12 @@ def draw_trajectories(runs: Mapping[str, Trajectories], run_info: RunInfo, path:
     save_figure(figure, path)
 
 
-def _limits(paths: Trajectories, run_info: RunInfo) -> tuple[np.ndarray, np.ndarray]:
+def _limits(paths: Trajectories, scenes: SceneBuilder) -> tuple[np.ndarray, np.ndarray]:
     """The run's area, widened to what is known for sure, and to all but the wildest estimates."""
-    points = [np.reshape(run_info.bounds, (2, 2)), *paths.of("targets").values()]
-    points.append(paths.sensor_paths.segments().reshape(-1, 2))
-    if paths.end:
-        points.append(paths.end.tracks.last_seen.position)
+    points = [np.reshape(scenes.run_info.bounds, (2, 2)), *paths.of("targets").values()]
+    points.append(scenes.paths.segments().reshape(-1, 2))
+    if scenes.latest:
+        points.append(scenes.latest.tracks.last_seen.position)
     if tracks := list(paths.of("tracks").values()):
         points.append(np.nanquantile(np.vstack(tracks), (0.005, 0.995), axis=0))
     low, high = np.nanmin(np.vstack(points), axis=0), np.nanmax(np.vstack(points), axis=0)
@@ -66,21 +64,16 @@ def _limits(paths: Trajectories, run_info: RunInfo) -> tuple[np.ndarray, np.ndar
     return low - margin, high + margin
 
 
-def _draw_search(axes: Axes, paths: Trajectories, bounds: Sequence[float]) -> None:
-    """The searched area and the last-seen targets at the end, and the way that the sensors came."""
-    if paths.end and paths.end.searched:
-        shade(axes, shapes := shading(paths.end.searched, bounds, SHADING_ROWS))
-        for name in shapes:
-            axes.add_line(blank_line(LAYERS[name]))
-    if len(legs := paths.sensor_paths.segments()):
-        line = axes.add_line(blank_line(LAYERS["sensor_paths"]))
-        line.set(data=with_gaps(legs).T, zorder=0.9)
-    if paths.end and (seen := paths.end.tracks.last_seen):
-        line = axes.add_line(blank_line(LAYERS["last_seen"]))
-        line.set(data=seen.position.T, markersize=6, zorder=3)
+def _draw_search(axes: Axes, shapes: Mapping[str, np.ndarray]) -> None:
+    shade(axes, shapes)
+    for name, shape in shapes.items():
+        line = axes.add_line(blank_line(LAYERS[name]))
+        if LAYERS[name].shape != "fill":  # Lines lie under the tracks, and symbols over them.
+            line.set(data=line_data(shape), markersize=6, zorder=0.9 if shape.ndim == 3 else 3)
 
 
-def _draw_map(axes: Axes, paths: Trajectories, run_info: RunInfo, font_size: float) -> None:
+def _draw_map(axes: Axes, paths: Trajectories, scenes: SceneBuilder, font_size: float) -> None:
+    end, run_info = scenes.latest, scenes.run_info
     tracks, last = paths.of("tracks"), paths.last_tracks()
     if targets := list(paths.of("targets").values()):
         axes.add_collection(LineCollection(targets, colors=TRUTH_GREY, linewidths=3.5, zorder=1))
@@ -99,8 +92,8 @@ def _draw_map(axes: Axes, paths: Trajectories, run_info: RunInfo, font_size: flo
         sensors = np.array(list(paths.sensors.values()))
         axes.plot(*sensors.T, "^", color=BLUE, markersize=6, label="sensor, last heard")
     named = tracks if len(tracks) <= MAX_LABELS else last
-    seen = paths.end.tracks.last_seen if paths.end else NONE_SEEN
-    remembered = last_seen_labels(paths.end, run_info, MAX_LABELS - len(last)) if paths.end else []
+    seen = end.tracks.last_seen if end else NONE_SEEN
+    remembered = last_seen_labels(end, run_info, MAX_LABELS - len(last)) if end else []
     ids = [track for track in named if track not in seen.track]
     names = run_info.names_of(np.array(ids, int))
     labels = [Label(str(name), tracks[track][-1]) for name, track in zip(names, ids, strict=True)]

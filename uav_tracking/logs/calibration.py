@@ -32,10 +32,15 @@ def calibrated(rows: np.ndarray, sensors: Sequence[str], config: Config) -> np.n
     rows["range"] = np.maximum((rows["range"] - each_row(config.range_offset, 0)) / scale, 0)
     rows["bearing"] -= each_row(config.bearing_offset, 0)
     for name in ("range_std", "bearing_std"):
-        usual = np.sqrt(np.mean(np.square(getattr(config, name))))
-        own = each_row(getattr(config, f"sensor_{name}"), usual)
+        own = usual_std(config, sensors, name)[rows["sensor"]]
         rows[name] = np.where(np.isnan(rows[name]), own, rows[name])
     return rows
+
+
+def usual_std(config: Config, sensors: Sequence[str], name: str) -> np.ndarray:
+    """(sensors,) the `range_std` or `bearing_std` of readings that state none."""
+    common = np.sqrt(np.mean(np.square(getattr(config, name))))
+    return sensor_values(getattr(config, f"sensor_{name}"), sensors, common)
 
 
 def off_axis(rows: np.ndarray) -> np.ndarray:

@@ -151,8 +151,11 @@ def _log(table: Table, time: float, plane: Plane | None) -> DetectionLog:
         ranges = rows["range"][rows["range"] > 0]
         warn_of_degrees(table, axes, float(np.median(ranges)) if len(ranges) else 0)
     (_list_ignored if table.is_file else _list_ignored_once)(table.source, table.ignored)
-    order = np.lexsort([rows[name] for name in reversed(ROW.names or ())])
-    return DetectionLog(table.names["sensor"], targets, rows[order], plane)
+    return DetectionLog(table.names["sensor"], targets, in_order(rows), plane)
+
+
+def in_order(rows: np.ndarray) -> np.ndarray:
+    return rows[np.lexsort([rows[name] for name in reversed(ROW.names or ())])]
 
 
 def _detected(rows: np.ndarray) -> np.ndarray:

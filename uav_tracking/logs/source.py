@@ -14,6 +14,7 @@ from uav_tracking.logs.calibration import calibrated, require_known_sensors
 from uav_tracking.logs.detection_log import (
     NOT_NAMED,
     DetectionLog,
+    in_order,
     read_detections,
     read_paths,
     read_truth,
@@ -22,7 +23,15 @@ from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.paths import Paths, PathSource, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
 from uav_tracking.models.kinds import usable, wrap
-from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED
+from uav_tracking.models.locate import unit_vectors
+from uav_tracking.models.measurements import (
+    BEARING,
+    MEASUREMENT,
+    RANGE,
+    SCAN,
+    UNNAMED,
+    sensor_positions,
+)
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.simulation.flight import Pose
@@ -52,8 +61,7 @@ def without_names(log: DetectionLog) -> DetectionLog:
     """The log with no trace of its targets' names, not even in the order of its rows."""
     rows = log.rows.copy()
     rows["target"] = NOT_NAMED
-    order = np.lexsort([rows[name] for name in reversed(rows.dtype.names or ())])
-    return dataclasses.replace(log, targets=(), rows=rows[order])
+    return dataclasses.replace(log, targets=(), rows=in_order(rows))
 
 
 class LogSource:
@@ -61,9 +69,7 @@ class LogSource:
 
     def __init__(self, config: Config, log: DetectionLog, truth: Paths) -> None:
         start, named = float(log.rows["time"][0]), bool(log.targets)
-        # Epoch times hold a quarter of a microsecond; rounding puts every notation on one grid.
-        elapsed = (log.rows["time"] - start).round(6)
-        steps = np.floor(elapsed / config.step_period + 0.5 + 1e-9).astype(np.int64)
+        steps, offsets = nearest_steps(log.rows, config.step_period)
         self._truth = truth
         others = tuple(sorted(self._truth.keys() - log.targets, key=natural_key))
         # Where names are missing, a target that no detection names may still have been seen.
@@ -86,14 +92,11 @@ class LogSource:
             partly_labelled=named and not log.labelled,
         )
         order = np.lexsort((steps, log.rows["sensor"]))
-        rows, steps, elapsed = log.rows[order], steps[order], elapsed[order]
+        rows, steps = log.rows[order], steps[order]
         self._keys = rows["sensor"].astype(np.int64) << 32 | steps
         self._poses = np.column_stack((rows["sensor_x"], rows["sensor_y"], rows["sensor_yaw"]))
         self._rows, source = to_measurements(
-            dataclasses.replace(log, rows=rows),
-            self._keys,
-            elapsed - steps * config.step_period,
-            config,
+            dataclasses.replace(log, rows=rows), self._keys, offsets[order], config
         )
         self._measurement_keys = self._keys[source]
         seen = (rows["target"] != NOT_NAMED).nonzero()[0]
@@ -125,6 +128,20 @@ class LogSource:
         return without_misses(rows, self._config, uav, step)
 
 
+def nearest_steps(rows: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """The step of each of a log's rows, and the seconds by which the row is after it."""
+    # Epoch times hold a quarter of a microsecond; rounding puts every notation on one grid.
+    elapsed = (rows["time"] - rows["time"][0]).round(6)
+    steps = np.floor(elapsed / period + 0.5 + 1e-9).astype(np.int64)
+    return steps, elapsed - steps * period
+
+
+def logged_places(rows: np.ndarray) -> np.ndarray:
+    """(n, 2) where a log's rows point, with no calibration and no height; NaN if to no place."""
+    sight = unit_vectors(rows["bearing"] + rows["sensor_yaw"])
+    return sensor_positions(rows) + rows["range"][:, None] * sight
+
+
 def to_measurements(
     log: DetectionLog, scan_keys: np.ndarray, offsets: np.ndarray, config: Config
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -136,9 +153,8 @@ def to_measurements(
     made = np.zeros((len(rows), 3), MEASUREMENT)
     for name in ("sensor", "sensor_x", "sensor_y"):
         made[name] = rows[name][:, None]
-    made["target"] = np.where(rows["target"] == NOT_NAMED, np.int64(UNNAMED), rows["target"])[
-        :, None
-    ]
+    target = np.where(rows["target"] == NOT_NAMED, np.int64(UNNAMED), rows["target"])
+    made["target"] = target[:, None]
     made["kind"], made["target"][:, SCAN], made["std"][:, SCAN] = (RANGE, BEARING, SCAN), UNNAMED, 1
     made["reading"] = place_in_group(scan_keys)[:, None]
     made["time_offset"] = offsets.round(6)[:, None]
@@ -171,9 +187,7 @@ def _matching_truth(config: Config, log: DetectionLog) -> Paths:
 
 def _bounds(rows: np.ndarray) -> tuple[float, float, float, float]:
     """A box around the sensors and all but the wildest of their detections."""
-    sensors = np.column_stack((rows["sensor_x"], rows["sensor_y"]))
-    angle = rows["bearing"] + rows["sensor_yaw"]
-    seen = sensors + rows["range"][:, None] * np.column_stack((np.cos(angle), np.sin(angle)))
+    sensors, seen = sensor_positions(rows), logged_places(rows)
     seen = seen[~np.isnan(seen[:, 0])]
     points = np.vstack((sensors, np.quantile(seen, (0.002, 0.998), axis=0) if len(seen) else seen))
     low, high = points.min(axis=0), points.max(axis=0)

@@ -11,9 +11,8 @@ import numpy as np
 from uav_tracking.logs.geojson import write_geojson
 from uav_tracking.logs.plane import Plane
 from uav_tracking.results import cell, make_folder
-from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.tracks import Estimates
+from uav_tracking.tracking.tracks import Estimates, Tracks
 
 STATE = ("x", "y", "velocity_x", "velocity_y", "covariance_xx", "covariance_xy", "covariance_yy")
 
@@ -25,20 +24,20 @@ def track_table(
     started = estimate.started
     entries = estimate.covariance.reshape(-1, 4)[:, [0, 1, 3]]
     state = np.hstack((estimate.mean, estimate.velocity, entries))[started]
-    return table(time, "track", names[started], dict(zip(STATE, state.T, strict=True)), origin)
+    return table(time, "track", names[started], state, origin)
 
 
 def table(
     time: float | np.ndarray,
     title: str,
     names: np.ndarray,
-    columns: dict[str, np.ndarray],
+    state: np.ndarray,
     origin: tuple[float, float] | None,
 ) -> np.ndarray:
-    """Where the input was in degrees about `origin`, latitude and longitude come last."""
+    """`state` holds the first columns of STATE. With an `origin`, latitude and longitude follow."""
+    columns = dict(zip(STATE, state.T, strict=False))
     if origin:
-        latitude, longitude = Plane(*origin).to_degrees(columns["x"], columns["y"])
-        columns = columns | {"latitude": latitude, "longitude": longitude}
+        columns["latitude"], columns["longitude"] = Plane(*origin).to_degrees(*state.T[:2])
     fields = [("time", float), (title, names.dtype), *((name, float) for name in columns)]
     rows = np.empty(len(names), fields)
     for name, column in {"time": time, title: names, **columns}.items():
@@ -57,9 +56,8 @@ class TracksFile(contextlib.ExitStack):
         self._path = folder / "tracks.csv"
         self._writer: Any = None
 
-    def add(self, run_info: RunInfo, outcome: Outcome, policy: str = "") -> None:
-        """Without a `policy`, the rows name the one that the step's uplinks were chosen by."""
-        estimate, time = outcome.tracks.estimate, run_info.time_of(outcome.tracks.step)
+    def add(self, run_info: RunInfo, tracks: Tracks, policy: str) -> None:
+        estimate, time = tracks.estimate, run_info.time_of(tracks.step)
         rows = track_table(time, estimate, run_info.names_of(estimate.track), run_info.origin)
         if not self._writer:
             make_folder(self._path.parent)
@@ -68,7 +66,7 @@ class TracksFile(contextlib.ExitStack):
             self._file = self.enter_context(self._path.open("w", newline="", encoding="utf-8"))
             self._writer = csv.writer(self._file)
             self._writer.writerow(("policy", *(rows.dtype.names or ())))
-        label = cell(policy or outcome.policy or run_info.config.policy)
+        label = cell(policy)
         self._writer.writerows((label, at, cell(name), *rest) for at, name, *rest in rows.tolist())
         self._file.flush()  # Other programs may follow the file.
 

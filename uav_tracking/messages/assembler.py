@@ -2,11 +2,11 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.messages import memory, wire
+from uav_tracking.messages import memory, topics, wire
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.tracking.tracks import NONE_SEEN, Searched
 
@@ -16,17 +16,27 @@ Stream = tuple[str, int]  # One of the kinds above, and the index of its UAV or 
 
 WINDOW = 64
 """How many steps one topic may lag behind the others."""
+_STAMPED = {POSE: wire.read_pose, LAST_SEEN: memory.read_last_seen, SEARCHED: memory.read_searched}
+
+
+def streams(config: Config, kinds: Collection[str] | None = None) -> dict[str, Stream]:
+    """By topic, the streams of these `kinds` that a run has; by default all."""
+    leaders = range(config.num_leaders)
+    every = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
+    every |= {topics.uplink(i): (UPLINK, i) for i in leaders}
+    if config.associates:
+        every[topics.LAST_SEEN] = LAST_SEEN, 0
+        every |= {topics.searched(i): (SEARCHED, i) for i in leaders}
+    for uav in range(config.num_uavs):
+        every |= {topics.radar(uav): (SCAN, uav), topics.pose(uav, config): (POSE, uav)}
+    return {topic: each for topic, each in every.items() if kinds is None or each[0] in kinds}
 
 
 def read_part(message: Any, stream: Stream, config: Config) -> tuple[int, Any]:
     """A message's step and content, or ValueError. A cloud comes as bytes."""
     kind, index = stream
-    if kind == POSE:
-        return wire.read_pose(message, config)
-    if kind in (LAST_SEEN, SEARCHED):
-        return (memory.read_searched if kind == SEARCHED else memory.read_last_seen)(
-            message, config
-        )
+    if kind in _STAMPED:
+        return _STAMPED[kind](message, config)
     part: Any
     if kind in (TRUTH, TRACKS):
         part = (wire.read_truth if kind == TRUTH else wire.read_tracks)(message, config)
@@ -118,11 +128,8 @@ class Assembler:
             return False
         if (tracks := step.parts.get((TRACKS, 0))) is None:
             return step.number < self._tracked <= self._newest
-        if (
-            self._remembers
-            and (LAST_SEEN, 0) not in step.parts
-            and self._tracked <= step.number + 1
-        ):
+        awaits_memory = self._remembers and (LAST_SEEN, 0) not in step.parts
+        if awaits_memory and self._tracked <= step.number + 1:
             return False
         scored = (TRUTH, 0) in step.parts or step.number < self._newest
         return scored and all((UPLINK, leader) in step.parts for leader in tracks.leaders)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.models.gaussians import inverse
+from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.measurements import join, sensor_positions
 from uav_tracking.scoring.gospa import Switches, gospa
 from uav_tracking.scoring.truth import Truth
@@ -75,27 +75,20 @@ def score(estimate: Estimates, truth: Truth | None) -> Score:
     trace = _mean((covariance[:, 0, 0] + covariance[:, 1, 1])[started])
     if truth is None:
         return Score(math.nan, math.nan, trace, np.full(len(started), np.nan))
+    known = ~np.isnan(truth.position[:, 0])
     if truth.cutoff:
-        return _matched(estimate, truth, trace)
-    estimate = estimate.of(truth.target)
-    started, covariance = estimate.started, estimate.covariance
-    error = estimate.mean - truth.position
-    squared = np.where(started, (error * error).sum(axis=1), np.nan)
-    scored = ~np.isnan(squared)
-    nees = np.einsum("ni,nij,nj->n", error, inverse(covariance), error)
-    return Score(_mean(squared[scored]), _mean(nees[scored]), trace, squared)
-
-
-def _matched(estimate: Estimates, truth: Truth, trace: float) -> Score:
-    tracks, targets = estimate.started.nonzero()[0], (~np.isnan(truth.position[:, 0])).nonzero()[0]
-    found = gospa(estimate.mean[tracks], truth.position[targets], truth.cutoff)
-    tracks, targets = tracks[found.pairs[:, 0]], targets[found.pairs[:, 1]]
-    error = estimate.mean[tracks] - truth.position[targets]
-    squared = np.full(len(truth.target), np.nan)
-    squared[targets] = found.squared_errors
-    nees = np.einsum("ni,nij,nj->n", error, inverse(estimate.covariance[tracks]), error)
-    mse = _mean(found.squared_errors)
-    return Score(mse, _mean(nees), trace, squared, found.distance, found.missed, found.false)
+        tracks, targets = started.nonzero()[0], known.nonzero()[0]
+        found = gospa(estimate.mean[tracks], truth.position[targets], truth.cutoff)
+        tracks, targets = tracks[found.pairs[:, 0]], targets[found.pairs[:, 1]]
+        matched = [found.distance, found.missed, found.false]
+    else:
+        estimate, matched = estimate.of(truth.target), []
+        tracks = targets = (estimate.started & known).nonzero()[0]
+    error = estimate.mean.take(tracks, 0) - truth.position.take(targets, 0)
+    squared = np.full(len(known), np.nan)
+    squared[targets] = (error * error).sum(axis=1)
+    nees = mahalanobis_squared(error, estimate.covariance.take(tracks, 0))
+    return Score(_mean(squared[targets]), _mean(nees), trace, squared, *matched)
 
 
 class Tally:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.logs.calibration import sensor_values
+from uav_tracking.logs.calibration import usual_std
 from uav_tracking.models.measurements import join
 from uav_tracking.sensors.clock import LATE, Clock, seconds
 from uav_tracking.sensors.frames import Early, Frames, Transform, Unplaced, frame_of
 from uav_tracking.sensors.points import Grain, measurements_of, merged, read_points
 from uav_tracking.sensors.topics import POINTS, TF, TF_STATIC, Input
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.simulation.source import outside_run
+from uav_tracking.simulation.source import Bounds, outside_run
 from uav_tracking.tracking.tracks import Scans
 
 MAX_POINTS = 300_000
@@ -30,8 +30,6 @@ BURST = 2
 """How many scans may come before their turn, as they do after a driver was held up."""
 GRUDGE = 3.0
 """Seconds for which a fault is reported."""
-
-Bounds = tuple[float, float, float, float]
 
 
 class _Scan(NamedTuple):
@@ -74,15 +72,8 @@ class Feed:
         self._grains = [Grain(config.merge_distance) for _ in config.sensors]
         self._unstamped: set[int] = set()
         self._viewpoints: dict[int, Transform] = {}
-        self._stds = np.column_stack(
-            [
-                sensor_values(own, config.sensors, np.sqrt(np.mean(np.square(usual))))
-                for own, usual in (
-                    (config.sensor_range_std, config.range_std),
-                    (config.sensor_bearing_std, config.bearing_std),
-                )
-            ]
-        )
+        stds = [usual_std(config, config.sensors, name) for name in ("range_std", "bearing_std")]
+        self._stds = np.column_stack(stds)
 
     def hear(self, source: Input, message: Any, now: float) -> None:
         """Take a message of one of the types that `source` may have."""

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from uav_tracking.messages import clouds
+from uav_tracking.text import listed
 
 POINTS, POSE, ODOMETRY, TF, TF_STATIC = "points", "pose", "odom", "/tf", "/tf_static"
 _POSES = ("geometry_msgs/msg/PoseStamped", "nav_msgs/msg/Odometry")
@@ -45,10 +46,7 @@ def candidates(present: Mapping[str, str], heard: Collection[str] = ()) -> str:
     ]
     if not similar:
         return "There is no other topic of clouds or poses"
-    listed = ", ".join(f"{topic} ({kinds[topic]})" for topic in similar[:MAX_LISTED])
-    text = f"There is {listed}" + f" and {len(similar) - MAX_LISTED} more" * (
-        len(similar) > MAX_LISTED
-    )
+    text = f"There is {listed([f'{topic} ({kinds[topic]})' for topic in similar], MAX_LISTED)}"
     usable = [topic for topic in similar[:MAX_LISTED] if present[topic] == clouds.TYPE]
     named = [topic[1 : -len("/points")] for topic in usable if topic[1:].endswith("/points")]
     if named:

@@ -16,6 +16,9 @@ from uav_tracking.simulation.radar import Radar
 from uav_tracking.simulation.targets import first_estimate, wandering
 from uav_tracking.tracking.tracks import Estimates
 
+Bounds = tuple[float, float, float, float]
+"""The least x and y, then the greatest."""
+
 
 @dataclasses.dataclass(frozen=True)
 class RunInfo:
@@ -24,7 +27,7 @@ class RunInfo:
     config: Config
     sensors: tuple[str, ...]
     targets: tuple[str, ...]
-    bounds: tuple[float, float, float, float]  # Least x and y, then greatest.
+    bounds: Bounds
     start_time: float = 0.0  # Of step 0, in s on the input's clock.
     origin: tuple[float, float] | None = None  # The latitude and longitude of x = y = 0.
     never_seen: tuple[str, ...] = ()  # Targets of a log's truth that no detection names.

@@ -126,7 +126,7 @@ def _save(recording: Recording, run: Outputs, traffic: Traffic, out: Path, anima
         ),
     )
     draw_analysis(run.history, errors, traffic, out)
-    draw_trajectories({"Tracks": run.trajectories}, traffic.run_info, out / "trajectories.png")
+    draw_trajectories({"Tracks": (run.trajectories, run.scenes)}, out / "trajectories.png")
     if animate:
         scenes = _scenes(recording, run.tally.steps)
         save_animation(scenes, run_info, chart_of(run.history, run_info.config), out / "run.gif")

@@ -11,7 +11,6 @@ import numpy as np
 
 from uav_tracking.config.schema import Parameter, as_plain
 from uav_tracking.errors import InputError
-from uav_tracking.logs.last_seen_file import last_seen_table
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.source import open_source
 from uav_tracking.logs.tracks_file import table, track_table
@@ -23,7 +22,7 @@ from uav_tracking.studies.replay import Replay
 from uav_tracking.studies.trial import Trial, run_trials
 from uav_tracking.studies.variants import Policies, layers, usual_policies, variants
 from uav_tracking.tracking.policies.registry import UserPolicy
-from uav_tracking.tracking.tracks import NONE_SEEN, Searched
+from uav_tracking.tracking.tracks import Searched
 
 PathLike = str | os.PathLike[str]
 MAX_ROWS = 20_000_000
@@ -148,24 +147,24 @@ class _Collector:
             (truth.target, truth.position) if truth else (estimate.track[:0], np.empty((0, 2)))
         )
         known = ~np.isnan(at[:, 0])
-        columns = {"x": at[known, 0], "y": at[known, 1]}
-        self._truth.append(
-            table(time, "target", info.target_names(ids[known]), columns, info.origin)
-        )
+        names = info.target_names(ids[known])
+        self._truth.append(table(time, "target", names, at[known], info.origin))
         self._rows += len(self._tracks[-1]) + len(self._truth[-1])
         self.check(self._rows)
 
     def run(self, trial: Trial, report: Mapping[str, Any]) -> Run:
-        tracks, truth = _joined(self._tracks), _joined(self._truth)
-        row = plain(trial.tally.row(trial.config))
-        last = trial.scenes.latest
-        seen = last_seen_table(last.tracks.last_seen if last else NONE_SEEN, trial.run_info)
-        remembered = seen, last.searched if last else None
         if not report["trusted"]:
             logging.getLogger(__name__).warning("%s", report["verdict"])
-        verdict = report["verdict"], report["trusted"]
         return Run(
-            row, np.array(self._mse), tracks, truth, as_plain(trial.config), *remembered, *verdict
+            plain(trial.tally.row(trial.config)),
+            np.array(self._mse),
+            _joined(self._tracks),
+            _joined(self._truth),
+            as_plain(trial.config),
+            trial.last_seen(),
+            trial.scenes.latest.searched if trial.scenes.latest else None,
+            report["verdict"],
+            report["trusted"],
         )
 
 

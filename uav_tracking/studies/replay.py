@@ -101,8 +101,8 @@ class Replay:
             given = {name: value for layer in self.layers for name, value in layer.items()}
             write_config(out / "fitted.yaml", given | report["fitted"])
         draw_replay(rows, [trial.history for trial in trials], trials[0].config, out / "mse.png")
-        maps = {trial.label or "Tracks": trial.trajectories for trial in trials}
-        draw_trajectories(maps, trials[0].run_info, out / "trajectories.png")
+        maps = {trial.label or "Tracks": (trial.trajectories, trial.scenes) for trial in trials}
+        draw_trajectories(maps, out / "trajectories.png")
         write_summary(out, report)
         return report
 

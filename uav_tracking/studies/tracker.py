@@ -56,8 +56,7 @@ class Tracker:
         """A row for each target that is remembered but has no track: time, track, x, y."""
         seen = self._outcome.tracks.last_seen if self._outcome else NONE_SEEN
         times = np.interp(seen.step, *np.transpose(self._times)) if seen else np.zeros(0)
-        columns = dict(zip("xy", seen.position.T, strict=True))
-        return table(times, "track", self._names(seen.track), columns, origin_of(self._plane))
+        return table(times, "track", self._names(seen.track), seen.position, origin_of(self._plane))
 
     @property
     def searched(self) -> Searched | None:

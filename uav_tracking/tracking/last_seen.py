@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings, LeaderSettings
-from uav_tracking.tracking.roster import leader_bit
+from uav_tracking.tracking.roster import leader_bit, released
 from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink
 
 Seen = TypeVar("Seen", bound=LastSeen)
@@ -96,16 +96,12 @@ class Remembered(LastSeen):
         news = [self.told(up.last_seen, up.step, up.leader) for up in uplinks if up.last_seen]
         if not self and not news:
             return self
-        holders, ended, fed = self.holders.copy(), *np.zeros((2, len(self)), bool)
+        given_up = [(up.leader, list({*up.ended} - {*up.last_seen.track})) for up in uplinks]
+        holders, gone = released(self.track, self.holders, given_up, alive)
         for uplink in uplinks:
-            fed |= np.isin(self.track, uplink.fed)
-            given_up = np.isin(self.track, list({*uplink.ended} - {*uplink.last_seen.track}))
-            holders[given_up] &= ~leader_bit(uplink.leader)
-            ended |= given_up
-        gone = fed | ended & (holders & sum(set(map(leader_bit, alive))) == 0)
-        heard = dataclasses.replace(self, age=self.age + lapse, holders=holders)[~gone].joined(
-            *news
-        )
+            gone |= np.isin(self.track, uplink.fed)
+        kept = dataclasses.replace(self, age=self.age + lapse, holders=holders)[~gone]
+        heard = kept.joined(*news)
         result = _newest(heard)
         np.bitwise_or.at(result.holders, result.track.searchsorted(heard.track), heard.holders)
         return result[result.age * settings.step_period <= settings.memory]

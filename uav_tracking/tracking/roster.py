@@ -1,6 +1,6 @@
 """How the control unit keeps one track for each target, from what its leaders say of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -81,7 +81,10 @@ def weeded(
     table, unnamed = tracks.table, _unnamed(tracks)
     if not unnamed.any() and not any(uplink.ended for uplink in uplinks):
         return tracks
-    holders, gone = _holders(table, uplinks, alive)
+    holders = table.holders.copy()
+    for uplink in uplinks:
+        holders[table.track.searchsorted(uplink.fed)] |= leader_bit(uplink.leader)
+    holders, gone = released(table.track, holders, [(up.leader, up.ended) for up in uplinks], alive)
     started = table.started & ~gone
     rest = np.where(table.started & unnamed, REST_STEPS * gone, np.maximum(table.rest - 1, 0))
     new = started & unnamed & ~np.isin(table.track, before.track[before.started])
@@ -103,20 +106,21 @@ def _unnamed(tracks: TrackFilter) -> np.ndarray:
     return tracks.table.track >= tracks.settings.first_track
 
 
-def _holders(
-    table: Filtered, uplinks: Sequence[Uplink], alive: Sequence[int]
+def released(
+    track: np.ndarray,
+    holders: np.ndarray,
+    ends: Iterable[tuple[int, Sequence[int]]],
+    alive: Sequence[int],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A bit for each leader that feeds each track and has not ended it; and the tracks that end.
+    """The `holders` of each id once these leaders have ended these ids, and which ids are gone.
 
-    A track ends when a leader says so and no other living leader holds it.
+    An id is gone when a leader ends it and no other living leader holds it.
     """
-    holders, ended = table.holders.copy(), np.zeros(len(table.track), bool)
-    for uplink in uplinks:
-        holders[table.track.searchsorted(uplink.fed)] |= leader_bit(uplink.leader)
-        if uplink.ended:
-            gone = np.isin(table.track, uplink.ended)
-            holders[gone] &= ~leader_bit(uplink.leader)
-            ended |= gone
+    holders, ended = holders.copy(), np.zeros(len(track), bool)
+    for leader, ids in ends:
+        if ids:
+            ended |= (own := np.isin(track, ids))
+            holders[own] &= ~leader_bit(leader)
     return holders, ended & (holders & sum({leader_bit(leader) for leader in alive}) == 0)
 
 

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.detection_log import DetectionLog
-from uav_tracking.logs.source import to_measurements
+from uav_tracking.logs.source import logged_places, nearest_steps, to_measurements
 from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.association.sweeps import sweep_time
 
@@ -35,7 +35,7 @@ def scan_time(rows: np.ndarray) -> tuple[float, np.ndarray]:
     """
     times, scan = [], np.unique(rows["time"], return_inverse=True)[1]
     for own in (np.flatnonzero(rows["sensor"] == each) for each in np.unique(rows["sensor"])):
-        time, place = rows["time"][own], _places(rows[own])[:, None].view(float)
+        time, place = rows["time"][own], logged_places(rows[own])
         if sweep := sweep_time(time, place, np.zeros(len(own))):
             scan[own] = (time - time[0]) // sweep
             times += [sweep] * len(own)
@@ -50,7 +50,8 @@ def first_guess(rows: np.ndarray, step: float) -> dict[str, float]:
     """
     rows = rows[np.isfinite(rows["range"] + rows["bearing"]) & (rows["range"] > 0)]
     rows = rows[np.lexsort((rows["time"], rows["sensor"]))]
-    sight, place = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"])), _places(rows)
+    place = logged_places(rows) @ (1, 1j)
+    sight = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"]))
     starts = np.flatnonzero((np.diff(scan_time(rows)[1]) != 0) | (np.diff(rows["sensor"]) != 0)) + 1
     scans, triples = np.split(np.arange(len(rows)), starts), []
     for index in range(1, len(scans) - 1, 1 + len(scans) // MAX_TRIPLES):
@@ -78,14 +79,9 @@ def first_guess(rows: np.ndarray, step: float) -> dict[str, float]:
 def with_names(log: DetectionLog, config: Config) -> DetectionLog:
     """The detections that an associator gives to lasting tracks, each named after its track."""
     config = dataclasses.replace(config, labelled=False)
-    elapsed = (log.rows["time"] - log.rows["time"][0]).round(6)
-    steps = np.floor(elapsed / config.step_period + 0.5 + 1e-9).astype(np.int64)
+    steps, offsets = nearest_steps(log.rows, config.step_period)
     order = np.lexsort((log.rows["sensor"], steps))
-    rows, steps, offsets = (
-        log.rows[order],
-        steps[order],
-        (elapsed - steps * config.step_period)[order],
-    )
+    rows, steps, offsets = log.rows[order], steps[order], offsets[order]
     made, source = to_measurements(
         dataclasses.replace(log, rows=rows), steps << 32 | rows["sensor"], offsets, config
     )
@@ -99,12 +95,6 @@ def with_names(log: DetectionLog, config: Config) -> DetectionLog:
     keys, rows["target"] = np.unique(key[lasting], return_inverse=True)
     rows = rows[rows["time"].argsort(kind="stable")]
     return dataclasses.replace(log, targets=tuple(map(str, keys)), rows=rows)
-
-
-def _places(rows: np.ndarray) -> np.ndarray:
-    """As complex numbers."""
-    sight = np.exp(1j * (rows["bearing"] + rows["sensor_yaw"]))
-    return rows["sensor_x"] + 1j * rows["sensor_y"] + rows["range"] * sight
 
 
 def _nearest(among: np.ndarray, places: np.ndarray) -> np.ndarray:

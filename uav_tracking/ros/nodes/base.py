@@ -17,6 +17,7 @@ from uav_tracking.messages.status import WorldStatus
 from uav_tracking.ros.nodes.messages import STREAM
 from uav_tracking.ros.nodes.settings import declare, read_settings
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.text import listed
 
 WAITING_FOR, STEP, NODE = "waiting_for", "step", "node"
 
@@ -152,7 +153,6 @@ class SwarmNode(Node):
         ]
 
 
-def brief(names: Collection[str], most: int = 12) -> str:
+def brief(names: Collection[str]) -> str:
     """Node names for one line of text."""
-    shown = sorted(names, key=lambda name: (name.startswith("uav_"), len(name), name))[:most]
-    return ", ".join(shown) + (f" and {len(names) - most} more" if len(names) > most else "")
+    return listed(sorted(names, key=lambda name: (name.startswith("uav_"), len(name), name)), 12)

@@ -19,6 +19,7 @@ from uav_tracking.bags.writer import BagWriter
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
+from uav_tracking.messages.assembler import POSE, SEARCHED, streams
 from uav_tracking.results import require_unused
 from uav_tracking.ros.nodes.listener import Listener
 from uav_tracking.ros.nodes.messages import LATCHED, STREAM
@@ -49,24 +50,14 @@ class RecorderNode(Listener):
 
     def subscribe(self, run_info: RunInfo) -> list[Subscription]:
         self.update(run_info)
-        uavs, leaders = range(run_info.config.num_uavs), range(run_info.config.num_leaders)
-        clouds = (
-            topics.TARGETS,
-            topics.TRACKS,
-            topics.OBJECTS,
-            *map(topics.radar, uavs),
-            *map(topics.uplink, leaders),
-        )
+        config, types = run_info.config, {POSE: PoseStamped, SEARCHED: OccupancyGrid}
         kinds = {
-            **dict.fromkeys(clouds, PointCloud2),
-            **dict.fromkeys((topics.pose(uav, run_info.config) for uav in uavs), PoseStamped),
-            **dict.fromkeys(map(topics.packet, leaders), UInt8MultiArray),
+            **{topic: types.get(kind, PointCloud2) for topic, (kind, _) in streams(config).items()},
+            **dict.fromkeys(map(topics.packet, range(config.num_leaders)), UInt8MultiArray),
             **dict.fromkeys(topics.SCORES.values(), Float64),
+            topics.OBJECTS: PointCloud2,
             topics.DIAGNOSTICS: DiagnosticArray,
         }
-        if run_info.config.associates:
-            kinds[topics.LAST_SEEN] = PointCloud2
-            kinds |= dict.fromkeys(map(topics.searched, leaders), OccupancyGrid)
         self._names = {
             topic: (
                 self.resolve_topic_name(topic),
@@ -74,7 +65,7 @@ class RecorderNode(Listener):
             )
             for topic in (*kinds, topics.CONFIG)
         }
-        return [self._record(topic, kind, run_info.config) for topic, kind in kinds.items()]
+        return [self._record(topic, kind, config) for topic, kind in kinds.items()]
 
     def tick(self, now: float) -> None:
         self.wakeup = math.inf

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import functools
 import math
 import threading
 import time
@@ -33,6 +34,7 @@ from uav_tracking.messages.assembler import (
     Step,
     Stream,
     read_part,
+    streams,
 )
 from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.ros.nodes.listener import Listener
@@ -92,11 +94,7 @@ class VisualizerNode(Listener):
         self._assembler = Assembler(eager=True, remembers=config.associates)
         self._follow_uavs(False)
         self._follow_uavs(self._on_show)
-        streams = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
-        streams |= {topics.uplink(i): (UPLINK, i) for i in range(config.num_leaders)}
-        if config.associates:
-            streams[topics.LAST_SEEN] = LAST_SEEN, 0
-        return [self._follow(topic, stream, config) for topic, stream in streams.items()]
+        return self._follow(config, TRUTH, TRACKS, UPLINK, LAST_SEEN)
 
     def update(self, run_info: RunInfo) -> None:
         if self.outputs:
@@ -173,33 +171,36 @@ class VisualizerNode(Listener):
             self.destroy_subscription(subscription)
         config = self.outputs.run_info.config if self.outputs else self.config
         uavs = range(config.num_uavs if wanted and self.outputs else 0)
-        leaders = range(config.num_leaders if uavs and config.associates else 0)
         with self._lock:
             if self.outputs:
                 self.outputs.scenes.paths.interrupt()
             self._poses = {uav: collections.deque(maxlen=3) for uav in uavs}
             self._scans = {uav: collections.deque(maxlen=8) for uav in uavs if config.associates}
-        self._uav_subscriptions = (
-            [
-                self.listen(PoseStamped, topics.pose(uav, config), bytes, recent.append)
-                for uav, recent in self._poses.items()
-            ]
-            + [
-                self.listen(PointCloud2, topics.radar(uav), bytes, recent.append)
-                for uav, recent in self._scans.items()
-            ]
-            + [self._follow(topics.searched(i), (SEARCHED, i), config) for i in leaders]
-        )
+        self._uav_subscriptions = self._follow(config, SEARCHED) if uavs else []
+        for uav, recent in self._poses.items():
+            self._keep(PoseStamped, topics.pose(uav, config), recent)
+        for uav, recent in self._scans.items():
+            self._keep(PointCloud2, topics.radar(uav), recent)
         return True
 
-    def _follow(self, topic: str, stream: Stream, config: Config) -> Subscription:
-        def take(stamped: tuple[int, Any]) -> None:
+    def _keep(self, kind: Any, topic: str, recent: collections.deque[bytes]) -> None:
+        self._uav_subscriptions.append(self.listen(kind, topic, bytes, recent.append))
+
+    def _follow(self, config: Config, *kinds: str) -> list[Subscription]:
+        def take(stream: Stream, stamped: tuple[int, Any]) -> None:
             self.heard(stamped[0] if stream[0] == TRUTH else None)
             for step in self._assembler.add(stream, *stamped):
                 self._show(step)
 
-        kind = OccupancyGrid if stream[0] == SEARCHED else PointCloud2
-        return self.listen(kind, topic, lambda message: read_part(message, stream, config), take)
+        return [
+            self.listen(
+                OccupancyGrid if stream[0] == SEARCHED else PointCloud2,
+                topic,
+                functools.partial(read_part, stream=stream, config=config),
+                functools.partial(take, stream),
+            )
+            for topic, stream in streams(config, kinds).items()
+        ]
 
     def _show(self, step: Step) -> None:
         if self.outputs and (outcome := step.outcome):
