@@ -31,7 +31,7 @@ class Outputs:
         self.tally = Tally(run_info.config.num_targets, run_info.config.warmup_steps)
         self.history, self.scenes = History(), SceneBuilder(run_info)
         self.trajectories = Trajectories()
-        """Empty unless the run is saved."""
+        """The paths for trajectories.png. They are followed only where the run is saved."""
 
     def add(self, outcome: Outcome) -> None:
         self.score = self.tally.add(outcome)

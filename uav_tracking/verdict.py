@@ -26,7 +26,7 @@ OUTLIERS, SOME = 0.25, 0.05
 MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
 SHOWN = 3
-"""Of sensors with the same fault."""
+"""The most sensors that a finding names."""
 
 
 class Finding(NamedTuple):

@@ -30,7 +30,7 @@ DAMAGE = (McapError, struct.error, ValueError, OverflowError, RuntimeError, zsta
 
 
 def read_mcap(
-    stream: IO[bytes], wanted: Callable[[str], bool], report: NoteFault
+    stream: IO[bytes], wanted: Callable[[str], bool], note_fault: NoteFault
 ) -> Iterator[BagMessage]:
     """Yield CDR messages in file order."""
     types: dict[int, str] = {}
@@ -40,7 +40,7 @@ def read_mcap(
 
     def note(fault: str) -> None:
         faults.add(fault)
-        report(fault)
+        note_fault(fault)
 
     for opcode, body in _file_records(stream, note):
         channel = None
@@ -66,10 +66,10 @@ def read_mcap(
             channels[channel.id] = (topic, message_type) if keep else None
     # Damage can turn a chunk into a kind of record that readers are meant to pass over.
     if count < promised and not faults:
-        report(f"holds {count} messages, but its index counts {promised}")
+        note_fault(f"holds {count} messages, but its index counts {promised}")
 
 
-def _file_records(stream: IO[bytes], report: NoteFault) -> Iterator[tuple[int, bytes]]:
+def _file_records(stream: IO[bytes], note_fault: NoteFault) -> Iterator[tuple[int, bytes]]:
     """Every complete record, with chunks opened."""
     stream.read(len(MAGIC))
     yield from _declarations_in_summary(stream)
@@ -80,22 +80,22 @@ def _file_records(stream: IO[bytes], report: NoteFault) -> Iterator[tuple[int, b
                 content = _unpack_chunk(body, complete)
             except DAMAGE:
                 if complete:
-                    report("has damaged chunks, which were left out")
+                    note_fault("has damaged chunks, which were left out")
                 continue
             for inner_opcode, inner_body, whole in _records(io.BytesIO(content)):
                 if whole:
                     yield inner_opcode, inner_body
                 elif complete:
-                    report("has damaged records, which were left out")
+                    note_fault("has damaged records, which were left out")
         elif complete:
             if opcode == Opcode.FOOTER and stream.read(len(MAGIC)) == MAGIC:
                 return
             data_ended |= opcode == Opcode.DATA_END
             yield opcode, body
     if data_ended:
-        report("is cut short in its index, after the last message")
+        note_fault("is cut short in its index, after the last message")
     else:
-        report("is cut short or damaged, and was read up to that point")
+        note_fault("is cut short or damaged, and was read up to that point")
 
 
 def _declarations_in_summary(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:

@@ -1,6 +1,7 @@
 """Stream the messages of a rosbag2 bag, and say what is missing from it."""
 
 import contextlib
+import functools
 import io
 import shutil
 import tempfile
@@ -41,24 +42,21 @@ class BagReader:
         """
         decompressor = zstandard.ZstdDecompressor()
         for file in self._files:
-            report = self._reporter(file)
-            for message in _read_file(file, lambda topic: wanted(_absolute(topic)), report):
+            note_fault = functools.partial(self._note_fault, file)
+            for message in _read_file(file, lambda topic: wanted(_absolute(topic)), note_fault):
                 # CDR starts with a zero byte, so the mark is proof even without metadata.yaml.
                 if message.data.startswith(ZSTD_MAGIC):
                     frame = decompressor.decompressobj()
                     with contextlib.suppress(zstandard.ZstdError):
                         message = message._replace(data=frame.decompress(message.data))
                     if not frame.eof:
-                        report("has messages that do not decompress, which were left out")
+                        note_fault("has messages that do not decompress, which were left out")
                         continue
                 yield message._replace(topic=_absolute(message.topic))
 
-    def _reporter(self, file: Path) -> NoteFault:
-        def report(fault: str) -> None:
-            if (sentence := f"{file.name} {fault}") not in self.problems:
-                self.problems.append(sentence)
-
-        return report
+    def _note_fault(self, file: Path, fault: str) -> None:
+        if (sentence := f"{file.name} {fault}") not in self.problems:
+            self.problems.append(sentence)
 
 
 def deserialize(message: BagMessage) -> Any:
@@ -77,22 +75,22 @@ def _absolute(topic: str) -> str:
 
 
 def _read_file(
-    file: Path, wanted: Callable[[str], bool], report: NoteFault
+    file: Path, wanted: Callable[[str], bool], note_fault: NoteFault
 ) -> Iterator[BagMessage]:
     try:
         storage = _storage_format(file)
         if storage == "mcap":
             with _open(file) as stream:
-                yield from mcap_reader.read_mcap(stream, wanted, report)
+                yield from mcap_reader.read_mcap(stream, wanted, note_fault)
         elif storage == "sqlite":
-            with _unpacked(file, report) as database:
-                yield from sqlite_reader.read_sqlite(database, wanted, report)
+            with _unpacked(file, note_fault) as database:
+                yield from sqlite_reader.read_sqlite(database, wanted, note_fault)
         else:
-            report("is neither MCAP nor SQLite, and was left out")
+            note_fault("is neither MCAP nor SQLite, and was left out")
     except zstandard.ZstdError:
-        report("does not decompress to its end, and was read up to that point")
+        note_fault("does not decompress to its end, and was read up to that point")
     except OSError as error:
-        report(f"could not be read to its end: {error.strerror}")
+        note_fault(f"could not be read to its end: {error.strerror}")
 
 
 def _storage_format(file: Path) -> str | None:
@@ -131,7 +129,7 @@ def _open(file: Path) -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def _unpacked(file: Path, report: NoteFault) -> Iterator[Path]:
+def _unpacked(file: Path, note_fault: NoteFault) -> Iterator[Path]:
     """SQLite needs to seek, so a compressed database is unpacked into a temporary folder."""
     if not _is_compressed(file):
         yield file
@@ -142,7 +140,7 @@ def _unpacked(file: Path, report: NoteFault) -> Iterator[Path]:
             with _open(file) as packed, copy.open("wb") as plain:
                 shutil.copyfileobj(packed, plain)
         except zstandard.ZstdError:
-            report("does not decompress to its end, and was read up to that point")
+            note_fault("does not decompress to its end, and was read up to that point")
         except OSError as error:
             raise RunError(
                 f"cannot unpack {file} into {tempfile.gettempdir()}: {error.strerror};"

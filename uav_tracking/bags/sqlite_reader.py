@@ -17,23 +17,23 @@ TABLE_LEAF = b"\x0d"
 
 
 def read_sqlite(
-    path: Path, wanted: Callable[[str], bool], report: NoteFault
+    path: Path, wanted: Callable[[str], bool], note_fault: NoteFault
 ) -> Iterator[BagMessage]:
     """Yield CDR messages as they were inserted."""
     with _with_journal_applied(path) as settled:
         if settled != path:
-            report("was never closed by its recorder")
+            note_fault("was never closed by its recorder")
         last_id = 0
         # SQLite reads the missing end of a page as zeros, so it must not see a cut file.
         if _is_cut_short(settled):
-            report("is cut short, and was read up to that point")
+            note_fault("is cut short, and was read up to that point")
         else:
             try:
                 for last_id, message in _query(settled, wanted):  # noqa: B007
                     yield message
                 return
             except (sqlite3.Error, UnicodeError):
-                report("is damaged, and what could be found in it was read")
+                note_fault("is damaged, and what could be found in it was read")
         yield from _salvage(settled, wanted, last_id)
 
 

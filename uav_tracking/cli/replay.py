@@ -24,7 +24,7 @@ from uav_tracking.progress import StatusLine
 from uav_tracking.results import Row, require_unused
 
 MAX_SHOWN = 20
-"""Of more sensors, those refused most often. sensors.csv has them all."""
+"""The most sensors that are printed: those refused most often. sensors.csv has them all."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

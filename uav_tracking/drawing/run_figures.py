@@ -23,7 +23,7 @@ from uav_tracking.drawing.style import (
     new_figure,
     save_figure,
 )
-from uav_tracking.drawing.traffic import UNNAMED, Traffic
+from uav_tracking.drawing.traffic import NO_NAME, Traffic
 from uav_tracking.results import Row
 from uav_tracking.scoring.history import Curves, History
 
@@ -109,7 +109,7 @@ def _draw_targets(traffic: Traffic, mse: np.ndarray, path: Path) -> None:
     """Each target's error, and beside it what each sensor had sent, if any measurement was."""
     run_info = traffic.run_info
     alike = traffic.subjects == run_info.targets
-    panels = 1 + bool(traffic.selected.any()) * (1 if traffic.subjects == (UNNAMED,) else 2)
+    panels = 1 + bool(traffic.selected.any()) * (1 if traffic.subjects == (NO_NAME,) else 2)
     size = (3 + 3 * panels, max(5.5, 1 + 0.16 * len(mse) * (len(mse) <= MAX_LABELS)))
     figure, ((errors, *others),) = new_figure(1, panels, size, sharey=alike)
     errors.plot(mse, np.arange(len(mse)), "o", color=BLUE, markersize=5 if len(mse) < 100 else 1.5)

@@ -9,7 +9,7 @@ from uav_tracking.scoring.history import Series
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
 
-UNNAMED = "unnamed"
+NO_NAME = "unnamed"
 
 
 class Traffic:
@@ -19,7 +19,7 @@ class Traffic:
         self.links = [Series(5) for _ in range(config.num_leaders)]
         """For each leader: the place in the run, the budget, measurements sent, bytes, and the
         bytes that its link_rate allows a step on average, or NaN."""
-        self.subjects = run_info.targets * config.labelled + (UNNAMED,) * config.associates
+        self.subjects = run_info.targets * config.labelled + (NO_NAME,) * config.associates
         """What measurements can be of. The tracks that have no name count as one."""
         self.selected = np.zeros((config.num_uavs, len(self.subjects), 2), np.int64)
         """How many were sent, by sensor, subject and kind."""

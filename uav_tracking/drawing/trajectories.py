@@ -10,7 +10,7 @@ from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
 
 MAX_PATHS, MAX_SAMPLES = 40, 2000
-"""At one time, and along the run. Whenever the samples are too many, every other one goes."""
+"""The most paths at one time, and the most steps that are kept. Then every other step goes."""
 
 
 class Trajectories:
@@ -18,7 +18,7 @@ class Trajectories:
         self.is_partial = False
         """Whether more than MAX_PATHS ever existed at once. Those with the lowest ids are kept."""
         self.sensors: dict[int, Sequence[float]] = {}
-        """Where each was last heard."""
+        """Where each sensor was last heard."""
         self._samples: list[dict[str, np.ndarray]] = []
         self._latest: dict[str, np.ndarray] = {}
         self._count, self._stride = 0, 1

@@ -20,14 +20,14 @@ CROSSING_STEPS = 50
 """Steps in which a UAV flies the length of the area, as in the paper's scenario."""
 _CHUNK = 256  # Steps interpolated at a time.
 
-Paths = Mapping[str, np.ndarray]
+TruePaths = Mapping[str, np.ndarray]
 """Each target's rows of time, x and y."""
 
 
 class PathSource(Simulation):
     """The area is centred on the paths. A target exists from its first row to its last."""
 
-    def __init__(self, config: Config, paths: Paths, plane: Plane | None) -> None:
+    def __init__(self, config: Config, paths: TruePaths, plane: Plane | None) -> None:
         low, high = _extent(paths)
         span = math.floor((high[0] - low[0]) / config.step_period + 1e-6) + 1
         steps = min(span, config.steps or span)
@@ -51,7 +51,7 @@ class PathSource(Simulation):
             yield dataclasses.replace(truth, in_view=~np.isnan(truth.position[:, 0]))
 
 
-def sized_world(paths: Paths, config: Config, given: Mapping[str, Any]) -> dict[str, float]:
+def sized_world(paths: TruePaths, config: Config, given: Mapping[str, Any]) -> dict[str, float]:
     """The settings of a world that fits the paths, in the proportions of the paper's scenario.
 
     A step is the usual time between a path's rows. A radar reaches over half the area's longer
@@ -77,7 +77,9 @@ def sized_world(paths: Paths, config: Config, given: Mapping[str, Any]) -> dict[
     return values
 
 
-def true_steps(paths: Paths, run_info: RunInfo, only: np.ndarray | None = None) -> Iterator[Truth]:
+def true_steps(
+    paths: TruePaths, run_info: RunInfo, only: np.ndarray | None = None
+) -> Iterator[Truth]:
     """Those of the run's targets that have a path, at each of its steps, or `only` at these."""
     config, ids = run_info.config, np.arange(len(run_info.targets))
     wanted = range(config.steps) if only is None else only
@@ -104,7 +106,7 @@ def refuse_past_limits(
             raise InputError(f"{source}: more than the limit of {limit:,} {what}")
 
 
-def _extent(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+def _extent(paths: TruePaths) -> tuple[np.ndarray, np.ndarray]:
     rows = np.vstack(list(paths.values()))
     return rows.min(axis=0), rows.max(axis=0)
 

@@ -20,7 +20,7 @@ from uav_tracking.logs.detection_log import (
     read_truth,
 )
 from uav_tracking.logs.gaps import steps_run, steps_to_run
-from uav_tracking.logs.paths import Paths, PathSource, refuse_past_limits, true_steps
+from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
 from uav_tracking.models.kinds import usable, wrap
 from uav_tracking.models.locate import unit_vectors
@@ -36,7 +36,7 @@ from uav_tracking.scoring.truth import Truth
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.radar import without_misses
-from uav_tracking.simulation.source import RunInfo, Simulation, Source
+from uav_tracking.simulation.source import Bounds, RunInfo, Simulation, Source
 from uav_tracking.text import natural_key
 
 
@@ -49,7 +49,7 @@ def open_source(config: Config) -> Source:
     return Simulation(config)
 
 
-def open_log(config: Config) -> tuple[DetectionLog, Paths]:
+def open_log(config: Config) -> tuple[DetectionLog, TruePaths]:
     """The detections, and the true paths if there are any."""
     log = read_detections(Path(config.detections).expanduser())
     require_known_sensors(config, log.sensors)
@@ -67,7 +67,7 @@ def without_names(log: DetectionLog) -> DetectionLog:
 class LogSource:
     """Step 0 is the time of the first row, and each row joins the nearest step."""
 
-    def __init__(self, config: Config, log: DetectionLog, truth: Paths) -> None:
+    def __init__(self, config: Config, log: DetectionLog, truth: TruePaths) -> None:
         start, named = float(log.rows["time"][0]), bool(log.targets)
         steps, offsets = nearest_steps(log.rows, config.step_period)
         self._truth = truth
@@ -81,7 +81,7 @@ class LogSource:
         run = int(steps_run(busy, delay).sum()) if length <= MAX_STEPS else length
         refuse_past_limits(config.detections, len(log.sensors), len(targets), run, counts.max())
         self.busy_steps = steps_to_run(busy, delay)
-        """All but those of long silences."""
+        """The steps that are run offline: all but those of long silences."""
         self._config = config = dataclasses.replace(
             config,
             num_uavs=len(log.sensors),
@@ -173,7 +173,7 @@ def to_measurements(
     return measurements, present.nonzero()[0]
 
 
-def _matching_truth(config: Config, log: DetectionLog) -> Paths:
+def _matching_truth(config: Config, log: DetectionLog) -> TruePaths:
     paths = read_truth(Path(config.truth).expanduser(), log.plane)
     shared = [path for name, path in paths.items() if name in log.targets or not log.labelled]
     if not shared:
@@ -185,7 +185,7 @@ def _matching_truth(config: Config, log: DetectionLog) -> Paths:
     return paths
 
 
-def _bounds(rows: np.ndarray) -> tuple[float, float, float, float]:
+def _bounds(rows: np.ndarray) -> Bounds:
     """A box around the sensors and all but the wildest of their detections."""
     sensors, seen = sensor_positions(rows), logged_places(rows)
     seen = seen[~np.isnan(seen[:, 0])]

@@ -39,7 +39,7 @@ _TRACK = np.dtype(
 )
 
 
-class Scan(NamedTuple):
+class SensorScan(NamedTuple):
     step: int
     measurements: np.ndarray
 
@@ -117,11 +117,11 @@ def scan_cloud(step: int, rows: np.ndarray, config: Config, **constants: Any) ->
     return pack(stamp(step, config), rows, rows["sensor_x"], rows["sensor_y"], constants, dtype)
 
 
-def read_scan(data: bytes, uav: int, config: Config) -> tuple[Scan, int]:
+def read_scan(data: bytes, uav: int, config: Config) -> tuple[SensorScan, int]:
     """The scan with its usable measurements, and how many others it had."""
     nanoseconds, rows, _ = _unpack_measurements(data)
     good = _screened(rows, rows["sensor"] == uav, config)
-    return Scan(step_of(nanoseconds, config), good), len(rows) - len(good)
+    return SensorScan(step_of(nanoseconds, config), good), len(rows) - len(good)
 
 
 def uplink_cloud(uplink: Uplink, config: Config) -> bytes:

@@ -26,7 +26,7 @@ from uav_tracking.tracking.tracks import Searched
 
 PathLike = str | os.PathLike[str]
 MAX_ROWS = 20_000_000
-"""Of tracks and truth together, as a Run holds them in memory."""
+"""The most rows of tracks and truth together, as a Run holds them in memory."""
 
 # Without a handler, Python would print our warnings.
 logging.getLogger("uav_tracking").addHandler(logging.NullHandler())

@@ -19,9 +19,10 @@ Seen = TypeVar("Seen", bound=LastSeen)
 ROUND_STEPS = 20
 """Where the link has room, every target has its turn within this many steps."""
 IDLE_BYTES, BUSY_BYTES = 300, 1500
-"""Of a link_rate, so many pay for a turn of about 12 bytes: with rate to spare, and without."""
+"""A reminder takes about 12 bytes. A leader earns one for so many bytes of its link_rate: when it
+has rate to spare, and when it has none."""
 SAVED_TURNS = 4
-"""So many are kept back for targets that have had none yet."""
+"""So many earned reminders are saved for targets whose place has not been told yet."""
 
 
 @dataclasses.dataclass(frozen=True)

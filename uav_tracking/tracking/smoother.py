@@ -17,7 +17,7 @@ _BLOCK = np.arange(4)
 
 
 @dataclasses.dataclass(frozen=True)
-class Prior:
+class PathPrior:
     """Each knot's state is `transition` times that of the knot before, plus noise."""
 
     transition: np.ndarray  # (knots, 4, 4)
@@ -34,7 +34,7 @@ class Prior:
         return (surprise * _times(self.precision, surprise)).sum(axis=1)
 
 
-def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float) -> Prior:
+def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float) -> PathPrior:
     """Velocity as an Ornstein-Uhlenbeck process with `variance` s² (knots,) and time `memory` τ.
 
     A short memory makes a random walk, a long one constant velocity, and s = 0 a still target.
@@ -49,7 +49,7 @@ def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: f
         precision[:, p, p], precision[:, v, v] = vv / determinant * ~first, pp / determinant
         precision[:, p, v] = precision[:, v, p] = -pv / determinant
     transition[first] = 0
-    return Prior(transition, precision, -2 * np.log(np.where(first, vv, determinant)).sum())
+    return PathPrior(transition, precision, -2 * np.log(np.where(first, vv, determinant)).sum())
 
 
 def fading(variance: np.ndarray | float, memory: float) -> Mode:
@@ -65,7 +65,7 @@ class Smoother:
     """
 
     def __init__(
-        self, prior: Prior, knot: np.ndarray, gradient: np.ndarray, weight: np.ndarray
+        self, prior: PathPrior, knot: np.ndarray, gradient: np.ndarray, weight: np.ndarray
     ) -> None:
         self._prior, self._knot, self._gradient, self._weight = prior, knot, gradient, weight
         count, columns = len(prior.transition), 4 * knot[:, None] + _BLOCK

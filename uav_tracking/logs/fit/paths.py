@@ -7,7 +7,7 @@ import numpy as np
 from uav_tracking.logs.fit.sample import ROUGH, Sample
 from uav_tracking.models.kinds import linearize
 from uav_tracking.models.measurements import BEARING, RANGE
-from uav_tracking.tracking.smoother import Prior, Smoother, motion_prior
+from uav_tracking.tracking.smoother import PathPrior, Smoother, motion_prior
 
 OUTLIER = 4.0
 """A reading this many standard deviations from what the others predict has half its weight."""
@@ -178,7 +178,7 @@ class PathFit:
         rival.settle(5, judge=False)
         return rival
 
-    def _prior(self) -> Prior:
+    def _prior(self) -> PathPrior:
         sample = self.sample
         jitter = 1e-3 * sample.distance * np.sqrt(np.median(self.variance / self.unit**2))
         return motion_prior(sample.gap, self.agility[sample.target], self.memory, jitter)

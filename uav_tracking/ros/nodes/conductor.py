@@ -15,7 +15,7 @@ from uav_tracking.messages.status import WorldStatus
 from uav_tracking.ros.nodes.barrier import FIRST_STEP_GRACE
 from uav_tracking.ros.nodes.base import SwarmNode, brief
 from uav_tracking.ros.nodes.messages import LATCHED, QUEUE
-from uav_tracking.ros.nodes.roll_call import LISTENERS, TAKEN, Report, RollCall, read_reports
+from uav_tracking.ros.nodes.roll_call import LISTENERS, TAKEN, Answer, RollCall, read_answers
 from uav_tracking.ros.parameters import bag_folder, nodes_of
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import RunInfo
@@ -54,7 +54,7 @@ class ConductorNode(SwarmNode):
             lambda data: wire.read_step(data, config),
             lambda step: self._heard(topics.CONTROL_UNIT, step),
         )
-        self.listen(DiagnosticArray, topics.DIAGNOSTICS, read_reports, self._on_reports)
+        self.listen(DiagnosticArray, topics.DIAGNOSTICS, read_answers, self._on_answers)
 
     @property
     def is_calling(self) -> bool:
@@ -108,12 +108,12 @@ class ConductorNode(SwarmNode):
         self.note_silent(behind)
         return True
 
-    def _on_reports(self, reports: list[Report]) -> None:
-        for report in reports:
+    def _on_answers(self, answers: list[Answer]) -> None:
+        for answer in answers:
             if self.is_calling:
-                self.call.hear(report, time.monotonic())
-            elif report.role in LISTENERS:
-                self._heard(report.role, report.step)
+                self.call.hear(answer, time.monotonic())
+            elif answer.role in LISTENERS:
+                self._heard(answer.role, answer.step)
 
     def _heard(self, role: str, step: int) -> None:
         if self._progress.get(role, math.inf) < step <= self.step:

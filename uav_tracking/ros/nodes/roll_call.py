@@ -17,22 +17,24 @@ SECOND_LOOK = 2.5
 TAKEN = "another swarm is running here: stop it, or use another namespace or ROS_DOMAIN_ID"
 
 
-class Report(NamedTuple):
+class Answer(NamedTuple):
+    """What a node says of itself on `diagnostics`."""
+
     role: str
     node: str
     waiting_for: str
     step: int
 
 
-def read_reports(message: DiagnosticArray) -> list[Report]:
-    """Those of our nodes. Other programs share this topic."""
-    reports = []
+def read_answers(message: DiagnosticArray) -> list[Answer]:
+    """The answers of the swarm's own nodes. Other programs share this topic."""
+    answers = []
     for status in message.status:
         values = {pair.key: pair.value for pair in status.values}
         if WAITING_FOR in values and STEP in values:
             node = values.get(NODE, status.name)
-            reports.append(Report(status.name, node, values[WAITING_FOR], int(values[STEP])))
-    return reports
+            answers.append(Answer(status.name, node, values[WAITING_FOR], int(values[STEP])))
+    return answers
 
 
 class RollCall:
@@ -43,17 +45,17 @@ class RollCall:
         self._waiting_for: dict[str, str] = {}
         self._veterans: dict[str, int] = {}  # The step that each was at when first heard.
 
-    def hear(self, report: Report, now: float) -> None:
-        if report.role not in self.roll and report.role not in LISTENERS:
+    def hear(self, answer: Answer, now: float) -> None:
+        if answer.role not in self.roll and answer.role not in LISTENERS:
             return
-        if self.roll.get(report.role) != report.node:
-            self.roll[report.role] = report.node
+        if self.roll.get(answer.role) != answer.node:
+            self.roll[answer.role] = answer.node
             self._waiting_for.clear()  # The others must look for it, and answer anew.
-        self._waiting_for[report.role] = report.waiting_for
-        if report.step >= 0:
+        self._waiting_for[answer.role] = answer.waiting_for
+        if answer.step >= 0:
             if not self._veterans:
                 self.earliest = now + SECOND_LOOK
-            if report.step > self._veterans.setdefault(report.role, report.step) + 1:
+            if answer.step > self._veterans.setdefault(answer.role, answer.step) + 1:
                 raise RunError(TAKEN)
 
     def missing(self) -> str:

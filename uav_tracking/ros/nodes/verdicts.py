@@ -16,21 +16,19 @@ SUFFIX = "/verdict"
 class LiveVerdict:
     def __init__(self, leader: SwarmNode) -> None:
         self._leader = leader
-        self._logged: set[str] = set()  # Topics, each of which is logged once.
-        self._live, self._config = leader.config.live, leader.config
+        self._logged: set[str] = set()  # The topics of findings, each of which is logged once.
         self.audit = audit_of(leader.config, live=True)
         self.sensors: tuple[str, ...] = ()
         """Their names, once the world has given them."""
 
     def statuses(self, live: LiveSettings) -> list[DiagnosticStatus]:
-        """None before the leader's first step."""
+        """The status of its verdict, or none before the leader's first step."""
         leader = self._leader
         if leader.step < 0 or len(self.sensors) != leader.config.num_uavs:
             return []
-        if live != self._live:
-            self._live, self._config = live, dataclasses.replace(leader.config, **vars(live))
+        config = dataclasses.replace(leader.config, **vars(live))
         final = leader.world.state == "finished"
-        verdict = judge(self.audit, self._config, self.sensors, final=final)
+        verdict = judge(self.audit, config, self.sensors, final=final)
         faults = {finding.topic for finding in verdict.findings if finding.grave}
         if faults - self._logged and not final:
             leader.get_logger().warning(verdict.text)

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from uav_tracking.messages import topics
 from uav_tracking.outputs import open_sinks
@@ -16,20 +16,19 @@ from uav_tracking.ros.runtime.graph import Deployment
 from uav_tracking.ros.runtime.spinner import Spinner
 
 
-class Monitor:
-    def __init__(
-        self, node: VisualizerNode, spinner: Spinner, spinning: concurrent.futures.Future
-    ) -> None:
-        self.node, self._spinner, self._spinning = node, spinner, spinning
+class Monitor(NamedTuple):
+    node: VisualizerNode
+    spinner: Spinner
+    spinning: concurrent.futures.Future
 
     @property
     def is_running(self) -> bool:
-        return not self._spinning.done()
+        return not self.spinning.done()
 
     @property
     def pacing(self) -> dict[str, Any]:
         """How well the world kept time, if it ran to its end."""
-        status = self._spinner.status
+        status = self.spinner.status
         return dict(status.pacing) if status.state == "finished" else {}
 
 

@@ -15,7 +15,7 @@ from uav_tracking.tracking.audit.registration import (
     disagreements,
     examine,
 )
-from uav_tracking.tracking.audit.sightings import Pairs, Sampler
+from uav_tracking.tracking.audit.sightings import Counterparts, Sampler
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
 HORIZON = 600
@@ -33,7 +33,7 @@ class Sums(NamedTuple):
     """(sensors, kinds) over the readings. z is an innovation over the deviation expected of it."""
 
     heard: np.ndarray
-    std: np.ndarray  # As stated.
+    std: np.ndarray  # The noise that the sensor stated.
     value: np.ndarray
     assigned: np.ndarray
     log_raised: np.ndarray  # Of the factor by which the tracker raised the stated std.
@@ -48,7 +48,7 @@ class Sums(NamedTuple):
     log_size: np.ndarray  # Of |z|/USUAL, which outliers hardly move.
     side: np.ndarray  # z, cut off at FAR.
     innovation: np.ndarray
-    log_scatter: np.ndarray  # As log_size, but over the std of the reading alone.
+    log_scatter: np.ndarray  # Of |innovation|/USUAL, in stds of the reading alone.
     curved: np.ndarray  # Those whose curvature over the forecast's width outweighs their noise.
 
 
@@ -60,7 +60,7 @@ class Audit:
         self._sums = np.zeros((len(Sums._fields), settings.num_uavs, max(KINDS) + 1))
         self.sums = Sums(*self._sums)
         self.steps = 0
-        """Those that had a detection."""
+        """How many steps had a detection."""
         self.has_tracked = False
         self._examined: dict[int, tuple[int, Disagreement | None]] = {}
         self._found: list[Disagreement] = []
@@ -146,9 +146,9 @@ class Audit:
         due = [i for i in kept if news[i] >= (LEAST_SCANS / 2 if self._live else 1)]
         due = sorted(due, key=lambda i: -news[i])[: 1 if self._live else None]
 
-        def pairs_of(sensor: int) -> Pairs | None:
+        def pairs_of(sensor: int) -> Counterparts | None:
             parts = [sample.pairs for sample in kept[sensor] if sample.pairs]
-            return Pairs.joined(*parts) if parts else None
+            return Counterparts.joined(*parts) if parts else None
 
         for sensor in due:
             pairs = pairs_of(sensor)

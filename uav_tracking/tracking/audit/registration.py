@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.models.measurements import UNNAMED
-from uav_tracking.tracking.audit.sightings import Pairs, Sightings
+from uav_tracking.tracking.audit.sightings import Counterparts, Sightings
 
 TERMS = X, Y, TURN, LENGTH, SCALE = range(5)
 """A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + LENGTH."""
@@ -52,7 +52,7 @@ class _Fit(NamedTuple):
     score: float
 
 
-def disagreements(suspects: Mapping[int, tuple[Pairs, Disagreement]]) -> list[Disagreement]:
+def disagreements(suspects: Mapping[int, tuple[Counterparts, Disagreement]]) -> list[Disagreement]:
     """The worst three at most. Each is mended before the next, as it makes others look wrong."""
     found: list[Disagreement] = []
     while suspects and len(found) < 3:
@@ -68,13 +68,13 @@ def disagreements(suspects: Mapping[int, tuple[Pairs, Disagreement]]) -> list[Di
     return found
 
 
-def examine(pairs: Pairs) -> Disagreement | None:
+def examine(pairs: Counterparts) -> Disagreement | None:
     """What is wrong with the sensor of `pairs.own`: all along, or else plainly so of late."""
     lately = pairs[pairs.step >= np.quantile(pairs.step, 0.7)]
     return _registered(pairs, HARMFUL) or _registered(lately, 2 * HARMFUL)
 
 
-def _registered(pairs: Pairs, harmful: float) -> Disagreement | None:
+def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
     if len(np.unique(pairs.step)) < LEAST_SCANS:
         return None
     fit = _refined(pairs, np.zeros(5), TERMS)
@@ -104,7 +104,7 @@ def _registered(pairs: Pairs, harmful: float) -> Disagreement | None:
     return Disagreement(corrections, distance, gain) if certain else None
 
 
-def _by_chance(pairs: Pairs, rows: np.ndarray, tolerance: float, terms: int) -> float:
+def _by_chance(pairs: Counterparts, rows: np.ndarray, tolerance: float, terms: int) -> float:
     """How many matches as good as that of `rows` unrelated targets would give.
 
     Of n targets a side, m pair up in C(n, m)·n!/(n − m)! ways. Each of their 2m coordinates that
@@ -138,7 +138,7 @@ def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
     return sorted(each for cost, each in found if cost < least + TERM_COST / 2)
 
 
-def _is_unique(pairs: Pairs, fit: _Fit, rows: np.ndarray) -> bool:
+def _is_unique(pairs: Counterparts, fit: _Fit, rows: np.ndarray) -> bool:
     """Whether no other shift does nearly as well. Many lay one row of vehicles on another."""
     own = _with_terms(pairs.own, fit.terms)
     taken = _squared(pairs.other.place - own.place, own, pairs.other) < (5 * fit.scale) ** 2
@@ -150,7 +150,7 @@ def _is_unique(pairs: Pairs, fit: _Fit, rows: np.ndarray) -> bool:
     return bool(_weighed(rest, shift, fit.scale).weight.sum() < 0.45 * len(rows))
 
 
-def _guesses(pairs: Pairs) -> np.ndarray:
+def _guesses(pairs: Counterparts) -> np.ndarray:
     """(n, 5): corrections that each lay one detection on a candidate, or two on two."""
     rows = np.flatnonzero(pairs.valid.any(axis=1))
     rows = np.unique(np.random.default_rng(0).choice(rows, 14))
@@ -172,7 +172,7 @@ def _guesses(pairs: Pairs) -> np.ndarray:
 
 
 def _best_guess(
-    pairs: Pairs, guesses: np.ndarray, scales: tuple[float, ...] = (1.5, 5.0)
+    pairs: Counterparts, guesses: np.ndarray, scales: tuple[float, ...] = (1.5, 5.0)
 ) -> np.ndarray:
     some = pairs[np.random.default_rng(1).permutation(len(pairs.step))[:48]]
     off = some.other.place - _corrected(some.own, guesses.T[..., None, None])
@@ -182,7 +182,9 @@ def _best_guess(
     return guesses[np.max(scores, axis=0).argmax()]
 
 
-def _refined(pairs: Pairs, terms: np.ndarray, free: Sequence[int], scale: float = 4.0) -> _Fit:
+def _refined(
+    pairs: Counterparts, terms: np.ndarray, free: Sequence[int], scale: float = 4.0
+) -> _Fit:
     fit, rows = _weighed(pairs, terms, scale), np.arange(len(pairs.step))
     for _ in range(8):
         own, other = (_picked(side, rows, fit.best) for side in (pairs.own, pairs.other))
@@ -195,7 +197,7 @@ def _refined(pairs: Pairs, terms: np.ndarray, free: Sequence[int], scale: float 
     return fit
 
 
-def _weighed(pairs: Pairs, terms: np.ndarray, scale: float) -> _Fit:
+def _weighed(pairs: Counterparts, terms: np.ndarray, scale: float) -> _Fit:
     off = pairs.other.place - _corrected(pairs.own, terms)
     squared = _squared(off, pairs.own, pairs.other, terms) / scale**2
     odds = _peak(pairs) / scale**2 * np.exp(-squared / 2) * pairs.valid
@@ -203,7 +205,7 @@ def _weighed(pairs: Pairs, terms: np.ndarray, scale: float) -> _Fit:
     return _Fit(terms, scale, best / (1 + best), odds.argmax(axis=1), float(np.log1p(best).sum()))
 
 
-def _peak(pairs: Pairs) -> np.ndarray:
+def _peak(pairs: Counterparts) -> np.ndarray:
     """The density of a perfect match, over that of detections strewn across the sensor's reach."""
     mean, skew = _noise(pairs.own, pairs.other)
     reach_squared = np.mean(np.abs(pairs.own.ray) ** 2)
@@ -264,7 +266,7 @@ def _with_terms(seen: Sightings, terms: np.ndarray, which: np.ndarray | bool = T
     return dataclasses.replace(seen, origin=origin, ray=ray)
 
 
-def _mended(pairs: Pairs, sensor: int, terms: np.ndarray) -> Pairs:
+def _mended(pairs: Counterparts, sensor: int, terms: np.ndarray) -> Counterparts:
     other = _with_terms(pairs.other, terms, pairs.other.sensor == sensor)
     return dataclasses.replace(pairs, other=other)
 

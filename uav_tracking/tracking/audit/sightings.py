@@ -21,7 +21,7 @@ other sensors that offer them."""
 STRETCH = 1.5
 """A detection is moved in time by at most this many of the intervals that gave its velocity."""
 SWERVE = 0.15
-"""The error of that move, as a share of its length."""
+"""The error of moving a detection in time, as a share of the length of the move."""
 LOOSE = 40
 """The most unassigned detections of a scan that are tried for lying on a line."""
 
@@ -36,8 +36,8 @@ class Sightings(Columns):
     time: np.ndarray
     origin: np.ndarray  # Where the sensor was.
     ray: np.ndarray  # From there to the detection.
-    along: np.ndarray  # The variance along the ray,
-    across: np.ndarray  # and across it.
+    along: np.ndarray  # The variance along the ray.
+    across: np.ndarray  # The variance across the ray.
 
     @property
     def place(self) -> np.ndarray:
@@ -45,7 +45,7 @@ class Sightings(Columns):
 
 
 @dataclasses.dataclass(frozen=True)
-class Pairs(Columns):
+class Counterparts(Columns):
     """A row for each detection of one sensor, and a column for each that may be of its target."""
 
     own: Sightings  # Both sides are at one time.
@@ -55,13 +55,13 @@ class Pairs(Columns):
     step: np.ndarray  # (rows,)
 
 
-class Sample(NamedTuple):
+class SampledScan(NamedTuple):
     """What is kept of one scan."""
 
-    pairs: Pairs | None
+    pairs: Counterparts | None
     assigned: int
     lined_up: float  # Unassigned detections on a line with the scans around, less those by chance.
-    speed: float  # Theirs, in m/s.
+    speed: float  # Of the detections that line up, in m/s.
 
 
 class _Step:
@@ -90,7 +90,7 @@ class _Step:
 @dataclasses.dataclass
 class _Sensor:
     steps: collections.deque[_Step]  # Its last three that had detections.
-    samples: list[Sample]
+    samples: list[SampledScan]
     count: int = 0
     stride: int = 1
 
@@ -125,13 +125,13 @@ class Sampler:
             sensor = self._sensors[index]
             sensor.count = 0
             self.counts[index] += 1
-            sensor.samples.append(Sample(self._pairs(index, step), *self._lined_up(index)))
+            sensor.samples.append(SampledScan(self._pairs(index, step), *self._lined_up(index)))
             if len(sensor.samples) > SCANS and sensor.stride * SCANS < self._horizon:
                 sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
             del sensor.samples[:-SCANS]
 
     @property
-    def samples(self) -> dict[int, list[Sample]]:
+    def samples(self) -> dict[int, list[SampledScan]]:
         return {index: sensor.samples for index, sensor in sorted(self._sensors.items())}
 
     def _moving(self, index: int) -> tuple[Sightings, np.ndarray, np.ndarray]:
@@ -149,7 +149,7 @@ class Sampler:
         interval = np.maximum(now.time - before.time, 0) * same
         return now, (now.place - before.place) / np.where(interval, interval, np.inf), interval
 
-    def _pairs(self, index: int, step: int) -> Pairs | None:
+    def _pairs(self, index: int, step: int) -> Counterparts | None:
         rng, others = np.random.default_rng(step), [i for i in self._sensors if i != index]
         if not others:
             return None
@@ -174,7 +174,7 @@ class Sampler:
             np.take_along_axis(each, columns, 1) for each in (valid, move, moves_own)
         )
         valid[:, nearest.shape[1] :] = False
-        pairs = Pairs(
+        pairs = Counterparts(
             _moved(own[rows.repeat(CANDIDATES, 1)], move * moves_own),
             _moved(other[columns], -move * ~moves_own),
             valid,
