@@ -61,5 +61,7 @@ def test_the_pages_that_code_and_configs_name_exist():
 
 
 def test_the_architecture_shows_the_steps_of_air_and_ground_as_they_are():
-    shown = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S)
+    shown = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S
+    )
     assert shown == [textwrap.dedent(inspect.getsource(each.step)) for each in (Air, Ground)]

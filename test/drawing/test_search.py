@@ -68,6 +68,15 @@ def test_the_view_grows_to_hold_a_moving_sensor_and_what_was_last_seen():
     assert scene.shapes["well_searched"][..., 1].max() == pytest.approx(500, abs=5)
 
 
+def test_when_time_goes_back_the_scene_starts_its_paths_anew_and_the_map_keeps_them():
+    run = Outputs(RUN)
+    for x in (0, 5):
+        for step in range(3):
+            run.add(outcome(step, poses={0: (x, step)}))
+    assert run.picture({}).scene.shapes["sensor_paths"].tolist() == [[[5, 0], [5, 2]]]
+    assert run.scenes.all_legs().tolist() == [[[0, 0], [0, 2]], [[5, 0], [5, 2]]]
+
+
 @pytest.mark.parametrize("seen", [SEEN, SEEN[:0]])
 def test_last_seen_csv_holds_the_last_steps_and_only_if_there_are_any(tmp_path, seen):
     with open_sinks(tmp_path) as sinks:

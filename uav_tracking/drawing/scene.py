@@ -9,7 +9,7 @@ import numpy as np
 
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import Scene
-from uav_tracking.drawing.search import SensorPaths, shading
+from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
 from uav_tracking.models.locate import ground_distance, places, placing_rows, unit_vectors
 from uav_tracking.models.measurements import (
     BEARING,
@@ -57,6 +57,7 @@ class SceneBuilder:
         self.latest: Outcome | None = None
         self._recent: collections.deque[Estimates] = collections.deque(maxlen=TRAIL_STEPS)
         self.paths = SensorPaths()
+        self._earlier_legs = self.paths.segments()  # From before time last went back.
         self._view = self._given = run_info
         """The run, with bounds that have grown to hold what outside sensors have come to."""
 
@@ -64,7 +65,7 @@ class SceneBuilder:
         is_anew = self.latest and outcome.tracks.step <= self.latest.tracks.step
         if is_anew:
             self._recent.clear()
-            self.paths = SensorPaths()
+            self._earlier_legs, self.paths = self.all_legs()[-MAX_LEGS:], SensorPaths()
         if is_anew or self.run_info != self._given:
             self._view = self._given = self.run_info
         if SensorPaths.shown_in(self.run_info):
@@ -92,7 +93,7 @@ class SceneBuilder:
         }
         if config.associates:
             shapes |= self._detections(canonical(join(scans)))
-        shapes |= self.search(self._view.bounds, SHADING_ROWS)
+        shapes |= self.search(self.paths.segments(), self._view.bounds, SHADING_ROWS)
         if outcome.truth and len(outcome.truth.target):
             shapes["targets"] = outcome.truth.position
         drawable = {
@@ -110,14 +111,15 @@ class SceneBuilder:
         labels += last_seen_labels(outcome, self.run_info, MAX_LABELS - len(estimate.track))
         return Scene(drawable, labels, caption(outcome), crowded, self._view.bounds)
 
-    def search(self, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
-        """The layers of the searched area, the sensors' paths and the last-seen targets.
+    def all_legs(self) -> np.ndarray:
+        """The sensors' paths over the whole run. A scene shows only those of its own timeline."""
+        return np.concatenate((self._earlier_legs, self.paths.segments()))
 
-        `bounds` and `rows` are as for `shading`.
-        """
+    def search(self, legs: np.ndarray, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
+        """The layers of the `shading`, the sensors' paths and the last-seen targets."""
         outcome = self.latest
         shapes = shading(outcome.searched, bounds, rows) if outcome and outcome.searched else {}
-        if len(legs := self.paths.segments()):
+        if len(legs):
             shapes["sensor_paths"] = legs
         if outcome and (seen := outcome.tracks.last_seen):
             shapes["last_seen"] = seen.position
