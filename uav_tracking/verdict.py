@@ -11,9 +11,9 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.logs.calibration import sensor_items, sensor_values
 from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.text import listed
 from uav_tracking.tracking.audit.evidence import Audit, Sums
-from uav_tracking.tracking.audit.registration import FINEST, SCALE, TURN, Correction, X, Y
-from uav_tracking.tracking.audit.registration import RANGE as LENGTH
+from uav_tracking.tracking.audit.registration import FINEST, LENGTH, SCALE, TURN, Correction, X, Y
 
 LEAST = 30
 """Nothing is concluded from fewer readings or scans."""
@@ -26,7 +26,7 @@ OUTLIERS, SOME = 0.25, 0.05
 MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
 SHOWN = 3
-"""Of sensors with the same fault."""
+"""The most sensors that a finding names."""
 
 
 class Finding(NamedTuple):
@@ -57,8 +57,10 @@ class Verdict:
         return {"trusted": self.trusted, "verdict": self.text}
 
 
-def audit_of(config: Config, live: bool = False, table: bool = False) -> Audit:
-    return Audit(config, bool(config.detections or config.sensors), live, table)
+def audit_of(config: Config, live: bool = False, of_bag: bool = False) -> Audit:
+    """A simulation's steps are thinned to save time, but sensors.csv counts all those of a bag."""
+    real = bool(config.detections or config.sensors)
+    return Audit(config, real, live, thins=not (real or of_bag))
 
 
 def judge(
@@ -279,8 +281,7 @@ def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
 def _of(which: np.ndarray, sensors: Sequence[str]) -> str:
     """Names those in the mask, unless that is all of them."""
     names = [sensors[index] for index in which.nonzero()[0].tolist()]
-    more = f" and {len(names) - SHOWN} more" if len(names) > SHOWN else ""
-    return "" if which.all() else f" of {', '.join(names[:SHOWN])}{more}"
+    return "" if which.all() else f" of {listed(names, SHOWN)}"
 
 
 def _m(length: float, sign: str = "") -> str:

@@ -3,13 +3,13 @@
 import collections
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import Scene
-from uav_tracking.drawing.search import SensorPaths, shading
+from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
 from uav_tracking.models.locate import ground_distance, places, placing_rows, unit_vectors
 from uav_tracking.models.measurements import (
     BEARING,
@@ -57,6 +57,7 @@ class SceneBuilder:
         self.latest: Outcome | None = None
         self._recent: collections.deque[Estimates] = collections.deque(maxlen=TRAIL_STEPS)
         self.paths = SensorPaths()
+        self._earlier_legs = self.paths.segments()  # From before time last went back.
         self._view = self._given = run_info
         """The run, with bounds that have grown to hold what outside sensors have come to."""
 
@@ -64,21 +65,15 @@ class SceneBuilder:
         is_anew = self.latest and outcome.tracks.step <= self.latest.tracks.step
         if is_anew:
             self._recent.clear()
-            self.paths = SensorPaths()
+            self._earlier_legs, self.paths = self.all_legs()[-MAX_LEGS:], SensorPaths()
         if is_anew or self.run_info != self._given:
             self._view = self._given = self.run_info
         if SensorPaths.shown_in(self.run_info):
             sensors = outcome.sensor_places()
             self.paths.add(sensors, extent(self._view) / 500)
             if self.run_info.config.sensors:
-                tracks = shown_tracks(outcome, self._view).mean
-                self._hold(
-                    [
-                        *(at[:2] for at in sensors.values()),
-                        *tracks,
-                        *outcome.tracks.last_seen.position,
-                    ]
-                )
+                tracks, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
+                self._hold([*(at[:2] for at in sensors.values()), *tracks.mean, *seen.position])
         self._recent.append(outcome.tracks.estimate)
         self.latest = outcome
 
@@ -87,7 +82,7 @@ class SceneBuilder:
         outcome, config = self.latest, self.run_info.config
         if outcome is None:
             return Scene({}, [], "waiting for the first step")
-        estimate, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
+        estimate = shown_tracks(outcome, self._view)
         crowded = len(estimate.track) > CROWD
         shapes = {
             **self._fleet(poses, outcome),
@@ -98,12 +93,7 @@ class SceneBuilder:
         }
         if config.associates:
             shapes |= self._detections(canonical(join(scans)))
-        if len(paths := self.paths.segments()):
-            shapes["sensor_paths"] = paths
-        if outcome.searched:
-            shapes |= shading(outcome.searched, self._view.bounds, SHADING_ROWS)
-        if seen:
-            shapes["last_seen"] = seen.position
+        shapes |= self.search(self.paths.segments(), self._view.bounds, SHADING_ROWS)
         if outcome.truth and len(outcome.truth.target):
             shapes["targets"] = outcome.truth.position
         drawable = {
@@ -120,6 +110,20 @@ class SceneBuilder:
             ]
         labels += last_seen_labels(outcome, self.run_info, MAX_LABELS - len(estimate.track))
         return Scene(drawable, labels, caption(outcome), crowded, self._view.bounds)
+
+    def all_legs(self) -> np.ndarray:
+        """The sensors' paths over the whole run. A scene shows only those of its own timeline."""
+        return np.concatenate((self._earlier_legs, self.paths.segments()))
+
+    def search(self, legs: np.ndarray, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
+        """The layers of the `shading`, the sensors' paths and the last-seen targets."""
+        outcome = self.latest
+        shapes = shading(outcome.searched, bounds, rows) if outcome and outcome.searched else {}
+        if len(legs):
+            shapes["sensor_paths"] = legs
+        if outcome and (seen := outcome.tracks.last_seen):
+            shapes["last_seen"] = seen.position
+        return shapes
 
     def _hold(self, points: list) -> None:
         """Widen the view to these points and some way beyond, so that it seldom changes."""
