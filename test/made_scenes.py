@@ -55,7 +55,7 @@ def survey(seed, seen=0.85, noise=1.0, walker=False, turns=False):
     people = scene.rng.uniform(-25, 95, 5) + 1j * (60 + 35 * np.arange(5))
     sightings = np.zeros(5 + walker)
     for time in np.arange(0, 110, 0.5):
-        targets = np.append(people, [20 + 1j * (300 - 1.2 * time)] * walker)
+        targets = np.append(people, [30 + 1j * (350 - 1.2 * time)] * walker)
         in_view = np.zeros(len(targets), bool)
         for sensor in (0, 1):
             at, yaw = 70 * sensor + 1j * (440 - abs(440 - 8 * time)), np.pi * turns * (time > 55)

@@ -15,6 +15,8 @@ CRUISE_SHARES = np.array([0.4, 0.4, 0.2])
 WANDER, STILL, MODES = len(ACCELERATIONS), len(ACCELERATIONS) + 1, len(ACCELERATIONS) + 2
 MOVING_STEPS, STANDING_TIME = 20, 600.0
 """For how many steps a moving target keeps to one mode, and for how many seconds one stands."""
+STANDS = 0.25
+"""A target is taken to stand while that mode has this weight, as nothing shows that it moves."""
 LEARNING_WINDOW = 200
 """How many sightings of tracks the scales are a mean of."""
 GENTLENESS = 6.0
@@ -29,7 +31,7 @@ class AdaptiveModel:
     speed_squared: float  # Of a target that cruises, on each axis.
     acceleration: float  # The density of the middle mode's white acceleration.
     wandering: float = 0.15  # The shares of the targets that wander, and that stand.
-    standing: float = 0.2
+    standing: float = 0.35
     sightings: int = 0
     dimensions: int = 2
 
@@ -45,7 +47,7 @@ class AdaptiveModel:
         """The modes' weights for a target that is known to keep its velocity."""
         return np.append(CRUISE_SHARES, (1e-9, 1e-9))
 
-    def predict(self, state: Mixture, steps: float) -> Mixture:
+    def predict(self, state: Mixture, steps: float, unseen: np.ndarray | bool = False) -> Mixture:
         """`steps` step periods later. A target that is faster than the rest turns harder too."""
         dt, size = steps * self.settings.step_period, self.dimensions
         transition, of_acceleration, of_diffusion, of_speed = _modes(dt, size)
@@ -61,12 +63,14 @@ class AdaptiveModel:
         onto = np.full((MODES, MODES), self._shares)
         onto[STILL] = np.append(self._shares[:STILL] / (1 - self.standing), 0)
         usual = np.diag(1 - leave) + leave[:, None] * onto
-        # While a track stands, that mode must keep meaning "where it was seen", so a target that
-        # sets off and stops again stays among the moving modes.
+        # Standing must keep meaning "where it was seen". So if a track stands or has gone `unseen`,
+        # a target that stops later stays among the moving modes.
         standing = usual * (np.arange(MODES) < STILL) + np.diag(usual[:, STILL])
         # Until a velocity has been measured, mixing would widen every mode by the widest.
         unmeasured = state.covariance[:, WANDER - 1, -1, -1] > 50 * haste * self.speed_squared
-        case = np.where(unmeasured, 2, state.weight[:, STILL] > 0.5)
+        stands = state.weight[:, STILL] > STANDS
+        # Nor may time alone undo the finding that an unseen target stands: a look has to.
+        case = np.where(unmeasured | (stands & unseen), 2, stands | unseen)
         switching = np.array((usual, standing, np.eye(MODES)))[case]
         return Motion(transition, noise, switching).predict(state)
 
@@ -75,7 +79,8 @@ class AdaptiveModel:
     ) -> Mixture:
         """New tracks. The liveliest mode allows for `fastest`, or ten times the usual speed.
 
-        Until speeds are known that mode is likely, and the one before lies halfway to it.
+        Until speeds are known that mode is likely, and the one before lies halfway to it. Some of
+        that doubt stays, or one walker among many who stand would pass for another of them.
         """
         doubt, weight = 1 / (1 + self.sightings / 10), self._shares.copy()
         weight[WANDER - 1] *= max(doubt, 0.1)
@@ -84,7 +89,7 @@ class AdaptiveModel:
         excess = np.maximum((0 if fastest is None else fastest**2) / self.speed_squared, 100.0)
         for axis in range(self.dimensions, 2 * self.dimensions):
             state.covariance[:, WANDER - 1, axis, axis] *= excess
-            state.covariance[:, WANDER - 2, axis, axis] *= 1.5 + doubt * excess**0.5
+            state.covariance[:, WANDER - 2, axis, axis] *= 1.5 + max(doubt, 0.2) * excess**0.5
         return state
 
     def reported(self, state: Mixture) -> Mixture:
@@ -97,7 +102,10 @@ class AdaptiveModel:
         weight, velocity = state.weight[seen], state.mean[seen, :WANDER, self.dimensions :]
         sightings, shares = self.sightings + len(seen), weight.sum(axis=0) / len(seen)
         rate = max(len(seen) / (sightings + 5), min(len(seen) / LEARNING_WINDOW, 0.1))
-        squares = np.einsum("nm,nmi,nmi->", weight[:, :WANDER], velocity, velocity)
+        # Counting its variance, a velocity that is hardly known leaves the speed as it is.
+        unsure = state.covariance.diagonal(axis1=2, axis2=3)[seen, :WANDER, self.dimensions :]
+        squares = velocity**2 + np.minimum(unsure, self.speed_squared)
+        squares = np.einsum("nm,nmi->", weight[:, :WANDER], squares)
         change = (
             squares / (self.dimensions * len(seen)) - shares[:WANDER].sum() * self.speed_squared
         )
@@ -128,14 +136,16 @@ class AdaptiveModel:
         return np.append(cruising, (self.wandering, self.standing))
 
 
-def likeliest(state: Mixture) -> Mixture:
+def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     """`state`, but a target that probably stands, and has long gone unseen, is taken to.
 
     The small chance that it has set off would otherwise spread its track over the whole area.
     """
     weight, variance = state.weight, state.covariance[..., 0, 0] + state.covariance[..., 1, 1]
-    stands = (weight[:, STILL] > 0.5) & (
-        np.einsum("nm,nm->n", weight, variance) > 4 * variance[:, STILL]
+    stands = (
+        among
+        & (weight[:, STILL] > STANDS)
+        & (np.einsum("nm,nm->n", weight, variance) > 4 * variance[:, STILL])
     )
     if not stands.any():
         return state

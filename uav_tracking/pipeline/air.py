@@ -20,8 +20,13 @@ class Air:
         find_policy: Callable[[str], Policy] = load_policy,
         audit: Audit | None = None,
     ) -> None:
+        self._given = settings, find_policy, audit
         self._tracker = LocalTracker(settings)
         self.chooser = Chooser(settings, find_policy, audit)
+
+    def anew(self) -> "Air":
+        """Another that knows no track, and adds to the same audit."""
+        return Air(*self._given)
 
     def step(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
         """What each of `leaders` sends over `link`, under its own live settings."""

@@ -23,7 +23,7 @@ from uav_tracking.tracking.last_seen import Reminders
 from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
 from uav_tracking.tracking.streams import Purpose, stream
-from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, by_row
+from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, among, by_row
 
 
 class _Heard(NamedTuple):
@@ -158,7 +158,7 @@ class Chooser:
         """As `Gate.screen`, which is for named rows. The associator has screened the others."""
         if astray is None:
             return self._gate.screen(rows, forecast)
-        agrees = (forecast.started & ~np.isin(forecast.track, astray))[rows["target"]]
+        agrees = (forecast.started & ~among(forecast.track, astray))[rows["target"]]
         wanted, named = ~agrees, forecast.track[rows["target"]] < self.settings.first_track
         agrees[named], wanted[named] = self._gate.screen(rows.compress(named), forecast)
         return agrees, wanted

@@ -12,7 +12,7 @@ import numpy as np
 
 from uav_tracking.config.settings import FilterSettings, LeaderSettings
 from uav_tracking.tracking.roster import leader_bit, released
-from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink
+from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink, among
 
 Seen = TypeVar("Seen", bound=LastSeen)
 
@@ -53,9 +53,9 @@ class Reminders:
         first = np.where((kept.track - self._leader) % sharers, step, -1)
         queue = queue[(step - queue.step) * settings.step_period <= settings.memory]
         self._queue = queue = _newest(queue.joined(_Queued(**vars(kept), turn=first)))
-        is_kept = np.isin(queue.track, kept.track)
-        is_back = np.isin(queue.track, np.append(tracked.estimates.track, tracked.rows["target"]))
-        waits = ~np.isin(queue.track, tracked.ended)
+        is_kept = among(queue.track, kept.track)
+        is_back = among(queue.track, np.append(tracked.estimates.track, tracked.rows["target"]))
+        waits = ~among(queue.track, tracked.ended)
         groups = (waits & is_kept).nonzero()[0], (waits & ~is_kept & ~is_back).nonzero()[0]
         turns = math.ceil(max(map(len, groups)) / ROUND_STEPS)
         if link_rate:
@@ -100,7 +100,7 @@ class Remembered(LastSeen):
         given_up = [(up.leader, list({*up.ended} - {*up.last_seen.track})) for up in uplinks]
         holders, gone = released(self.track, self.holders, given_up, alive)
         for uplink in uplinks:
-            gone |= np.isin(self.track, uplink.fed)
+            gone |= among(self.track, uplink.fed)
         kept = dataclasses.replace(self, age=self.age + lapse, holders=holders)[~gone]
         heard = kept.joined(*news)
         result = _newest(heard)
@@ -111,7 +111,7 @@ class Remembered(LastSeen):
         """Those that are not among these ids, which some leader still holds as tracks."""
         if not self:
             return NONE_SEEN
-        return LastSeen(self.track, self.position, self.step)[~np.isin(self.track, tracks)]
+        return LastSeen(self.track, self.position, self.step)[~among(self.track, tracks)]
 
 
 def _newest(table: Seen) -> Seen:

@@ -12,7 +12,7 @@ from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association.associator import Association, Associator
 from uav_tracking.tracking.matching import SAME_TARGET, match, neighbours, separation
-from uav_tracking.tracking.tracks import Estimates, Tracked
+from uav_tracking.tracking.tracks import Estimates, Tracked, among
 
 ASTRAY = 36.0
 """The `separation` from a leader's track past which the control unit's has lost its target."""
@@ -68,10 +68,10 @@ class Naming:
         ids = np.where(named, found.name, np.array([self._ids.get(key, -1) for key in keys], int))
         theirs = forecast.of(ids)
         agreed = theirs.started & ((separation(own, theirs) < ASTRAY) | named)
-        free = forecast.started & ~np.isin(forecast.track, ids[agreed | named])
+        free = forecast.started & ~among(forecast.track, ids[agreed | named])
         free &= forecast.track >= self._first
         self._adopt(ids, agreed, ~named, own, forecast, free.nonzero()[0])
-        astray = np.isin(ids, forecast.track[forecast.started]) & ~agreed
+        astray = among(ids, forecast.track[forecast.started]) & ~agreed
         self._disputes = {key: n - 0.25 for key, n in self._disputes.items() if n > 0.25}
         for row in astray.nonzero()[0].tolist():
             self._disputes[keys[row]] = self._disputes.get(keys[row], 0) + 1.25
@@ -99,7 +99,7 @@ class Naming:
             return
         pairs = neighbours(forecast[free], own)
         offered, rows = forecast.track[free[pairs.first]], pairs.second
-        dropped = np.isin(offered, [*self._ending, *self._shown])
+        dropped = among(offered, [*self._ending, *self._shown])
         double = (pairs.separation < DOUBLE) & (offered < ids[rows]) & ~dropped
         fits = unnamed[rows] & np.where(agreed[rows], double, pairs.separation < SAME_TARGET)
         for theirs, row in match(pairs, fits).items():

@@ -10,7 +10,7 @@ from uav_tracking.models.motion import at_step_time
 from uav_tracking.tracking.gate import LIKELY
 from uav_tracking.tracking.matching import SAME_TARGET, neighbours, separation
 from uav_tracking.tracking.track_filter import WAITING_STEPS, Filtered, TrackFilter
-from uav_tracking.tracking.tracks import Estimates, Uplink
+from uav_tracking.tracking.tracks import Estimates, Uplink, among
 
 REPORT_AGREES = 4.0
 """The `separation` within which a track needs no mending by a report of it."""
@@ -59,7 +59,7 @@ def restarted(
     table = tracks.table
     if not (restart := [each for uplink in uplinks for each in uplink.restart]):
         return tracks, table.started
-    anew = np.isin(table.track, restart)
+    anew = among(table.track, restart)
     resumed = anew & _unnamed(tracks) & (table.started | (table.rest > 0))
     if resumed.any():
         own = tracks.estimates()
@@ -87,7 +87,7 @@ def weeded(
     holders, gone = released(table.track, holders, [(up.leader, up.ended) for up in uplinks], alive)
     started = table.started & ~gone
     rest = np.where(table.started & unnamed, REST_STEPS * gone, np.maximum(table.rest - 1, 0))
-    new = started & unnamed & ~np.isin(table.track, before.track[before.started])
+    new = started & unnamed & ~among(table.track, before.track[before.started])
     if new.any():
         gone |= _doubles(tracks.estimates(), started, new, holders)
     ended = set(table.track[gone].tolist())
@@ -96,7 +96,7 @@ def weeded(
         for each, kept in tracks.waiting.items()
         if each not in ended and step - kept[-1][0] <= WAITING_STEPS
     }
-    kept = ~gone & (started | ~unnamed | np.isin(table.track, list(waiting))) | (rest > 0)
+    kept = ~gone & (started | ~unnamed | among(table.track, list(waiting))) | (rest > 0)
     kept[-1:] |= unnamed[-1:]  # The highest id stays, so that a new leader does not reuse it.
     table = replace(table, started=started & ~gone, holders=holders * ~gone, rest=rest)
     return replace(tracks, waiting=waiting, table=table if kept.all() else table[kept])
@@ -119,7 +119,7 @@ def released(
     holders, ended = holders.copy(), np.zeros(len(track), bool)
     for leader, ids in ends:
         if ids:
-            ended |= (own := np.isin(track, ids))
+            ended |= (own := among(track, ids))
             holders[own] &= ~leader_bit(leader)
     return holders, ended & (holders & sum({leader_bit(leader) for leader in alive}) == 0)
 

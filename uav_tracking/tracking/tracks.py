@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -199,6 +199,11 @@ def rows_of(wanted: np.ndarray, track: np.ndarray) -> np.ndarray:
         return np.full(len(wanted), -1)
     rows = np.minimum(track.searchsorted(wanted), len(track) - 1)
     return np.where(track[rows] == wanted, rows, -1)
+
+
+def among(ids: np.ndarray, others: Any) -> np.ndarray:
+    """As np.isin, which takes several times as long for the few ids of a small scene."""
+    return rows_of(ids, np.sort(np.asarray(others, np.int64))) >= 0
 
 
 def by_row(rows: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

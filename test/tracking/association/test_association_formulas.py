@@ -80,7 +80,7 @@ def test_weighing_two_tracks_against_one_detection_is_exact_with_hidden_targets_
     seen = priors.DETECTION_PROBABILITY * tracks.visible
     there, gave = enumerated((seen * fit / 0.4)[:, None], expit(tracks.odds), seen)
 
-    looks, pairs = weigh(tracks, np.arange(2), scans, found, footprints, Clutter())
+    looks, pairs = weigh(tracks, np.arange(2), scans, found, footprints, Clutter(), 1)
     believe(tracks, slice(None), np.log(looks.evidence))
     assert expit(tracks.odds) == pytest.approx(there)
     belief = pairs.share * (tracks.visible * expit(tracks.odds))[pairs.track]

@@ -14,8 +14,8 @@ def ids(run):
 @pytest.mark.parametrize(
     ("scene", "given", "targets"),
     [
-        (survey, {}, 5),
         (survey, {"turns": True, "noise": 0.4, "seen": 0.75}, 5),
+        (survey, {"walker": True}, 6),
         (rotating, {}, 6),
         (rotating, {"sectors": 8}, 6),
         (dropped_frames, {"says_so": True}, 4),

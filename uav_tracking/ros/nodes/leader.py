@@ -87,7 +87,7 @@ class LeaderNode(LockstepNode):
     def work(self, due: StepParts) -> None:
         config, step = self.config, due.step
         if due.rewound:
-            self._air = Air(config.air, audit=self._verdict.audit)
+            self._air = self._air.anew()
         if due.rewound or not self._live.link_rate:
             self._radio.reset()
         self._follow_tracks(not self._live.link_rate)

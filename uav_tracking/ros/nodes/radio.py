@@ -109,7 +109,7 @@ class Radio:
             # and its tracks have grown so vague that they would pass for any of the others'.
             if not shares_ids or config.sensors or step - member.step <= member.joining_steps:
                 return member
-            air = Air(config.air)
+            air = air.anew()
         self._epoch = max(int(time.time()), self._epoch + 1)
         is_late = bool(member) or self._node.step < 0 < step
         self._member = Member(

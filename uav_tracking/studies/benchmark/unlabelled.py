@@ -87,7 +87,7 @@ def _against_stone_soup(config: Config) -> Iterator[Row]:
 
     own, other = side_by_side([(config, ours), (config, gnn_tracks)])
     note = f"{own.milliseconds:.1f} ms against {other.milliseconds:.0f} ms"
-    yield result(work, other.milliseconds / own.milliseconds, "times", 20, note, most=False)
+    yield result(work, other.milliseconds / own.milliseconds, "times", 50, note, most=False)
     note = (
         f"{own.gospa:.3f} m against {other.gospa:.3f} m; "
         f"{own.switches} switches against {other.switches}"

@@ -13,12 +13,12 @@ from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.config.settings import AirSettings
-from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.adaptive import STANDS, STILL, AdaptiveModel, likeliest
 from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, reading_keys
 from uav_tracking.tracking.association import priors, review
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections, ScanTable, read
-from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
 from uav_tracking.tracking.association.memory import look_for, recognized
 from uav_tracking.tracking.association.sensors import grown
@@ -71,7 +71,7 @@ class Associator:
         for batch, part in _rounds(scans, found):
             able = ~grown(wide, len(self.tracks.odds), False)
             able &= self.tracks.odds > self.tracks.least_odds
-            sensors = around.footprints, around.clutter
+            sensors = around.footprints, around.clutter, priors.COASTING * around.revisit
             seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, *sensors)
             self.tracks = update(self.tracks, seen, pairs, part)
             self.tracks = initiate(self.tracks, part, self._model, around.revisit)
@@ -80,8 +80,10 @@ class Associator:
             look_for(self.tracks, wide.nonzero()[0], scans, around.footprints)
 
         estimates, kept = self._review(found, grown(variance, len(self.tracks.odds)))
-        self._count(estimates.started, was_believed, was_hidden)
-        around.learn(scans, found, looks, self.tracks, estimates, kept)
+        # A false track must not teach that targets are seldom seen, which would breed more of them.
+        trusted = estimates.started & (self.tracks.sharpness > priors.TRUSTED)
+        self._count(trusted, was_believed, was_hidden)
+        around.learn(scans, found, looks, self.tracks, replace(estimates, started=trusted), kept)
         return self._conclude(rows, scan_of_row, every.row, found, estimates, kept)
 
     def _predict(self, steps: float) -> np.ndarray:
@@ -90,7 +92,9 @@ class Associator:
         A target is taken to end or to hide only where a sensor looked, and could tell.
         """
         settings, model, population = self._settings, self._model, self._around.population
-        self.tracks = tracks = replace(self.tracks, state=model.predict(self.tracks.state, steps))
+        unseen = self.tracks.unseen > self._around.revisit
+        state = model.predict(self.tracks.state, steps, unseen)
+        self.tracks = tracks = replace(self.tracks, state=state)
         dt, looked = steps * settings.step_period, np.minimum(tracks.looked, 1)
         ending = population.ending * looked
         tracks.odds[:] -= np.log1p(ending * (1 + np.exp(tracks.odds)) / (1 - ending))
@@ -101,7 +105,7 @@ class Associator:
         tracks.hit[:], tracks.looked[:] = False, 0
         course = settings.manoeuvre_steps * settings.step_period
         self._around.predict(dt, (1 - model.standing) * model.speed_squared * course)
-        return tracks.moments(reported=True)[1]
+        return moments(likeliest(tracks.state))[1]
 
     def _review(self, found: Detections, predicted: np.ndarray) -> tuple[Estimates, np.ndarray]:
         """Confirm and delete. Returns every track, `started` if it is a target; and which stay."""
@@ -116,7 +120,14 @@ class Associator:
         patience = 5 * around.occlusion_time
         kept = review.survivors(tracks, self._settings.memory, patience)
         kept &= np.isfinite(estimates.variance)
-        lost = (kept & tracks.reported & ~tracks.hit & (tracks.name == UNNAMED)).nonzero()[0]
+        # One that stands unseen keeps its id until it has been looked for, lest it leave the map.
+        stands = (
+            (tracks.state.weight[:, STILL] > STANDS) & (tracks.odds > 0) & (tracks.visible > 0.5)
+        )
+        stands &= estimates.variance < priors.GOOD_POSITION * tracks.usual
+        lost = (
+            kept & tracks.reported & ~(tracks.hit | stands) & (tracks.name == UNNAMED)
+        ).nonzero()[0]
         if len(new) and len(lost):
             usual = around.target_density, self._model.speed_squared
             for own, old in recognized(tracks[new], tracks[lost], *usual).items():

@@ -77,16 +77,6 @@ class Hypotheses(TrackTable):
     def estimates(self) -> Estimates:
         return Estimates.merging(self.track, self.hit, likeliest(self.state))
 
-    def moments(self, reported: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The mean state (n, 4), and the position's variance summed over the axes: over all modes,
-        or as `estimates` has them."""
-        state = likeliest(self.state) if reported else self.state
-        weight, mean, covariance = state.weight, state.mean, state.covariance
-        merged = (weight[:, None] @ mean)[:, 0]
-        x, y = mean[..., 0] - merged[:, :1], mean[..., 1] - merged[:, 1:2]
-        spread = covariance[..., 0, 0] + covariance[..., 1, 1] + x * x + y * y
-        return merged, np.einsum("nm,nm->n", weight, spread)
-
     def fuse(
         self,
         row: np.ndarray,
@@ -108,3 +98,11 @@ class Hypotheses(TrackTable):
         self.state[rows] = updated(
             state, offset, mean[:, :2] + mean[:, 2:] * offset[:, None], *totals
         )
+
+
+def moments(state: Mixture) -> tuple[np.ndarray, np.ndarray]:
+    """The mean (n, 4), and the position's variance summed over the axes."""
+    merged = (state.weight[:, None] @ state.mean)[:, 0]
+    x, y = state.mean[..., 0] - merged[:, :1], state.mean[..., 1] - merged[:, 1:2]
+    spread = state.covariance[..., 0, 0] + state.covariance[..., 1, 1] + x * x + y * y
+    return merged, np.einsum("nm,nm->n", state.weight, spread)

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import expit
 
+from uav_tracking.models.adaptive import likeliest
 from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.locate import unit_vectors
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import ScanTable
-from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses
+from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses, moments
 from uav_tracking.tracking.association.sensors import Footprints
 from uav_tracking.tracking.association.update import believe
 from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match
@@ -25,7 +26,7 @@ def look_for(
     A wide track reaches past the footprints, and looking at one part twice says little more than
     once. So each of its points keeps its own chance of having been missed.
     """
-    mean, variance = tracks[rows].moments(reported=True)
+    mean, variance = moments(likeliest(tracks.state[rows]))
     points = mean[:, None, :2] + np.sqrt(variance)[:, None, None] * _POINTS
     offset = points.reshape(-1, 2) - scans.position[:, None]
     near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2
@@ -43,19 +44,21 @@ def recognized(
 ) -> dict[int, int]:
     """For rows of the newly confirmed tracks, the row of the `lost` one whose target it is.
 
-    A lost target predicts the new track's position and velocity with its own mixture. A stranger
-    is anywhere, at the `density` of targets, and has the usual speed.
+    A lost target predicts the new track's position and velocity with its own mixture, or may have
+    strayed in any direction. A stranger is anywhere, as the `density` of targets says.
     """
-    (mean, covariance), (centre, variance) = new.state.merged(), lost.moments()
-    gap = np.abs(mean[:, None, :2] @ (1, 1j) - centre[:, :2] @ (1, 1j))
-    possible = gap**2 < SAME_TARGET * (variance + new.usual[:, None])
-    first, second = (possible & (lost.unseen > new.age[:, None])).nonzero()
-    old, mean, covariance = lost.state[second], mean[first], covariance[first]
-    total = covariance[:, None] + old.covariance
-    squared = np.abs(mahalanobis_squared(mean[:, None] - old.mean, total))
-    fit = (old.weight * np.exp(-squared / 2) / np.sqrt(np.abs(np.linalg.det(total)))).sum(axis=1)
+    mean, covariance = new.state.merged()
     speeds = (mean[:, 2:] ** 2).sum(axis=1)
     spread = np.maximum(speed_squared, speeds / 4) + (covariance[:, 2, 2] + covariance[:, 3, 3]) / 2
-    stranger = priors.STRANGERS * density * 2 * np.pi * np.exp(-speeds / (2 * spread)) / spread
-    ratio = fit * expit(lost.odds[second]) / stranger
+    gap = np.abs(mean[:, None, :2] @ (1, 1j) - lost.last_position @ (1, 1j)) ** 2
+    roamed = spread[:, None] * lost.unseen**2 + lost.usual
+    first, second = ((gap < SAME_TARGET * roamed) & (lost.unseen > new.age[:, None])).nonzero()
+    old, gap, roamed = lost.state[second], gap[first, second], roamed[first, second]
+    total = covariance[first, None] + old.covariance
+    squared = np.abs(mahalanobis_squared(mean[first, None] - old.mean, total))
+    fit = (old.weight * np.exp(-squared / 2) / np.sqrt(np.abs(np.linalg.det(total)))).sum(axis=1)
+    predicted = fit / (np.exp(-speeds / (2 * spread)) / spread)[first]
+    anyhow = np.exp(-gap / (2 * roamed)) / roamed
+    either = ((1 - priors.STRAY) * predicted + priors.STRAY * anyhow) / (2 * np.pi)
+    ratio = either * expit(lost.odds[second]) / (priors.STRANGERS * density)
     return match(Candidates(first, second, -ratio), ratio > 1)

@@ -37,8 +37,9 @@ GLINT_ODDS = 4.0
 """The most log odds that a first detection is given of being such clutter."""
 COARSE = 12.0
 """The further log odds for each factor e by which it is over twice as coarse as the usual track."""
-SHARP = 6.0
-"""A moving track is no such clutter if its detections have this mean log likelihood ratio."""
+TRUSTED, SHARP = 3.0, 6.0
+"""Mean log likelihood ratios of a track's detections. Above the first, sensors and rates are
+learned from it. Above the second, a track that moves is no such clutter."""
 
 # Decisions
 CONFIRM, DELETE = 0.99, 0.002

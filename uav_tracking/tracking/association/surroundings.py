@@ -57,7 +57,9 @@ class Surroundings:
         lately, usual = self.population.in_view(sensor, made)
         surplus = np.bincount(scan, minlength=len(sensor)) - lately * scans.exposure
         rate = self.clutter.rate(sensor, np.maximum(surplus, 0))
-        found.clutter[:] = (rate / area)[scan]
+        # Clutter that is even in range and bearing is dense near the sensor.
+        near = reach[scan] / (2 * np.maximum(found.distance, np.sqrt(found.variance[:, 0])))
+        found.clutter[:] = (rate / area)[scan] * (1 if self._settings.known_reach else near.clip(1))
         new = self.undetected.at(found.position) + self.population.ending
         found.births[:] = (usual / area)[scan] * new
         scanned = np.bincount(sensor, scans.exposure, len(self.footprints.reach))

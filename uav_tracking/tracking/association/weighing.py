@@ -6,13 +6,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import expit
 
+from uav_tracking.models.adaptive import likeliest
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.assignment import assign, best_of_each
 from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.detections import Detections, ScanTable
-from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
 from uav_tracking.tracking.association.sensors import Footprints
 from uav_tracking.tracking.matching import SAME_TARGET
 
@@ -52,9 +53,13 @@ def weigh(
     found: Detections,
     footprints: Footprints,
     clutter: Clutter,
+    coasting: float,
 ) -> tuple[Looks, Pairs]:
-    """Only the rows `able` of `tracks` take part. `found.scan` indexes `scans`."""
-    mean, variance = (each[able] for each in tracks.moments())
+    """Only the rows `able` of `tracks` take part. `found.scan` indexes `scans`, and a track has
+    gone unseen after `coasting` s."""
+    # A target that has stood unseen is expected where it was. Elsewhere it has to be recognized.
+    state = likeliest(tracks.state, ~tracks.hit & (tracks.unseen > coasting))
+    mean, variance = (each[able] for each in moments(state))
     detection, track = _gated(mean, variance, tracks, able, found, clutter)
     offset = mean[:, :2] - scans.position[:, None]
     if scans.time.any():
@@ -71,7 +76,7 @@ def weigh(
     inside = depth.clip(0, 1) * scans.exposure[scan]
     noise = found.matrices(found.variance).reshape(-1, 4).T[[0, 1, 3]].take(detection, axis=1)
     fit, trust, surprise = likelihood(
-        tracks.state, track, found, detection, noise * tracks.roughness[track]
+        state, track, found, detection, noise * tracks.roughness[track]
     )
     chance = sensed * (1 + depth / 3).clip(0.1, 1)
     ratio = chance[look] * fit / (found.clutter + found.births)[detection]
