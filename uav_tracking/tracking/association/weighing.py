@@ -169,7 +169,7 @@ def _gated(
         pairs.append([each[~doubtful[own]] for each in first])
     rows = doubtful.nonzero()[0]
     found.clutter[rows] = np.maximum(found.clutter[rows], clutter.density(found[rows]))
-    pairs.append(nearest(rows, NEAREST[1]))
+    pairs.append(list(nearest(rows, NEAREST[1])))
     own, track, squared, spread = map(np.concatenate, zip(*pairs, strict=True))
     stray = 10 * priors.STRAY * priors.STRAY_VARIANCE / np.pi / (found.clutter + found.births)
     close = squared < np.maximum(SAME_TARGET * spread, np.sqrt(spread * stray[own]))
