@@ -1,5 +1,6 @@
-"""`analyze` and `replay` on a bag. The files of formats 1 and 2 must open in every release."""
+"""`analyze` and `replay` on a bag. The files of formats 1 to 3 must open in every release."""
 
+import collections
 import json
 import shutil
 from pathlib import Path
@@ -16,14 +17,17 @@ from uav_tracking import replay, simulate
 from uav_tracking.bags.recording import Recording
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.receiver import Receiver
-from uav_tracking.messages.assembler import SCAN, TRACKS, UPLINK
+from uav_tracking.messages.assembler import LAST_SEEN, POSE, SCAN, SEARCHED, TRACKS, UPLINK
 from uav_tracking.models.measurements import UNNAMED
+from uav_tracking.pipeline.ground import Ground
 
 BAG = Path(__file__).parents[1] / "data" / "format_1"
 RECORDED_MSE = 0.015905631248755478
 """What the swarm reported as it recorded the bag. Its policy changed at step 19."""
 FORMAT_2 = BAG.with_name("format_2")
 """A run of unnamed detections under a link rate: its config, its bag and its results."""
+FORMAT_3 = BAG.with_name("format_3")
+"""The same of a survey that leaves targets behind, with last_seen.csv."""
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -117,16 +121,17 @@ def test_a_bag_without_the_config_is_refused(tmp_path):
     assert "has no /world/config" in refusal("analyze", bag)
 
 
-def test_format_2_opens_whole_and_gives_the_recorded_results():
-    saved = json.loads((FORMAT_2 / "summary.json").read_text("utf-8"))
-    analysis = report("analyze", FORMAT_2)
-    assert (analysis["steps"], analysis["problems"]) == (30, [])
+@pytest.mark.parametrize(("bag", "steps"), [(FORMAT_2, 30), (FORMAT_3, 40)])
+def test_a_bag_opens_whole_and_gives_the_recorded_results(bag, steps):
+    saved = json.loads((bag / "summary.json").read_text("utf-8"))
+    analysis = report("analyze", bag)
+    assert (analysis["steps"], analysis["problems"]) == (steps, [])
     assert analysis["config"].items() >= saved["config"].items()
     (then,), (now,) = saved["results"], analysis["results"]
     assert {key: now[key] for key in then} == pytest.approx(then)
-    estimates = [step.parts[TRACKS, 0].estimate for step in Recording(FORMAT_2).steps((TRACKS,))]
+    estimates = [step.parts[TRACKS, 0].estimate for step in Recording(bag).steps((TRACKS,))]
     assert np.vstack([each.mean[each.started] for each in estimates]).tolist() == [
-        [float(row["x"]), float(row["y"])] for row in table(FORMAT_2 / "tracks.csv")
+        [float(row["x"]), float(row["y"])] for row in table(bag / "tracks.csv")
     ]
 
 
@@ -160,3 +165,28 @@ def test_format_2_holds_unnamed_detections_and_packets_that_decode():
             for uplinks in (decoded, step.each(UPLINK).values())
         ]
         assert values[0] == pytest.approx(values[1], abs=0.1)
+
+
+def test_format_3_holds_last_seen_targets_and_a_searched_area(tmp_path):
+    report("analyze", FORMAT_3, "--out", tmp_path)
+    assert table(tmp_path / "last_seen.csv") == table(FORMAT_3 / "last_seen.csv") != []
+    recording, frames = Recording(FORMAT_3), collections.defaultdict(list)
+    with Reader(FORMAT_3) as reader:
+        packets = [each for each in reader.connections if each.topic.endswith("/packet")]
+        for connection, _, data in reader.messages(packets):
+            message = STORE.deserialize_cdr(data, connection.msgtype)
+            step = int(message.layout.dim[0].label.removeprefix("step="))
+            frames[step].append(Frame(step, packets.index(connection), message.data.tobytes()))
+    ground = Ground(recording.run_info.config.air)
+    for step in recording.steps((TRACKS, LAST_SEEN, SEARCHED, POSE)):
+        end, decoded = step.outcome, ground.step(step.number, frames[step.number], (0, 1))[0]
+        np.testing.assert_equal(vars(decoded.last_seen), vars(end.tracks.last_seen))
+    assert (recording.run_info.format, len(end.grids), len(end.poses)) == (3, 2, 2)
+    assert all(end.searched.at(pose.x, pose.y) > 0.5 for pose in end.poses.values())
+
+
+def test_format_3_replays_with_its_memory():
+    again = replay(FORMAT_3)
+    assert len(again.mse) == 40 and again.searched.probability.max() > 0.9
+    live = again.tracks["track"][again.tracks["time"] == 39]
+    assert len(again.last_seen) and not {*again.last_seen["track"]} & {*live}
