@@ -29,9 +29,9 @@ from uav_tracking.tracking.tracks import Estimates, LastSeen, Searched
 
 MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
 """In one scan; and in all, with the tentative and the remembered ones."""
-ROUNDS, AT_ONCE = 4, 8
+ROUNDS = 4
 """A step's scans are weighed in so many batches, each against what the ones before have left.
-Scans with one time take one batch if they are no more than the second number, and else two."""
+Scans that share one time take two, so that a new target which several see is confirmed at once."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Associator:
         self._next_key += len(new)
         estimates = tracks.estimates()
         review.note_sightings(tracks, found, estimates.mean, predicted)
-        review.merge_alternating(tracks, estimates)
+        review.merge_alternating(tracks, estimates, around.revisit)
         new = review.confirm(tracks)
         patience = 5 * around.occlusion_time
         kept = review.survivors(tracks, self._settings.memory, patience)
@@ -220,7 +220,7 @@ def _rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, De
     They are in order of time; or, where all are at once, with neighbours in different batches.
     """
     every, timed = np.arange(len(scans.sensor)), scans.time.any()
-    count = min(ROUNDS if timed else 1 + (len(every) > AT_ONCE), len(every))
+    count = min(ROUNDS if timed else 2, len(every))
     batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
     for index in range(count):
         chosen = batch == index

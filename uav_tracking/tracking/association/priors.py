@@ -19,7 +19,7 @@ LEARNING_WINDOW = 300.0
 # Targets
 ENDINGS, OCCLUSIONS = 0.005, 0.02
 """The chances, in each look, that a target ceases to exist, and that it becomes hidden."""
-PRIOR_LOOKS = 100.0
+PRIOR_LOOKS = 30.0
 """How many looks those two count for."""
 OCCLUSION_TIME = 0.5
 """For how long a target stays hidden, in s, on top of the time between two looks."""

@@ -64,13 +64,15 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
     return tracks.confirmed & (genuine > bar)
 
 
-def merge_alternating(tracks: Hypotheses, estimates: Estimates) -> None:
+def merge_alternating(tracks: Hypotheses, estimates: Estimates, revisit: float) -> None:
     """Two neighbours that take turns to be detected are one target, whose centre jumps.
 
-    Two targets would now and then be detected together, or missed together.
+    Two targets would now and then be detected together, or missed together. The record of a
+    track that has long been out of view is of other steps, and cannot be compared.
     """
     turns = _BITS[(tracks.record ^ tracks.record >> 1) & _ALL >> 1]
-    if len(rows := ((turns >= 3) & (tracks.odds > -2)).nonzero()[0]) < 2:
+    current = (tracks.hit | (tracks.looked > 0.5)) & (tracks.unseen < RECORD * revisit)
+    if len(rows := ((turns >= 3) & current & (tracks.odds > -2)).nonzero()[0]) < 2:
         return
     pairs = neighbours(estimates[rows], estimates[rows])
     first, second = rows[pairs.first], rows[pairs.second]
