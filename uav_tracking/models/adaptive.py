@@ -93,7 +93,8 @@ class AdaptiveModel:
         return state
 
     def reported(self, state: Mixture) -> Mixture:
-        return likeliest(state)
+        """A track that has been seen once has no velocity yet, and has not been found to stand."""
+        return likeliest(state, state.mean[:, WANDER - 1, self.dimensions :].any(axis=1))
 
     def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
         """The scales moved towards those of the rows `seen`, which have just been updated."""

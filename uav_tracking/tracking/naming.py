@@ -46,6 +46,8 @@ class Naming:
         """
         found = self._associator.step(rows, lapse)
         ids, astray = self._identify(found, forecast, *turn)
+        if turn[1] > 1:
+            found = self._deferring(found, among(ids, astray))
         rows, taken = rows.copy(), (found.key >= 0) & (rows["target"] == UNNAMED)
         rows["target"][taken] = ids[found.shown.track.searchsorted(found.key[taken])]
         rows["std"][taken] = found.std[taken]
@@ -57,6 +59,16 @@ class Naming:
         fed, remembered = set(fed[fed != UNNAMED].tolist()), set(last.track.tolist())
         ended = self._ends(set(ids.tolist()), remembered, fed, forecast)
         return Tracked(rows, own, astray, ended, found.shed, last, found.searched)
+
+    def _deferring(self, found: Association, astray: np.ndarray) -> Association:
+        """Another leader may be seeing a target that is out of this one's view.
+
+        So such a track claims no more than one detection would, and goes if the control unit has
+        its target elsewhere.
+        """
+        self._associator.forget(found.shown.track[astray & (found.staleness > 0)])
+        widened = found.shown.covariance + found.staleness[:, None, None] * np.eye(2) / 2
+        return replace(found, shown=replace(found.shown, covariance=widened))
 
     def _identify(
         self, found: Association, forecast: Estimates, leader: int, leaders: int

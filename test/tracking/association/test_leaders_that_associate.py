@@ -13,10 +13,11 @@ from uav_tracking.models.measurements import canonical
 from uav_tracking.scoring.gospa import gospa
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.association import associator
+from uav_tracking.tracking.association import associator, review
 from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.control_unit import ControlUnit
+from uav_tracking.tracking.naming import Naming
 from uav_tracking.tracking.tracks import Estimates
 
 SCENE = {
@@ -124,3 +125,32 @@ def test_memory_stays_flat_while_targets_come_and_go():
             sizes.append(len(pickle.dumps((leader, unit))))
     assert forecast.track.max() > 50
     assert np.mean(sizes[22:]) < 1.2 * np.mean(sizes[12:20])
+
+
+@pytest.mark.parametrize(("leaders", "elsewhere", "kept"), [(2, 0, 1), (2, 30, 0), (1, 30, 1)])
+def test_a_still_target_out_of_view_gives_way_to_another_leaders_sighting(leaders, elsewhere, kept):
+    config = make_config(SCENE, {"num_targets": 1, "still_fraction": 1, "clutter_rate": 0})
+    naming, forecast, turn = Naming(config.air), Estimates.unstarted(0), (0, leaders)
+    for scans, _ in steps_of(Simulation(config)):
+        forecast = naming.step(scans.measurements, scans.step, 1, forecast, turn).estimates
+    seen, nothing = forecast, scans.measurements[:0]
+    for step in range(40, 46):
+        forecast = naming.step(nothing, step, 1, forecast, turn).estimates
+    assert (forecast.variance[0] > 10 * seen.variance[0]) == (leaders > 1)
+    moved = dataclasses.replace(forecast, mean=forecast.mean + elsewhere)
+    for step in (46, 47):
+        tracked = naming.step(nothing, step, 1, moved, turn)
+    assert len(tracked.estimates.track) == kept
+
+
+@pytest.mark.parametrize(("unseen", "left"), [(0.1, 1), (30, 2)])
+def test_tracks_that_take_turns_are_merged_only_while_both_are_in_view(unseen, left):
+    config = make_config(SCENE, {"num_targets": 2, "clutter_rate": 0, "steps": 10})
+    tracker = Associator(config.air)
+    for scans, _ in steps_of(Simulation(config)):
+        tracker.step(canonical(scans.measurements))
+    tracks = tracker.tracks[tracker.tracks.reported]
+    tracks.state.mean[1] = tracks.state.mean[0] + (0.05, 0, 0, 0)
+    tracks.record[:], tracks.unseen[1] = (0b010101010101, 0b101010101010), unseen
+    review.merge_alternating(tracks, tracks.estimates(), 0.1)
+    assert (tracks.odds > 0).sum() == left

@@ -18,7 +18,7 @@ from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, reading
 from uav_tracking.tracking.association import priors, review
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections, ScanTable, read
-from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
+from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
 from uav_tracking.tracking.association.memory import look_for, recognized
 from uav_tracking.tracking.association.sensors import grown
@@ -42,6 +42,7 @@ class Association:
     std: np.ndarray  # (rows,) the noise of each, raised where it has proved greater.
     shown: Estimates
     name: np.ndarray  # (shown,) the name that detections have given each, or UNNAMED.
+    staleness: np.ndarray  # (shown,) 0, or the variance of its usual innovation if out of view.
     last_seen: LastSeen  # Its `step` is counted back from this one.
     known: np.ndarray  # The keys that are shown, or may be again.
     searched: Searched | None
@@ -85,6 +86,10 @@ class Associator:
         self._count(trusted, was_believed, was_hidden)
         around.learn(scans, found, looks, self.tracks, replace(estimates, started=trusted), kept)
         return self._conclude(rows, scan_of_row, every.row, found, estimates, kept)
+
+    def forget(self, keys: np.ndarray) -> None:
+        """These tracks' targets have been found elsewhere."""
+        self.tracks.odds[np.isin(self.tracks.track, keys)] = GONE
 
     def _predict(self, steps: float) -> np.ndarray:
         """Targets move, end and hide. Returns the variance of each one's likeliest position.
@@ -187,7 +192,8 @@ class Associator:
             self._around.undetected.searched(),
         )
         self._warn()
-        named = estimates[shown], tracks.name[shown]
+        stale = tracks.unseen > priors.COASTING * self._around.revisit
+        named = estimates[shown], tracks.name[shown], (tracks.usual * stale)[shown]
         return Association(key.clip(-1), std, *named, last_seen, known, searched, self._shed)
 
     def _thinned(self, found: Detections) -> Detections:
