@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.tracking.tracks import Estimates
@@ -29,6 +28,9 @@ def separation(first: Estimates, second: Estimates) -> np.ndarray:
 
 def neighbours(first: Estimates, second: Estimates) -> Candidates:
     """Each row of `first` with the rows of `second` that lie nearest to it."""
+    # SciPy costs a process 25 MB, and a leader of named targets never comes here.
+    from scipy.spatial import cKDTree
+
     count = min(NEIGHBOURS, len(second.track))
     if not count or not len(first.track):
         return Candidates(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
