@@ -94,7 +94,8 @@ class AdaptiveModel:
 
     def reported(self, state: Mixture) -> Mixture:
         """A track that has been seen once has no velocity yet, and has not been found to stand."""
-        return likeliest(state, state.mean[:, WANDER - 1, self.dimensions :].any(axis=1))
+        velocity = state.mean[:, WANDER - 1, self.dimensions :]
+        return likeliest(state, np.abs(velocity).sum(axis=1) > 0)
 
     def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
         """The scales moved towards those of the rows `seen`, which have just been updated."""
