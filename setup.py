@@ -31,6 +31,7 @@ setup(
         "mcap>=1.5",
         "numpy>=1.21.5",
         "pillow>=9.0",
+        "pymavlink>=2.4.40",
         "pyproj>=3.3",
         "pyserial>=3.5",
         "PyYAML>=5.4",
@@ -44,7 +45,10 @@ setup(
         # Community builds of Jazzy: an extra, so that they never shadow an installed ROS 2.
         "ros": ["ros-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces"],
         "fast": ["numba"],
-        "test": ["dask[distributed]", "hypothesis", "pandas", "psutil", "pytest", "pytest-xdist"],
+        "test": [
+            *("dask[distributed]", "hypothesis", "opencv-python-headless", "pandas", "psutil"),
+            *("pytest", "pytest-xdist"),
+        ],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
         "benchmark": ["psutil", "stonesoup"],
     },

@@ -5,8 +5,8 @@ import pytest
 
 import uav_tracking
 from uav_tracking.errors import InputError
-from uav_tracking.models.kinds import KINDS, Kind, linearize
-from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.models.kinds import KINDS, Kind, linearize, over_ground
+from uav_tracking.models.measurements import MEASUREMENT, RANGE_RATE
 
 DIAGONAL = 7
 
@@ -57,7 +57,7 @@ def test_an_unknown_kind_is_refused_by_name():
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
-@pytest.mark.parametrize("code", KINDS)
+@pytest.mark.parametrize("code", [code for code, kind in KINDS.items() if not kind.rate])
 @pytest.mark.parametrize("range_model", ["half_squared", "distance"])
 def test_gradients_and_hessians_are_the_numerical_ones(code, range_model, dimensions):
     row = np.zeros(1, MEASUREMENT)
@@ -74,3 +74,33 @@ def test_gradients_and_hessians_are_the_numerical_ones(code, range_model, dimens
     assert model.gradient[:, 0] == pytest.approx([(h(a) - h(-a)) / 2e-4 for a in steps], abs=1e-7)
     assert -model.innovation[0] == pytest.approx(h(0) + np.trace(product) / 2)
     assert model.variance[0] == pytest.approx(0.01 + np.trace(product @ product) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_a_range_rate_and_its_gradients_are_the_numerical_ones(dimensions):
+    row = np.zeros(1, MEASUREMENT)
+    row["kind"], row["std"], row["height"] = RANGE_RATE, 0.1, 0.9
+    at, velocity = np.array([[[1.5, 0.7, 0.2]], [[-2.0, 3.0, 1.0]]])[..., :dimensions]
+    steps = 1e-4 * np.eye(dimensions)
+
+    def rate(at, velocity):
+        ends = (np.append(at + t * velocity, 0)[:3] - (0, 0, 0.9) for t in (-1e-4, 1e-4))
+        return np.diff([np.linalg.norm(each) for each in ends])[0] / 2e-4
+
+    model = linearize(row, at, "half_squared", velocity=velocity)
+    assert -model.innovation[0] == pytest.approx(rate(at, velocity))
+    moved = [(rate(at + a, velocity) - rate(at - a, velocity)) / 2e-4 for a in steps]
+    sped = [(rate(at, velocity + a) - rate(at, velocity - a)) / 2e-4 for a in steps]
+    assert model.gradient[:, 0] == pytest.approx(moved, abs=1e-5)
+    assert model.velocity_gradient[:, 0] == pytest.approx(sped, abs=1e-5)
+
+
+def test_a_moving_radar_reads_the_ground_as_still_within_the_noise_that_it_states():
+    rng, own = np.random.default_rng(0), np.array([12.0, -5.0])
+    true = rng.uniform(-np.pi, np.pi, 20_000)
+    read = true + rng.normal(0, 0.03, len(true))
+    relative = rng.normal(-own[0] * np.cos(true) - own[1] * np.sin(true), 0.1)
+    value, std = over_ground(
+        relative, 0.1, np.column_stack((np.cos(read), np.sin(read))), 0.03, own
+    )
+    assert np.mean((value / std) ** 2) == pytest.approx(1, abs=0.05)

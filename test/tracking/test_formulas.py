@@ -12,9 +12,9 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.link.channel import Channel
 from uav_tracking.models.gaussians import Mixture, inverse
 from uav_tracking.models.kinds import Linearized
-from uav_tracking.models.locate import ground_distance
 from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
 from uav_tracking.models.motion import FixedModel, at_step_time
+from uav_tracking.models.places import ground_distance
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation, briefing
 from uav_tracking.tracking.control_unit import ControlUnit

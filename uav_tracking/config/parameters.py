@@ -6,17 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from uav_tracking.config.inputs import LogSettings, SensorSettings
 from uav_tracking.config.links import check_link
 from uav_tracking.config.plugins import policy_name
 from uav_tracking.config.schema import parameter, parameters, parse_values, validate
-from uav_tracking.config.settings import (
-    MAX_STEPS,
-    AirSettings,
-    LiveSettings,
-    LogSettings,
-    RadioSettings,
-    SensorSettings,
-)
+from uav_tracking.config.settings import MAX_STEPS, AirSettings, LiveSettings, RadioSettings
 from uav_tracking.errors import InputError
 
 MAX_GATHERED = 500_000

@@ -52,6 +52,16 @@ class SharedSettings:
         "Whether detections name their target. False withholds the names from all but scoring. "
         "A log that names none sets it.",
     )
+    dimensions: int = parameter(
+        2,
+        "In 2, targets lie in the plane at target_height. In 3 tracks have a height, which is the "
+        "default for a log with both range and elevation.",
+        2,
+        3,
+    )
+    origin: tuple[str, ...] = parameter(
+        (), "LATITUDE,LONGITUDE of x = y = 0. The default is the first fix, where there is one."
+    )
 
     @property
     def first_track(self) -> int:
@@ -125,6 +135,7 @@ class LinkSettings(SharedSettings):
         "Where leaders also send their packets, and ground listens: udp://HOST:PORT or "
         "serial://DEVICE?baud=N. One for all leaders, or one each. It needs a link_rate.",
     )
+    uav_id: int = parameter(0, "For onboard: this drone's number, from 1.", 0, 250)
     link_signed: bool = parameter(
         False, "Whether packets are signed, with the key in the file UAV_TRACKING_KEY_FILE names."
     )
@@ -161,11 +172,24 @@ class WorldSettings(SharedSettings):
     measures: tuple[str, ...] = parameter(
         ("range", "bearing"), "The kinds of measurement that a simulated sensor gives."
     )
+    field_of_view: float = parameter(
+        0.0,
+        "A simulated sensor's opening, in rad; 0 is all round. One that measures elevation and no "
+        "range looks straight down, and any other ahead.",
+        0,
+        6.2832,
+    )
     range_std: tuple[float, ...] = parameter(
         (0.1,), "Range noise, in the range model's unit. From a list, each draws one.", 1e-9, 1e6
     )
     bearing_std: tuple[float, ...] = parameter(
         (0.01,), "Bearing noise, in rad. From a list, each measurement draws one.", 1e-9, 10
+    )
+    elevation_std: tuple[float, ...] = parameter(
+        (0.01,), "Elevation noise, in rad. From a list, each measurement draws one.", 1e-9, 10
+    )
+    range_rate_std: tuple[float, ...] = parameter(
+        (0.1,), "Range rate noise, in m/s. From a list, each measurement draws one.", 1e-9, 1e6
     )
     miss_probability: float = parameter(0.0, "The chance that a detection is missed.", 0, 1)
     clutter_rate: float = parameter(0.0, "Mean false detections in a simulated scan.", 0, 10_000)
@@ -175,6 +199,11 @@ class WorldSettings(SharedSettings):
     partly_labelled: bool = parameter(
         False, "Whether some detections name a target and others do not. A log sets it."
     )
+
+    @property
+    def plane_height(self) -> float:
+        """What a measurement's `height` counts from. In three dimensions that is z = 0."""
+        return self.target_height if self.dimensions == 2 else 0.0
 
     @property
     def associates(self) -> bool:
@@ -194,67 +223,3 @@ class AirSettings(RadioSettings):
 
     known_reach: float = 0.0
     """How far every sensor sees, all round, in m; 0 where that has to be learned."""
-
-
-@dataclasses.dataclass(frozen=True)
-class LogSettings:
-    """How a log's readings are corrected, and whether to find that out."""
-
-    fit: bool = parameter(
-        True, "Work out a log's settings that were not given, and sensors' merge_distance."
-    )
-    range_scale: tuple[str, ...] = parameter(
-        (),
-        "A log's ranges read this many times the distance: VALUE for every sensor, and "
-        "SENSOR=VALUE for one.",
-        0.01,
-        100,
-        by_sensor=True,
-    )
-    range_offset: tuple[str, ...] = parameter(
-        (),
-        "They read this much too long, in m. Written like range_scale.",
-        -1e6,
-        1e6,
-        by_sensor=True,
-    )
-    range_depth: tuple[str, ...] = parameter(
-        (),
-        "1 if they are a camera's depth along its yaw, 0 if distance. Written like range_scale.",
-        -100,
-        100,
-        by_sensor=True,
-    )
-    bearing_offset: tuple[str, ...] = parameter(
-        (),
-        "A log's bearings read this far counter-clockwise, in rad. Written like range_scale.",
-        -7,
-        7,
-        by_sensor=True,
-    )
-    sensor_range_std: tuple[str, ...] = parameter(
-        (),
-        "SENSOR=VALUE for a log's sensors whose noise is not range_std.",
-        1e-9,
-        1e6,
-        by_sensor=True,
-    )
-    sensor_bearing_std: tuple[str, ...] = parameter(
-        (), "SENSOR=VALUE for those whose noise is not bearing_std.", 1e-9, 10, by_sensor=True
-    )
-
-
-@dataclasses.dataclass(frozen=True)
-class SensorSettings:
-    """The user's own sensors."""
-
-    sensors: tuple[str, ...] = parameter(
-        (), "Names of outside sensors, comma-separated. They replace the world and the UAVs."
-    )
-    merge_distance: float = parameter(
-        0.5,
-        "Their returns are one object when this close together, in m; 0 merges none. The default "
-        "grows for sparse returns.",
-        0,
-        1e4,
-    )

@@ -10,7 +10,6 @@ import numpy as np
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import Scene
 from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
-from uav_tracking.models.locate import ground_distance, places, placing_rows, unit_vectors
 from uav_tracking.models.measurements import (
     BEARING,
     LARGEST,
@@ -19,6 +18,7 @@ from uav_tracking.models.measurements import (
     join,
     sensor_positions,
 )
+from uav_tracking.models.places import ground_distance, places, placing_rows, unit_vectors
 from uav_tracking.scoring.metrics import Outcome, policies_of, score
 from uav_tracking.simulation.flight import Pose, lanes
 from uav_tracking.simulation.source import RunInfo

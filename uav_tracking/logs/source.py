@@ -23,7 +23,6 @@ from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
 from uav_tracking.models.kinds import usable, wrap
-from uav_tracking.models.locate import unit_vectors
 from uav_tracking.models.measurements import (
     BEARING,
     MEASUREMENT,
@@ -32,6 +31,7 @@ from uav_tracking.models.measurements import (
     UNNAMED,
     sensor_positions,
 )
+from uav_tracking.models.places import unit_vectors
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.simulation.flight import Pose

@@ -69,7 +69,8 @@ def read_run_info(text: str) -> RunInfo:
         left, bottom, right, top = map(float, plain["bounds"])
         start_time, never_seen = float(plain.get("start_time", 0)), plain.get("never_seen", ())
         origin = (float(at[0]), float(at[1])) if (at := plain.get("origin")) else None
-        more = start_time, origin, tuple(map(str, never_seen)), plain["format"]
+        classes = tuple(map(str, plain.get("classes", ())))
+        more = start_time, origin, tuple(map(str, never_seen)), classes, plain["format"]
     except (LookupError, TypeError, AttributeError, RecursionError, json.JSONDecodeError):
         raise ValueError("it is not the config of a swarm") from None
     sized = (len(sensors), len(targets) or config.associates) == (

@@ -17,6 +17,10 @@ class Mixture(Columns):
     mean: np.ndarray  # (targets, modes, size)
     covariance: np.ndarray  # (targets, modes, size, size)
 
+    @property
+    def dimensions(self) -> int:
+        return 2 if self.mean.shape[2] in (2, 4) else 3
+
     def merged(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean (targets, size) and covariance (targets, size, size) over all modes."""
         if self.weight.shape[1] == 1:

@@ -1,67 +1,11 @@
 """Where measurements put a target that has no track yet."""
 
-import dataclasses
-
 import numpy as np
 
-from uav_tracking.models.columns import Columns
 from uav_tracking.models.gaussians import inverse
 from uav_tracking.models.kinds import Linearized, linearize
-from uav_tracking.models.measurements import BEARING, RANGE, reading_keys, sensor_positions
-
-
-@dataclasses.dataclass(frozen=True)
-class Places(Columns):
-    """Detections that each give a position by themselves."""
-
-    position: np.ndarray  # (n, 2)
-    distance: np.ndarray  # From the sensor, along the ground.
-    direction: np.ndarray  # (n, 2) of the line of sight.
-    variance: np.ndarray  # (n, 2) of the position, along that line and across it.
-
-    def matrices(self, values: np.ndarray) -> np.ndarray:
-        """(n, 2, 2) with `values` (n, 2) along the line of sight and across it."""
-        along = np.einsum("ni,nj,n->nij", self.direction, self.direction, values @ (1, -1))
-        return along + values[:, 1, None, None] * np.eye(2)
-
-
-def placing_rows(rows: np.ndarray) -> np.ndarray:
-    """(n, 2): among canonical `rows`, the range and the bearing of each detection with both."""
-    keys = reading_keys(rows)
-    first = ((keys[:-1] == keys[1:]) & (rows["kind"][1:] == BEARING)).nonzero()[0]
-    return first[:, None] + np.arange(2)
-
-
-def ground_distance(rows: np.ndarray, range_model: str, deviations: float = 0) -> np.ndarray:
-    """√(r² − h²) for each measured range r, moved by so many of its standard `deviations`."""
-    value = np.maximum(rows["value"] + deviations * rows["std"], 0) if deviations else rows["value"]
-    squared = value * value if range_model == "distance" else 2 * np.abs(value)
-    return np.sqrt(np.maximum(squared - rows["height"] ** 2, 0))
-
-
-def places(rows: np.ndarray, placing: np.ndarray, range_model: str) -> Places:
-    """The detections that `placing` indexes, as `placing_rows` gives it.
-
-    Along the line of sight, the deviation is how far the ground distance d moves when the range
-    moves by its σ, which stays finite right under the sensor. Across it the variance is d²σ_b²,
-    and the curve of that arc adds d²σ_b⁴/2 along.
-    """
-    ranges, bearings = rows.take(placing[:, 0]), rows.take(placing[:, 1])
-    near, distance, far = (ground_distance(ranges, range_model, each) for each in (-1, 0, 1))
-    along = np.maximum(far - distance, distance - near) ** 2
-    along = np.where(along > 0, along, ranges["std"] * (ranges["std"] + np.abs(ranges["height"])))
-    across = (distance**2 + along) * bearings["std"] ** 2
-    across += along * np.maximum(1 - distance**2 / (9 * along), 0)  # It may be behind the sensor.
-    along += across * bearings["std"] ** 2 / 2
-    # No axis may be so much thinner than the other that rounding could flip it.
-    variance = np.column_stack((along, across)) + 1e-9 * (along + across)[:, None]
-    direction = unit_vectors(bearings["value"])
-    position = sensor_positions(ranges) + distance[:, None] * direction
-    return Places(position, distance, direction, variance)
-
-
-def unit_vectors(angle: np.ndarray) -> np.ndarray:
-    return np.stack((np.cos(angle), np.sin(angle)), axis=-1)
+from uav_tracking.models.measurements import BEARING, RANGE, sensor_positions
+from uav_tracking.models.places import ground_distance, unit_vectors
 
 
 def locate(

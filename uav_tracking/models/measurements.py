@@ -4,9 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-RANGE, BEARING, SCAN = 0, 1, 2
-"""Codes of `kind`; models/kinds.py says what each measures. A SCAN row measures nothing: it says
-that a scan was made, even one that saw nothing, and its value is the sensor's yaw."""
+RANGE, BEARING, ELEVATION, RANGE_RATE, EAST, NORTH = 0, 1, 3, 4, 5, 6
+"""Codes of `kind`; models/kinds.py says what each measures."""
+SCAN, PITCH, ROLL, WIDTH, HEIGHT = 2, 16, 17, 18, 19
+"""Notes on a scan, which measure nothing. SCAN says that one was made, even one that saw nothing,
+and its value is the sensor's yaw. The others give a known field of view: see models/views.py."""
+CLASS, SCORE = 20, 21
+"""Notes on a detection: the index of its class in `RunInfo.classes`, and its score from 0 to 1."""
+NOTES = SCAN, PITCH, ROLL, WIDTH, HEIGHT, CLASS, SCORE
 MAX_KINDS = 256
 UNNAMED = 2**32 - 1
 """The `target` of a detection that names none."""
@@ -22,7 +27,7 @@ MEASUREMENT = np.dtype(
         ("sensor_y", "<f8"),
         ("value", "<f8"),  # A bearing is counter-clockwise from +x.
         ("std", "<f8"),
-        ("height", "<f8"),  # Of the sensor over the targets' plane. Ranges are slant ranges.
+        ("height", "<f8"),  # Of the sensor over `plane_height`. Ranges are slant ranges.
     ]
 )
 LARGEST = 1e15  # Squares and products of anything smaller stay finite.
@@ -31,6 +36,11 @@ LARGEST = 1e15  # Squares and products of anything smaller stay finite.
 def join(parts: Iterable[np.ndarray], dtype: np.dtype = MEASUREMENT) -> np.ndarray:
     """Concatenate. NumPy's own spends longer comparing structured types than copying rows."""
     return np.frombuffer(b"".join([part.tobytes() for part in parts]), dtype)
+
+
+def measures(rows: np.ndarray) -> np.ndarray:
+    """Which rows are measurements, and not NOTES."""
+    return (rows["kind"] != SCAN) & (rows["kind"] < PITCH)
 
 
 def reading_keys(rows: np.ndarray) -> np.ndarray:
@@ -57,5 +67,5 @@ def canonical(rows: np.ndarray) -> np.ndarray:
     return rows.take(np.unique(keys, return_index=True)[1])
 
 
-def sensor_positions(rows: np.ndarray) -> np.ndarray:
-    return np.column_stack((rows["sensor_x"], rows["sensor_y"]))
+def sensor_positions(rows: np.ndarray, dimensions: int = 2) -> np.ndarray:
+    return np.column_stack([rows[name] for name in ("sensor_x", "sensor_y", "height")[:dimensions]])

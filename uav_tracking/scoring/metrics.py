@@ -17,6 +17,15 @@ from uav_tracking.scoring.truth import Truth
 from uav_tracking.tracking.tracks import Estimates, Searched, Tracks, Uplink, best_searched
 
 
+class LinkHealth(NamedTuple):
+    """One sender's radio, as a ground station has lately heard it."""
+
+    name: str
+    rate: float  # In bit/s, with all framing.
+    loss: float  # The share of its packets that did not arrive.
+    silence: float  # Seconds since it was last heard.
+
+
 @dataclasses.dataclass(frozen=True)
 class Outcome:
     """All that happened in one step. A bag or a listener may have missed parts of it."""
@@ -27,6 +36,7 @@ class Outcome:
     grids: Sequence[Searched] = ()  # The latest searched area of each leader.
     heard: np.ndarray | None = None  # Every sensor's measurements, where those are at hand.
     poses: Mapping[int, Sequence[float]] = dataclasses.field(default_factory=dict)
+    links: Mapping[int, LinkHealth] = dataclasses.field(default_factory=dict)  # By leader.
 
     @functools.cached_property
     def searched(self) -> Searched | None:

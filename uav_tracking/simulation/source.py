@@ -31,6 +31,7 @@ class RunInfo:
     start_time: float = 0.0  # Of step 0, in s on the input's clock.
     origin: tuple[float, float] | None = None  # The latitude and longitude of x = y = 0.
     never_seen: tuple[str, ...] = ()  # Targets of a log's truth that no detection names.
+    classes: tuple[str, ...] = ()  # Those that detections have given. It only ever grows.
     format: int = dataclasses.field(default=0, compare=False)  # Of the bag that it was read from.
 
     def time_of(self, step: int) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings, LiveSettings
-from uav_tracking.models.locate import ground_distance
 from uav_tracking.models.measurements import RANGE
+from uav_tracking.models.places import ground_distance
 from uav_tracking.tracking.tracks import Estimates
 
 NEGLECTED = 3.0

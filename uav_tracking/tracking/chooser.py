@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings, LiveSettings
-from uav_tracking.models.locate import placing_rows
-from uav_tracking.models.measurements import SCAN, UNNAMED
+from uav_tracking.models.measurements import UNNAMED, measures
 from uav_tracking.models.motion import at_step_time
+from uav_tracking.models.places import placing_rows
 from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.budget import (
     acting_leaders,
@@ -109,7 +109,7 @@ class Chooser:
         lives: Collection[LiveSettings],
     ) -> _Heard:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
-        heard, measured = tracked.rows, tracked.rows["kind"] != SCAN
+        heard, measured = tracked.rows, measures(tracked.rows)
         counts = np.bincount(heard["sensor"], measured, settings.num_uavs)
         own, gathered = (
             np.bincount(each, counts, settings.num_leaders).astype(np.intp)

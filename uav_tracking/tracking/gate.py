@@ -6,8 +6,8 @@ import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings
 from uav_tracking.models.kinds import normalized_innovation
-from uav_tracking.models.locate import ground_distance, places, placing_rows
 from uav_tracking.models.measurements import RANGE, sensor_positions, worst_of_detection
+from uav_tracking.models.places import ground_distance, places, placing_rows
 from uav_tracking.tracking.appeal import Appeals
 from uav_tracking.tracking.tracks import Estimates, TrackTable
 

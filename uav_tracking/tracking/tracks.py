@@ -1,7 +1,7 @@
 """What leaders hear, what they send, and what the control unit broadcasts."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,8 @@ from uav_tracking.models.columns import Columns
 from uav_tracking.models.gaussians import Mixture
 
 Table = TypeVar("Table", bound="TrackTable")
+Classes = Mapping[int, int]
+"""For the ids of tracks and last-seen targets that have a class, its index in `RunInfo.classes`."""
 MAX_CELLS = 512
 """Along a side of a grid that joins the searched areas of several leaders."""
 
@@ -51,22 +53,28 @@ class Estimates(TrackTable):
     """A Gaussian for each track's position. Where `started` is false the rest means nothing."""
 
     started: np.ndarray  # (tracks,)
-    mean: np.ndarray  # (tracks, 2)
-    covariance: np.ndarray  # (tracks, 2, 2)
-    velocity: np.ndarray  # (tracks, 2)
+    mean: np.ndarray  # (tracks, dimensions)
+    covariance: np.ndarray  # (tracks, dimensions, dimensions)
+    velocity: np.ndarray  # (tracks, dimensions)
 
     @classmethod
-    def unstarted(cls, count: int, variance: float = 1.0) -> "Estimates":
+    def unstarted(cls, count: int, variance: float = 1.0, dimensions: int = 2) -> "Estimates":
         """Rows for the ids from 0 to `count` − 1."""
-        covariance, zeros = np.tile(variance * np.eye(2), (count, 1, 1)), np.zeros((count, 2))
+        covariance = np.tile(variance * np.eye(dimensions), (count, 1, 1))
+        zeros = np.zeros((count, dimensions))
         return cls(np.arange(count), np.zeros(count, bool), zeros, covariance, zeros)
 
     @classmethod
     def merging(cls, track: np.ndarray, started: np.ndarray, state: Mixture) -> "Estimates":
         """Over all the modes of `state`."""
         mean, covariance = state.merged()
-        velocity = mean[:, 2:] if mean.shape[1] > 2 else np.zeros(mean.shape)
-        return cls(track, started, mean[:, :2], covariance[:, :2, :2], velocity)
+        d = state.dimensions
+        velocity = mean[:, d:] if mean.shape[1] > d else np.zeros(mean.shape)
+        return cls(track, started, mean[:, :d], covariance[:, :d, :d], velocity)
+
+    @property
+    def dimensions(self) -> int:
+        return self.mean.shape[1]
 
     @property
     def variance(self) -> np.ndarray:
@@ -75,7 +83,7 @@ class Estimates(TrackTable):
 
     def of(self, track: np.ndarray) -> "Estimates":
         """The rows of these ids. Those that it lacks are not started."""
-        return self.aligned(track, _UNSTARTED)
+        return self.aligned(track, _UNSTARTED[self.dimensions])
 
     def aged(self, steps: int, settings: FilterSettings) -> "Estimates":
         """Δt = `steps` periods later, for a leader that has heard nothing newer.
@@ -85,18 +93,18 @@ class Estimates(TrackTable):
         if steps <= 0:
             return self
         lapse = steps * settings.step_period
-        wider = self.covariance + settings.process_noise * lapse * np.eye(2)
+        wider = self.covariance + settings.process_noise * lapse * np.eye(self.dimensions)
         return dataclasses.replace(self, mean=self.mean + self.velocity * lapse, covariance=wider)
 
 
-_UNSTARTED = Estimates.unstarted(1)
+_UNSTARTED = {size: Estimates.unstarted(1, dimensions=size) for size in (2, 3)}
 
 
 @dataclasses.dataclass(frozen=True)
 class LastSeen(TrackTable):
     """Targets that have no track now, because nobody could have seen where they went."""
 
-    position: np.ndarray  # (targets, 2) where each was when it was last detected.
+    position: np.ndarray  # (targets, 2) where each was when it was last detected, with no height.
     step: np.ndarray  # (targets,) when that was.
 
     def __len__(self) -> int:
@@ -159,6 +167,7 @@ class Tracked:
     shed: int = 0
     last_seen: LastSeen = NONE_SEEN  # All that it remembers.
     searched: Searched | None = None  # Where it associates.
+    classes: Classes = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -168,6 +177,7 @@ class Tracks:
     forecast: Estimates  # For the next step.
     leaders: tuple[int, ...]  # Those that the control unit hears.
     last_seen: LastSeen = NONE_SEEN  # None of them is a started track.
+    classes: Classes = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -185,6 +195,7 @@ class Uplink:
     packet_size: int = 0  # The bytes that it took, under a link_rate.
     last_seen: LastSeen = NONE_SEEN  # Those of `ended` that the leader remembers.
     searched: Searched | None = None  # For observers. No link carries it.
+    classes: Classes = dataclasses.field(default_factory=dict)  # Of the ids that it speaks of.
 
     @property
     def fed(self) -> np.ndarray:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from uav_tracking.logs.calibration import off_axis
-from uav_tracking.models.locate import locate, places, placing_rows
+from uav_tracking.models.locate import locate
 from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE
+from uav_tracking.models.places import places, placing_rows
 
 MAX_ROWS = 8000
 """The detections in a sample."""

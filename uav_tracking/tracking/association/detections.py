@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.locate import Places, places, placing_rows
 from uav_tracking.models.measurements import SCAN, sensor_positions
+from uav_tracking.models.places import Places, places, placing_rows
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from uav_tracking.models.adaptive import likeliest
 from uav_tracking.models.gaussians import mahalanobis_squared
-from uav_tracking.models.locate import unit_vectors
+from uav_tracking.models.places import unit_vectors
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import ScanTable
 from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses, moments

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uav_tracking.models.locate import unit_vectors
+from uav_tracking.models.places import unit_vectors
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import Detections, ScanTable
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.locate import places, placing_rows
 from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
+from uav_tracking.models.places import places, placing_rows
 
 SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
 """The most scans that are kept of a sensor, detections of a scan, candidates for a detection, and
