@@ -154,7 +154,7 @@ def _typed_value(name: str, parameter: Parameter, entry: Entry) -> Any:
         if parameter.default not in ("", ()):
             raise InputError(f"{name} has no value")
         return parameter.default
-    if parameter.kind is float and _has_decimal_comma(entry):
+    if parameter.kind is float and parameter.default != () and _has_decimal_comma(entry):
         as_list = ", or a list as [0.1, 0.2]" if parameter.is_list else ""
         raise InputError(
             f"{name}: {entry.source} seems to have a decimal comma: write a point{as_list}"

@@ -9,8 +9,15 @@ from typing import Any
 from uav_tracking.config.inputs import LogSettings, SensorSettings
 from uav_tracking.config.links import check_link
 from uav_tracking.config.plugins import policy_name
-from uav_tracking.config.schema import parameter, parameters, parse_values, validate
-from uav_tracking.config.settings import MAX_STEPS, AirSettings, LiveSettings, RadioSettings
+from uav_tracking.config.schema import as_text, parameter, parameters, parse_values, validate
+from uav_tracking.config.settings import (
+    MAX_LEADERS,
+    MAX_STEPS,
+    MEASURES,
+    AirSettings,
+    LiveSettings,
+    RadioSettings,
+)
 from uav_tracking.errors import InputError
 
 MAX_GATHERED = 500_000
@@ -63,6 +70,14 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         validate(self)
         object.__setattr__(self, "policy", policy_name(self.policy))
         object.__setattr__(self, "extra_policies", tuple(map(policy_name, self.extra_policies)))
+        if self.measures is not Config.measures:  # In one order, so that equal runs look equal.
+            object.__setattr__(self, "measures", tuple(m for m in MEASURES if m in self.measures))
+        if self.coordination == "radio":
+            _check_radio(self)
+            object.__setattr__(self, "num_leaders", self.num_uavs)
+        _check_origin(self.origin)
+        if not (self.detections or self.sensors):
+            _check_measures(self)
         if self.num_leaders > self.num_uavs:
             raise InputError(
                 f"num_leaders ({self.num_leaders}) cannot exceed num_uavs ({self.num_uavs})"
@@ -90,7 +105,7 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         reach = 2 * self.radar_range
         footprint = min(reach, self.area_width) * min(reach, self.area_length)
         share = min(footprint, math.pi * self.radar_range**2) / self.area_width / self.area_length
-        return 2 * self.num_uavs * (self.num_targets * share + self.clutter_rate)
+        return len(self.measures) * self.num_uavs * (self.num_targets * share + self.clutter_rate)
 
     @property
     def simulated(self) -> bool:
@@ -132,11 +147,47 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
         given |= {"num_uavs": min(count, MAX_SENSORS), "num_leaders": leaders}
         given |= {"num_targets": 1, "partly_labelled": True}  # Any point may name a target.
         given = {"area_width": 30.0, "area_length": 30.0, **given}
+    if given.get("coordination") == "radio":
+        given = {"policy": "fused", **given}
     if given.get("detections") or count:
         given["range_model"] = "distance"
     defaults = LOG_DEFAULTS if given.get("detections") or given.get("truth") or count else {}
     config = Config(**defaults | given)
     return Config(**defaults | UNNAMED_DEFAULTS | given) if config.associates else config
+
+
+def _check_radio(config: Config) -> None:
+    if not config.link_rate:
+        raise InputError("coordination radio needs each UAV's link_rate, such as link_rate:=1200")
+    if config.num_uavs > MAX_LEADERS:
+        raise InputError(
+            f"coordination radio takes up to {MAX_LEADERS} UAVs, not {config.num_uavs}"
+        )
+
+
+def _check_origin(origin: tuple[float, ...]) -> None:
+    if len(origin) not in (0, 2):
+        raise InputError(
+            f"origin must be LATITUDE,LONGITUDE, such as 47.4,8.55, not {as_text(origin)}"
+        )
+    if origin and abs(origin[0]) > 90:
+        raise InputError(f"origin starts with the latitude, from -90 to 90, not {origin[0]:g}")
+
+
+def _check_measures(config: Config) -> None:
+    given = set(config.measures)
+    if "range_rate" in given and "bearing" not in given and config.uav_speed:
+        raise InputError("measures needs bearing beside range_rate, unless uav_speed is 0")
+    if given == {"range_rate"}:
+        raise InputError("measures range_rate alone places no target: add range or bearing")
+    if config.dimensions == 3 and not given & {"range", "elevation"}:
+        raise InputError("dimensions 3 needs range or elevation in measures, to give a height")
+    looks_down = config.field_of_view and "elevation" in given and "range" not in given
+    if looks_down and config.uav_altitude <= config.target_height:
+        raise InputError(
+            f"a camera with a field_of_view looks down, but uav_altitude is {config.uav_altitude:g}"
+            f" and target_height {config.target_height:g}: raise uav_altitude"
+        )
 
 
 def _check_sensors(config: Config) -> None:

@@ -14,11 +14,16 @@ from typing import Any, TypeVar
 from uav_tracking.errors import InputError
 
 Schema = TypeVar("Schema")
+MAX_LISTED = 16
+"""The most choices that an error spells out."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
-    """One parameter. Its type is that of its default; a tuple default makes it a list."""
+    """One parameter. Its type is that of its default; a tuple default makes it a list.
+
+    A list that is empty by default holds text, or numbers if it has a range.
+    """
 
     default: Any
     help: str
@@ -36,7 +41,8 @@ class Parameter:
     def kind(self) -> type:
         """The type of the value, or of a list's items."""
         if self.is_list:
-            return type(self.default[0]) if self.default else str
+            bounded = math.isfinite(self.low) and not self.by_sensor
+            return type(self.default[0]) if self.default else float if bounded else str
         return type(self.default)
 
     @property
@@ -156,6 +162,11 @@ def choose(what: str, text: str, choices: Iterable[str]) -> str:
     wanted = text.strip().lower()
     if wanted in by_case:
         return by_case[wanted]
-    near = difflib.get_close_matches(wanted, by_case, n=1)
-    hint = f"did you mean {by_case[near[0]]}?" if near else f"use {', '.join(by_case.values())}"
+    if near := difflib.get_close_matches(wanted, by_case, n=1):
+        hint = f"did you mean {by_case[near[0]]}?"
+    elif len(by_case) > MAX_LISTED:
+        near = difflib.get_close_matches(wanted, by_case, n=3, cutoff=0)
+        hint = f"the nearest are {', '.join(by_case[each] for each in near)}"
+    else:
+        hint = f"use {', '.join(by_case.values())}"
     raise InputError(f"unknown {what} {text!r}: {hint}")

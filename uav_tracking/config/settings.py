@@ -6,6 +6,8 @@ from uav_tracking.config.plugins import CRITERIA, POLICY_NAMES
 from uav_tracking.config.schema import parameter
 
 MAX_UAVS, MAX_TARGETS, MAX_STEPS = 1000, 10_000, 10_000_000
+MAX_LEADERS = 100
+MEASURES = "range", "bearing", "elevation", "range_rate"
 MAX_NAMES = 1_000_000
 """Named targets in a whole run."""
 
@@ -59,9 +61,17 @@ class SharedSettings:
         2,
         3,
     )
-    origin: tuple[str, ...] = parameter(
-        (), "LATITUDE,LONGITUDE of x = y = 0. The default is the first fix, where there is one."
+    origin: tuple[float, ...] = parameter(
+        (),
+        "LATITUDE,LONGITUDE of x = y = 0, in degrees. The default is the first fix, if any.",
+        -180,
+        180,
     )
+
+    @property
+    def datum(self) -> tuple[float, float] | None:
+        """`origin`, if it was given."""
+        return (self.origin[0], self.origin[1]) if self.origin else None
 
     @property
     def first_track(self) -> int:
@@ -97,11 +107,13 @@ class FilterSettings(SharedSettings):
 class LeaderSettings(FilterSettings):
     """How leaders share the work, and which readings they trust."""
 
-    num_leaders: int = parameter(2, "Swarm leaders, each with an uplink.", 1, 100)
+    num_leaders: int = parameter(2, "Swarm leaders, each with an uplink.", 1, MAX_LEADERS)
     coordination: str = parameter(
         "joint",
-        "Whether a leader hears every scan, its members' only, or also those of nearby lanes.",
-        choices=("joint", "independent", "nearby"),
+        "Whether a leader hears every scan, its members' only, or also those of nearby lanes. "
+        "Under radio every UAV is its own leader and hears no other; that needs a link_rate, and "
+        "the default policy is fused.",
+        choices=("joint", "independent", "nearby", "radio"),
     )
     carry_over: int = parameter(
         0,
@@ -170,7 +182,9 @@ class WorldSettings(SharedSettings):
         5.4, "How far along the ground a UAV detects targets, in m.", 0, 1e6
     )
     measures: tuple[str, ...] = parameter(
-        ("range", "bearing"), "The kinds of measurement that a simulated sensor gives."
+        MEASURES[:2],
+        "What a simulated sensor gives. A camera is bearing,elevation.",
+        choices=MEASURES,
     )
     field_of_view: float = parameter(
         0.0,

@@ -66,6 +66,8 @@ def _prepared(
 
 
 def require_live_size(config: Config) -> None:
+    if config.coordination == "radio" and config.num_uavs > (most := LIVE_LIMITS["num_leaders"]):
+        raise InputError(f"a live swarm takes up to {most} UAVs under coordination radio")
     for name, limit in LIVE_LIMITS.items():
         if getattr(config, name) > limit:
             raise InputError(f"{name} is {getattr(config, name)}; a live swarm takes up to {limit}")

@@ -8,7 +8,14 @@ import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
 from uav_tracking.models.kinds import KINDS, linearize
-from uav_tracking.models.measurements import SCAN, UNNAMED, canonical, opens_detection
+from uav_tracking.models.measurements import (
+    BEARING,
+    RANGE,
+    UNNAMED,
+    canonical,
+    measures,
+    opens_detection,
+)
 from uav_tracking.tracking.audit.registration import (
     LEAST_SCANS,
     Disagreement,
@@ -88,9 +95,9 @@ class Audit:
             self.sampler.add(scans.step, scans.measurements, tracked.rows)
         if self._live:
             self._sums *= math.exp((self._looked - self.steps) / HORIZON)
-        self._looked, measures = self.steps, tracked.rows["kind"] != SCAN
-        heard, raw = tracked.rows.compress(measures), canonical(scans.measurements)
-        stated = raw["std"][measures]
+        self._looked, measured = self.steps, measures(tracked.rows)
+        heard, raw = tracked.rows.compress(measured), canonical(scans.measurements)
+        stated = raw["std"][measured]
         self._count(
             heard, heard=None, std=stated, value=heard["value"], detections=opens_detection(heard)
         )
@@ -100,7 +107,8 @@ class Audit:
         self._count(assigned, detections_assigned=opens_detection(assigned))
         rows = assigned.compress(checked := accepted | refused)
         position, covariance = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
-        model = linearize(rows, position, self._settings.range_model, covariance)
+        velocity = forecast.velocity[rows["target"]]
+        model = linearize(rows, position, self._settings.range_model, covariance, velocity)
         off = model.innovation / model.width(covariance)
         scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / USUAL)
         size = np.clip(np.abs(off), 1e-4, 1e4)
@@ -122,6 +130,7 @@ class Audit:
         """The rows of sensors.csv, whose `readings` are whole detections."""
         sums, count = self.sums, np.where(self.sums.accepted, self.sums.accepted, np.nan)
         nis, mean = sums.z_squared / count, sums.z / count
+        used = [code for code in KINDS if code in (RANGE, BEARING) or sums.heard[:, code].any()]
         for index, name in enumerate(sensors):
             heard = int(sums.detections[index].sum())
             row = {
@@ -130,11 +139,9 @@ class Audit:
                 "refused": int(sums.detections_refused[index].sum()),
                 "unassigned": heard - int(sums.detections_assigned[index].sum()),
             }
-            for code, kind in KINDS.items():
-                row |= {
-                    f"{kind.name}_nis": nis[index, code],
-                    f"{kind.name}_mean": mean[index, code],
-                }
+            for code in used:
+                kind = KINDS[code].name
+                row |= {f"{kind}_nis": nis[index, code], f"{kind}_mean": mean[index, code]}
             yield row
 
     def disagreements(self) -> list[Disagreement]:

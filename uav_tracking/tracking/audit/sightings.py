@@ -12,7 +12,7 @@ import numpy as np
 
 from uav_tracking.config.settings import SharedSettings
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.measurements import SCAN, UNNAMED, canonical
+from uav_tracking.models.measurements import UNNAMED, canonical, measures
 from uav_tracking.models.places import places, placing_rows
 
 SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
@@ -110,7 +110,7 @@ class Sampler:
     def add(self, step: int, raw: np.ndarray, tracked: np.ndarray) -> None:
         """`tracked` holds the rows `raw` in canonical order, with the ids of their tracks."""
         now = _Step(step * self._settings.step_period, raw, tracked, self._settings.range_model)
-        heard = np.bincount(raw["sensor"][raw["kind"] != SCAN]).nonzero()[0].tolist()
+        heard = np.bincount(raw["sensor"][measures(raw)]).nonzero()[0].tolist()
         for index in heard:
             if index not in self._sensors:
                 self._sensors[index] = _Sensor(collections.deque(maxlen=3), [])
