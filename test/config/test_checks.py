@@ -23,7 +23,7 @@ from uav_tracking.errors import InputError
         ({"measures": "bearing", "dimensions": 3}, "to give a height"),
         ({"measures": "bearing,elevation", "field_of_view": 1}, "raise uav_altitude"),
         ({"coordination": "radio"}, "needs each UAV's link_rate"),
-        ({"coordination": "radio", "link_rate": 600, "num_uavs": 101}, "up to 100 UAVs"),
+        ({"coordination": "radio", "link_rate": 600, "num_uavs": 251}, "up to 250 UAVs"),
         ({"zzz": 1}, r"the nearest are \w+, \w+, \w+$"),
     ],
 )
@@ -47,3 +47,4 @@ def test_under_radio_every_uav_leads_and_sends_its_tracks():
     config = make_config({"num_leaders": 3, "num_uavs": 7}, radio)
     assert (config.num_leaders, config.policy) == (7, "fused")
     assert make_config({"policy": "innovation"}, radio).policy == "innovation"
+    assert make_config({"sensors": "cam,radar", "uav_id": 3}, radio).num_leaders == 1

@@ -96,5 +96,5 @@ def test_a_later_format_is_refused_by_its_number():
     run_info = Simulation(CONFIG).run_info
     text = wire.run_info_to_text(run_info)
     assert wire.read_run_info(text) == run_info
-    with pytest.raises(ValueError, match="its format is 4"):
-        wire.read_run_info(text.replace('"format": 1', '"format": 4'))
+    with pytest.raises(ValueError, match="its format is 5"):
+        wire.read_run_info(text.replace('"format": 1', '"format": 5'))

@@ -36,17 +36,42 @@ class Recording:
         self.path = path
         self.problems: list[str] = []
         self._prefix, self.run_info = next(self._run_infos(namespace))
+        self._timelines: list[tuple[float, tuple[float, float] | None]] = []
+        """With outside sensors, the start time and the origin of each."""
+        if self.run_info.config.sensors:
+            self._follow_configs()
 
     def steps(self, kinds: Collection[str]) -> Iterator[Step]:
         """Each step's parts of these kinds. With UPLINK comes SIZE, the message's bytes."""
-        starts = []  # With outside sensors, each timeline has its own.
-        if self.run_info.config.sensors:
-            starts = [info.start_time for _, info in self._run_infos(self._prefix[:-1])]
+        timelines = list(self._timelines)
         with contextlib.closing(self._steps(kinds)) as steps:
             for count, step in enumerate(steps):
-                if starts and (step.rewound or not count):
-                    self.run_info = dataclasses.replace(self.run_info, start_time=starts.pop(0))
+                if timelines and (step.rewound or not count):
+                    start_time, origin = timelines.pop(0)
+                    self.run_info = dataclasses.replace(
+                        self.run_info, start_time=start_time, origin=origin
+                    )
                 yield step
+
+    def _follow_configs(self) -> None:
+        """The world repeats its config for a new timeline, a new class or the origin."""
+        last = None
+        for _, info in self._run_infos(self._prefix[:-1]):
+            if (
+                last
+                and info.start_time == last.start_time
+                and (info.classes, info.origin) != (last.classes, last.origin)
+            ):
+                self._timelines.pop()
+            self._timelines.append((info.start_time, info.origin))
+            classes = max(self.run_info.classes, info.classes, key=len)
+            self.run_info = dataclasses.replace(
+                self.run_info,
+                classes=classes,
+                origin=self.run_info.origin or info.origin,
+                format=info.format,
+            )
+            last = info
 
     def _steps(self, kinds: Collection[str]) -> Generator[Step, None, None]:
         if self.run_info.format < 3:

@@ -74,7 +74,8 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
             object.__setattr__(self, "measures", tuple(m for m in MEASURES if m in self.measures))
         if self.coordination == "radio":
             _check_radio(self)
-            object.__setattr__(self, "num_leaders", self.num_uavs)
+            # With a uav_id the run is one drone, however many sensors that carries.
+            object.__setattr__(self, "num_leaders", 1 if self.uav_id else self.num_uavs)
         _check_origin(self.origin)
         if not (self.detections or self.sensors):
             _check_measures(self)
@@ -147,6 +148,8 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
         given |= {"num_uavs": min(count, MAX_SENSORS), "num_leaders": leaders}
         given |= {"num_targets": 1, "partly_labelled": True}  # Any point may name a target.
         given = {"area_width": 30.0, "area_length": 30.0, **given}
+    if given.get("detections"):
+        given = {"merge_distance": 0.0, **given}  # The fit works it out.
     if given.get("coordination") == "radio":
         given = {"policy": "fused", **given}
     if given.get("detections") or count:

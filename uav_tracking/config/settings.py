@@ -6,7 +6,7 @@ from uav_tracking.config.plugins import CRITERIA, POLICY_NAMES
 from uav_tracking.config.schema import parameter
 
 MAX_UAVS, MAX_TARGETS, MAX_STEPS = 1000, 10_000, 10_000_000
-MAX_LEADERS = 100
+MAX_LEADERS = 250
 MEASURES = "range", "bearing", "elevation", "range_rate"
 MAX_NAMES = 1_000_000
 """Named targets in a whole run."""
@@ -147,7 +147,7 @@ class LinkSettings(SharedSettings):
         "Where leaders also send their packets, and ground listens: udp://HOST:PORT or "
         "serial://DEVICE?baud=N. One for all leaders, or one each. It needs a link_rate.",
     )
-    uav_id: int = parameter(0, "For onboard: this drone's number, from 1.", 0, 250)
+    uav_id: int = parameter(0, "For onboard: this drone's number, from 1.", 0, MAX_LEADERS)
     link_signed: bool = parameter(
         False, "Whether packets are signed, with the key in the file UAV_TRACKING_KEY_FILE names."
     )

@@ -9,7 +9,7 @@ which took longer than the selection and the filter together. Tests hold it to t
 
 import functools
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,19 +27,19 @@ _THREE, _FIELD, _SIZES = map(struct.Struct, ("<III", "<IBxxxI", "<?xxxIII"))
 def pack(
     nanoseconds: int,
     rows: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
+    drawn: Iterable[np.ndarray],
     constants: Mapping[str, Any],
     dtype: np.dtype | None = None,
 ) -> bytes:
-    """A cloud that RViz draws at (x, y, 0), with `rows` in its further fields.
+    """A cloud that RViz draws at the x, y and any z of `drawn`, with `rows` in further fields.
 
     With a `dtype`, only those of its fields are kept. They must be the first of `rows`.
     """
     dtype = rows.dtype if dtype is None else dtype
     size = _ROW_START + dtype.itemsize
     points = np.zeros((len(rows), size // 4), "<f4")
-    points[:, 0], points[:, 1] = x, y
+    for axis, column in enumerate(drawn):
+        points[:, axis] = column
     words = np.frombuffer(rows.tobytes(), "<u4").reshape(-1, rows.itemsize // 4)
     points.view("<u4")[:, _ROW_START // 4 :] = words[:, : dtype.itemsize // 4]
     keys = tuple(((f"{k}={v}", _PADDING, _CODES["|u1"]),) for k, v in constants.items())

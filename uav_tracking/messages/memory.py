@@ -10,22 +10,26 @@ import numpy as np
 from uav_tracking.config.parameters import Config
 from uav_tracking.messages.clouds import pack_points, unpack
 from uav_tracking.messages.stamps import stamp, step_of, step_of_header
+from uav_tracking.messages.states import CLASS_ID, class_column
 from uav_tracking.models.measurements import LARGEST, UNNAMED
 from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks
 
 GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 _EXACT = np.dtype([("track", "<u4"), ("step", "<u4"), ("position_x", "<f8"), ("position_y", "<f8")])
-_POINT = np.dtype([*((name, "<f4") for name in (*"xyz", "age")), *_EXACT.descr])
+_POINT = [*((name, "<f4") for name in (*"xyz", "age")), *_EXACT.descr]
 
 
 def last_seen_cloud(tracks: Tracks, config: Config) -> bytes:
-    seen, points = tracks.last_seen, np.zeros(len(tracks.last_seen), _POINT)
+    seen = tracks.last_seen
+    points = np.zeros(len(seen), _POINT + [(CLASS_ID, "<u4")] * bool(tracks.classes))
     points["x"], points["y"] = points["position_x"], points["position_y"] = seen.position.T
     points["z"], points["age"] = (
         config.target_height,
         (tracks.step - seen.step) * config.step_period,
     )
     points["track"], points["step"] = seen.track, seen.step
+    if tracks.classes:
+        points[CLASS_ID] = class_column(seen.track, tracks.classes)
     return pack_points(stamp(tracks.step, config), points)
 
 

@@ -1,6 +1,6 @@
 """The swarm's messages, on topics and in bags. Readers raise ValueError."""
 
-import json
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -8,35 +8,44 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.config.schema import as_plain, as_text, updated
+from uav_tracking.config.schema import as_text
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.messages.clouds import nanoseconds_of, pack, unpack
 from uav_tracking.messages.memory import last_seen_text, read_last_seen_text
+from uav_tracking.messages.run_info import read_run_info as read_run_info
+from uav_tracking.messages.run_info import run_info_to_text as run_info_to_text
 from uav_tracking.messages.stamps import stamp, step_of, step_of_header
+from uav_tracking.messages.states import (
+    MAX_CLASSES,
+    classes_key,
+    read_classes,
+    read_state,
+    state_columns,
+    state_names,
+)
 from uav_tracking.models.kinds import usable
-from uav_tracking.models.measurements import LARGEST, MEASUREMENT, SCAN, UNNAMED
+from uav_tracking.models.measurements import CLASS, LARGEST, MEASUREMENT, SCAN, SCORE, UNNAMED
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Tracks, Uplink
-
-FORMAT = 3
-"""A run in which leaders do not associate is still of format 1."""
+from uav_tracking.tracking.tracks import NONE_SEEN, Tracks, Uplink
 
 _LEVEL = np.dtype(MEASUREMENT.descr[:-1])
 """Where every height is 0, a cloud has no such field."""
 _HEIGHT_FIELD = b"\7\0\0\0height\0"
-_TRUTH = np.dtype(
-    [("target", "<u4"), ("in_view", "<u4"), ("position_x", "<f8"), ("position_y", "<f8")]
-)
-_ESTIMATE = (
-    *("position_x", "position_y", "velocity_x", "velocity_y"),
-    *("covariance_xx", "covariance_xy", "covariance_yy"),
-)
-_TRACK = np.dtype(
-    [("target", "<u4"), ("started", "<u4")]
-    + [(prefix + name, "<f8") for prefix in ("", "forecast_") for name in _ESTIMATE]
-)
+_PREFIXES = "", "forecast_"
+
+
+@functools.cache
+def _truth_type(dimensions: int) -> np.dtype:
+    position = [(f"position_{axis}", "<f8") for axis in "xyz"[:dimensions]]
+    return np.dtype([("target", "<u4"), ("in_view", "<u4"), *position])
+
+
+@functools.cache
+def _track_type(dimensions: int) -> np.dtype:
+    names = (prefix + name for prefix in _PREFIXES for name in state_names(dimensions, "position_"))
+    reals = [(name, "<f8") for name in names]
+    return np.dtype([("target", "<u4"), ("started", "<u4"), *reals])
 
 
 class SensorScan(NamedTuple):
@@ -49,50 +58,18 @@ def read_step(data: bytes, config: Config) -> int:
     return step_of(nanoseconds_of(data), config)
 
 
-def run_info_to_text(run_info: RunInfo) -> str:
-    return json.dumps(
-        {
-            **vars(run_info),
-            "format": FORMAT if run_info.config.associates else 1,
-            "config": as_plain(run_info.config),
-        }
-    )
-
-
-def read_run_info(text: str) -> RunInfo:
-    try:
-        plain = json.loads(text)
-        if plain["format"] not in range(1, FORMAT + 1):
-            raise ValueError(f"its format is {plain['format']}; this release reads up to {FORMAT}")
-        config = updated(Config(), plain["config"])
-        sensors, targets = (tuple(map(str, plain[key])) for key in ("sensors", "targets"))
-        left, bottom, right, top = map(float, plain["bounds"])
-        start_time, never_seen = float(plain.get("start_time", 0)), plain.get("never_seen", ())
-        origin = (float(at[0]), float(at[1])) if (at := plain.get("origin")) else None
-        classes = tuple(map(str, plain.get("classes", ())))
-        more = start_time, origin, tuple(map(str, never_seen)), classes, plain["format"]
-    except (LookupError, TypeError, AttributeError, RecursionError, json.JSONDecodeError):
-        raise ValueError("it is not the config of a swarm") from None
-    sized = (len(sensors), len(targets) or config.associates) == (
-        config.num_uavs,
-        config.num_targets,
-    )
-    if not (sized and 0 < right - left < math.inf and 0 < top - bottom < math.inf):
-        raise ValueError("its names or bounds do not fit its parameters")
-    return RunInfo(config, sensors, targets, (left, bottom, right, top), *more)
-
-
 def truth_cloud(truth: Truth, config: Config) -> bytes:
-    rows = np.zeros(len(truth.position), _TRUTH)
+    rows = np.zeros(len(truth.position), _truth_type(config.dimensions))
     rows["target"], rows["in_view"] = truth.target, truth.in_view
-    rows["position_x"], rows["position_y"] = x, y = truth.position.T
-    return pack(stamp(truth.step, config), rows, x, y, {})
+    for axis, column in zip("xyz", truth.position.T, strict=False):
+        rows[f"position_{axis}"] = column
+    return pack(stamp(truth.step, config), rows, truth.position.T, {})
 
 
 def read_truth(data: bytes, config: Config) -> Truth:
-    nanoseconds, rows, _ = unpack(data, _TRUTH)
+    nanoseconds, rows, _ = unpack(data, _truth_type(config.dimensions))
     _require_ordered_ids(rows, config)
-    position = np.column_stack((rows["position_x"], rows["position_y"]))
+    position = np.column_stack([rows[f"position_{axis}"] for axis in "xyz"[: config.dimensions]])
     unknown = np.isnan(position) if not config.simulated else False
     if not ((np.abs(position) < LARGEST) | unknown).all():
         raise ValueError("a position is not finite")
@@ -115,7 +92,8 @@ def read_pose(message: Any, config: Config) -> tuple[int, Pose]:
 
 def scan_cloud(step: int, rows: np.ndarray, config: Config, **constants: Any) -> bytes:
     dtype = MEASUREMENT if np.count_nonzero(rows["height"]) else _LEVEL
-    return pack(stamp(step, config), rows, rows["sensor_x"], rows["sensor_y"], constants, dtype)
+    drawn = [rows[name] for name in ("sensor_x", "sensor_y", "height")[: config.dimensions]]
+    return pack(stamp(step, config), rows, drawn, constants, dtype)
 
 
 def read_scan(data: bytes, uav: int, config: Config) -> tuple[SensorScan, int]:
@@ -139,6 +117,7 @@ def uplink_cloud(uplink: Uplink, config: Config) -> bytes:
         restart=as_text(uplink.restart),
         **({"ended": as_text(uplink.ended), "shed": uplink.shed} if config.associates else {}),
         **({"last_seen": last_seen_text(uplink.last_seen)} if uplink.last_seen else {}),
+        **classes_key(uplink.classes),
     )
 
 
@@ -165,6 +144,7 @@ def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
         int(said.get("shed", 0)),
         packet_size=size,
         last_seen=read_last_seen_text(seen, step) if seen else NONE_SEEN,
+        classes=read_classes(said),
     )
     if seen and not set(uplink.last_seen.track.tolist()) <= set(uplink.ended):
         raise ValueError("a last-seen target is not among the tracks that it ends")
@@ -175,40 +155,34 @@ def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
 
 
 def tracks_cloud(tracks: Tracks, config: Config) -> bytes:
-    estimate = tracks.estimate
-    rows = np.zeros(len(estimate.started), _TRACK)
+    estimate, size = tracks.estimate, config.dimensions
+    rows = np.zeros(len(estimate.started), _track_type(size))
     rows["target"], rows["started"] = estimate.track, estimate.started
-    for prefix, estimates in (("", estimate), ("forecast_", tracks.forecast)):
-        entries = estimates.covariance.reshape(-1, 4).T[[0, 1, 3]]
-        columns = (*estimates.mean.T, *estimates.velocity.T, *entries)
-        for name, column in zip(_ESTIMATE, columns, strict=True):
+    for prefix, estimates in zip(_PREFIXES, (estimate, tracks.forecast), strict=True):
+        for name, column in state_columns(estimates, "position_").items():
             rows[prefix + name] = column
-    x, y = np.where(estimate.started, estimate.mean.T, np.nan)
-    return pack(stamp(tracks.step, config), rows, x, y, {"leaders": as_text(tracks.leaders)})
+    said = {"leaders": as_text(tracks.leaders), **classes_key(tracks.classes)}
+    drawn = np.where(estimate.started, estimate.mean.T, np.nan)
+    return pack(stamp(tracks.step, config), rows, drawn, said)
 
 
 def read_tracks(data: bytes, config: Config) -> Tracks:
-    nanoseconds, rows, said = unpack(data, _TRACK)
+    size = config.dimensions
+    nanoseconds, rows, said = unpack(data, _track_type(size))
     _require(said, ("leaders",))
     _require_ordered_ids(rows, config)
-    both = []
-    for prefix in ("", "forecast_"):
-        table = np.column_stack([rows[prefix + name] for name in _ESTIMATE])
-        xx, xy, yy = table[:, 4:].T
-        if not ((np.abs(table) < 1e100).all() and ((xx > 0) & (xx * yy > xy * xy)).all()):
-            raise ValueError("a track is not finite, or its covariance is not positive")
-        covariance = table[:, [4, 5, 5, 6]].reshape(-1, 2, 2)
-        both.append(
-            Estimates(
-                rows["target"].astype(np.intp),
-                rows["started"] > 0,
-                table[:, :2],
-                covariance,
-                table[:, 2:4],
-            )
-        )
+    track, started, names = (
+        rows["target"].astype(np.intp),
+        rows["started"] > 0,
+        state_names(size, "position_"),
+    )
+    estimate, forecast = (
+        read_state(track, started, np.column_stack([rows[prefix + name] for name in names]), size)
+        for prefix in _PREFIXES
+    )
     leaders = _indices(said["leaders"], config.num_leaders)
-    return Tracks(step_of(nanoseconds, config), both[0], both[1], leaders)
+    classes = read_classes(said)
+    return Tracks(step_of(nanoseconds, config), estimate, forecast, leaders, classes=classes)
 
 
 def _unpack_measurements(data: bytes) -> tuple[int, np.ndarray, dict[str, str]]:
@@ -218,6 +192,9 @@ def _unpack_measurements(data: bytes) -> tuple[int, np.ndarray, dict[str, str]]:
 
 def _screened(rows: np.ndarray, expected: np.ndarray, config: Config) -> np.ndarray:
     """A message with nothing good in it is refused, lest it take the place of the real one."""
+    if np.count_nonzero(rows["kind"] >= CLASS):
+        most = np.select((rows["kind"] == CLASS, rows["kind"] == SCORE), (MAX_CLASSES - 1, 1), -1)
+        expected = expected & ((most < 0) | ((rows["value"] >= 0) & (rows["value"] <= most)))
     good = usable(rows, None if config.associates else config.num_targets, expected)
     if len(rows) and not len(good):
         raise ValueError("no measurement in it is usable")

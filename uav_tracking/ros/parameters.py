@@ -66,7 +66,7 @@ def _prepared(
 
 
 def require_live_size(config: Config) -> None:
-    if config.coordination == "radio" and config.num_uavs > (most := LIVE_LIMITS["num_leaders"]):
+    if config.coordination == "radio" and config.num_leaders > (most := LIVE_LIMITS["num_leaders"]):
         raise InputError(f"a live swarm takes up to {most} UAVs under coordination radio")
     for name, limit in LIVE_LIMITS.items():
         if getattr(config, name) > limit:

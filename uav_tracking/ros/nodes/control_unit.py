@@ -18,7 +18,7 @@ from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
 from uav_tracking.ros.nodes.radio import listen_to_packets
 from uav_tracking.scoring.metrics import score
-from uav_tracking.simulation.source import briefing
+from uav_tracking.simulation.source import RunInfo, briefing
 from uav_tracking.tracking.tracks import Uplink
 
 
@@ -30,6 +30,8 @@ class ControlUnitNode(LockstepNode):
         self._ground: Ground | None = None
         self._channel, self._world_due = Channel(config), 0.0
         self._key = read_key(True) if config.link_signed else None
+        self._classed = False
+        """Whether `objects` has a class. Once it has, its fields stay the same."""
         observers = (topics.RECORDER, topics.VISUALIZER)
         self._tracks = self.advertise(
             PointCloud2, topics.TRACKS, (topics.WORLD, *leaders, *observers)
@@ -65,12 +67,19 @@ class ControlUnitNode(LockstepNode):
             if not math.isnan(value := getattr(result, name)):
                 publisher.publish(Float64(data=value))
         stamp = max(self.world.origin + wire.stamp(due.step, self.config), 0)
-        self._objects.publish(objects_cloud(stamp, tracks.estimate, self.config.target_height))
+        self._classed |= bool(tracks.classes)
+        classes = tracks.classes if self._classed else None
+        self._objects.publish(
+            objects_cloud(stamp, tracks.estimate, self.config.target_height, classes)
+        )
         if self.config.associates:
             self._last_seen.publish(last_seen_cloud(tracks, self.config))
         self._tracks.publish(wire.tracks_cloud(tracks, self.config))
         self.note_silent(self.barrier.silent)
         self.hear_world(self.world)
+
+    def introduce(self, run_info: RunInfo) -> None:
+        self._classed |= bool(run_info.classes)
 
     def hear_world(self, status: WorldStatus) -> None:
         super().hear_world(status)

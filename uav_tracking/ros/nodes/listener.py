@@ -29,7 +29,7 @@ class Listener(SwarmNode):
         raise NotImplementedError
 
     def update(self, run_info: RunInfo) -> None:
-        """The run goes on from a new start: outside sensors have shown their clock."""
+        """The same run goes on: outside sensors have shown their clock, origin or a new class."""
 
     def introduce(self, run_info: RunInfo) -> None:
         if self.run_info and run_info.config.sensors and run_info.config == self.run_info.config:

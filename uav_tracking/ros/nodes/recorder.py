@@ -47,6 +47,8 @@ class RecorderNode(Listener):
 
     def update(self, run_info: RunInfo) -> None:
         self._unwritten_config = serialize_message(String(data=wire.run_info_to_text(run_info)))
+        if self._bag:  # No message may follow, and the last step may need its classes.
+            self._write_config()
 
     def subscribe(self, run_info: RunInfo) -> list[Subscription]:
         self.update(run_info)
@@ -82,9 +84,7 @@ class RecorderNode(Listener):
                 if self._bag:
                     self._write(topic, kind, data)
                 return
-            if self._unwritten_config:
-                first, self._unwritten_config = self._unwritten_config, None
-                self._write(topics.CONFIG, String, first)
+            self._write_config()
             self._write(topic, kind, data)
             step = None
             if topic == topics.TARGETS:
@@ -93,6 +93,11 @@ class RecorderNode(Listener):
             self.heard(step)
 
         return self.listen(kind, topic, bytes, write)
+
+    def _write_config(self) -> None:
+        if data := self._unwritten_config:
+            self._unwritten_config = None
+            self._write(topics.CONFIG, String, data)
 
     def _write(self, topic: str, kind: Any, data: bytes) -> None:
         self._bag = self._bag or BagWriter(self._folder)
