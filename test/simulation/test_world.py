@@ -9,7 +9,9 @@ from uav_tracking import simulate
 from uav_tracking.config.parameters import make_config
 from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED
 from uav_tracking.simulation.offline import steps_of
-from uav_tracking.simulation.source import Simulation
+from uav_tracking.simulation.source import Simulation, briefing
+
+EVERYTHING = "range,bearing,elevation,range_rate"
 
 
 def fly(**values):
@@ -80,3 +82,31 @@ def test_still_targets_take_turns_and_stand_for_the_stop_time():
     still = ~np.diff([truth.position for _, truth in steps], axis=0).any(axis=2)
     assert still.mean() == pytest.approx(0.3, abs=0.03) and still.any(axis=0).all()
     assert 0.1 * still.sum() / (still[:-1] & ~still[1:]).sum() == pytest.approx(2, rel=0.1)
+
+
+def test_flying_targets_keep_their_paths_from_above_and_a_band_of_heights():
+    world = {"area_width": 400, "area_length": 600, "target_height": 50, "target_speed": 20}
+    world |= {"heading_persistence": 0.9, "target_lifetime": 20, "measures": "bearing,elevation"}
+    flat, flying = (
+        np.array([truth.position for _, truth in fly(dimensions=size, num_uavs=1, **world)])
+        for size in (2, 3)
+    )
+    assert (flying[..., :2] == flat).all()
+    assert 25 <= flying[..., 2].min() < 30 and 70 < flying[..., 2].max() <= 75
+
+
+def test_the_first_estimate_has_the_first_heights():
+    config = make_config({"dimensions": 3, "target_height": 7, "initial_std": 1e-6})
+    truth = next(Simulation(config).truths())
+    assert briefing(config, 0).mean == pytest.approx(truth.position, abs=1e-4)
+
+
+def test_the_true_velocity_is_the_last_stride_also_after_a_wall():
+    steps = fly(dimensions=3, measures=EVERYTHING, heading_persistence=0.9, num_uavs=1)
+    stride = np.diff([truth.position for _, truth in steps], axis=0)
+    same = np.isclose(stride, [0.1 * truth.velocity for _, truth in steps[1:]])
+    assert same.mean(axis=(0, 1)).min() > 0.95  # The rest met a wall within the step.
+
+
+def test_an_origin_puts_the_simulation_on_the_earth():
+    assert Simulation(make_config({"origin": "46.5,8.25"})).run_info.origin == (46.5, 8.25)

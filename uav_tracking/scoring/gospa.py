@@ -33,7 +33,7 @@ class Gospa(NamedTuple):
 
 
 def gospa(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> Gospa:
-    """GOSPA with p = 2 and α = 2, between positions (n, 2) and (m, 2).
+    """GOSPA with p = 2 and α = 2, between positions (n, d) and (m, d).
 
     It is the least √(Σd² + ½c²(missed + false)) over all ways to pair them, where d is a pair's
     distance and c the cut-off. A pair at c or beyond is one missed and one false.
@@ -104,7 +104,8 @@ class Switches:
 
 def _squared_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
-        return (first[..., 0] - second[..., 0]) ** 2 + (first[..., 1] - second[..., 1]) ** 2
+        x, *others = ((first[..., i] - second[..., i]) ** 2 for i in range(first.shape[-1]))
+        return sum(others, x)
 
 
 def _match(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> np.ndarray:

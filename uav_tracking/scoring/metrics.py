@@ -81,10 +81,11 @@ class Score(NamedTuple):
 
 def score(estimate: Estimates, truth: Truth | None) -> Score:
     """With e a track's error and P its covariance, the means of |e|², eᵀP⁻¹e and tr P."""
-    started, covariance = estimate.started, estimate.covariance
-    trace = _mean((covariance[:, 0, 0] + covariance[:, 1, 1])[started])
+    started = estimate.started
+    trace = _mean(estimate.variance[started])
     if truth is None:
         return Score(math.nan, math.nan, trace, np.full(len(started), np.nan))
+    estimate, truth = _comparable(estimate, truth)
     known = ~np.isnan(truth.position[:, 0])
     if truth.cutoff:
         tracks, targets = started.nonzero()[0], known.nonzero()[0]
@@ -99,6 +100,15 @@ def score(estimate: Estimates, truth: Truth | None) -> Score:
     squared[targets] = (error * error).sum(axis=1)
     nees = mahalanobis_squared(error, estimate.covariance.take(tracks, 0))
     return Score(_mean(squared[targets]), _mean(nees), trace, squared, *matched)
+
+
+def _comparable(estimate: Estimates, truth: Truth) -> tuple[Estimates, Truth]:
+    """Both as seen from above, unless both have heights."""
+    if estimate.dimensions == truth.position.shape[1]:
+        return estimate, truth
+    mean, covariance = estimate.mean[:, :2], estimate.covariance[:, :2, :2]
+    planar = dataclasses.replace(estimate, mean=mean, covariance=covariance)
+    return planar, dataclasses.replace(truth, position=truth.position[:, :2])
 
 
 class Tally:
@@ -169,6 +179,7 @@ class Tally:
 
     def _switched(self, estimate: Estimates, truth: Truth) -> int:
         self._switches = self._switches or Switches(truth.cutoff)
+        estimate, truth = _comparable(estimate, truth)
         started, known = estimate.started, ~np.isnan(truth.position[:, 0])
         return self._switches.add(
             estimate.track[started],

@@ -88,6 +88,7 @@ class Simulation:
             tuple(f"uav_{index}" for index in range(config.num_uavs)),
             tuple(str(index) for index in range(config.num_targets)),
             (0.0, 0.0, config.area_width, config.area_length),
+            origin=(float(config.origin[0]), float(config.origin[1])) if config.origin else None,
         )
         self._flight, self._radar = Flight(config), Radar(config)
 
@@ -112,7 +113,7 @@ def outside_run(config: Config) -> RunInfo:
 def briefing(config: Config, step: int) -> Estimates:
     """What a node knows when it starts at `step`. Only the paper's scenario begins with tracks."""
     known = Estimates.unstarted(
-        0 if config.associates else config.num_targets, config.initial_std**2
+        0 if config.associates else config.num_targets, config.initial_std**2, config.dimensions
     )
     if step or not config.simulated or config.associates or config.link_rate:
         return known

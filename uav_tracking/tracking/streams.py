@@ -22,6 +22,7 @@ class Purpose(enum.IntEnum):
     BIRTH = 9
     CLUTTER = 10
     STOP = 11
+    CLIMB = 12
 
 
 def stream(seed: int, purpose: Purpose, node: int = 0, step: int = 0) -> np.random.Generator:
