@@ -99,8 +99,9 @@ def test_a_camera_sees_a_square_below_it_and_its_clutter_is_even_there():
 @pytest.mark.parametrize(
     ("world", "words"),
     [
-        ({"measures": "range_rate"}, "needs a range or an angle"),
-        ({"measures": "range,range_rate"}, "measure bearing too, or use uav_speed:=0"),
+        ({"measures": "range_rate", "uav_speed": 0}, "range_rate alone places no target"),
+        ({"measures": "range,range_rate"}, "bearing.*uav_speed"),
+        ({"measures": "bearing", "dimensions": 3}, "needs range or elevation"),
         ({"measures": DOPPLER, "dimensions": 3}, "measure bearing and elevation too"),
         ({"measures": "range", "labelled": False}, "needs bearing to start tracks"),
         ({"dimensions": 3, "labelled": False}, "needs bearing and elevation"),

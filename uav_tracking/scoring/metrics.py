@@ -104,7 +104,10 @@ def score(estimate: Estimates, truth: Truth | None) -> Score:
 
 def _comparable(estimate: Estimates, truth: Truth) -> tuple[Estimates, Truth]:
     """Both as seen from above, unless both have heights."""
-    if estimate.dimensions == truth.position.shape[1]:
+    x, last = truth.position[:, 0], truth.position[:, -1]
+    if estimate.dimensions == truth.position.shape[1] and (
+        estimate.dimensions == 2 or (np.isnan(x) == np.isnan(last)).all()
+    ):
         return estimate, truth
     mean, covariance = estimate.mean[:, :2], estimate.covariance[:, :2, :2]
     planar = dataclasses.replace(estimate, mean=mean, covariance=covariance)

@@ -15,6 +15,7 @@ class Pose(NamedTuple):
     x: float
     y: float
     yaw: float
+    z: float = 0.0  # Only a run in three dimensions gives it.
 
 
 def lanes(settings: WorldSettings) -> np.ndarray:
@@ -32,7 +33,8 @@ class Flight:
         flown = self._settings.uav_speed * self._settings.step_period * step
         along = (self._phases[uav] * 2 * length + flown) % (2 * length)
         yaw = np.pi / 2 if along < length else -np.pi / 2
-        return Pose(self._lanes[uav], length - abs(along - length), yaw)
+        z = self._settings.uav_altitude if self._settings.dimensions > 2 else 0.0
+        return Pose(self._lanes[uav], length - abs(along - length), yaw, z)
 
 
 def heard_by(leader: int, config: Config, alive: Collection[int]) -> np.ndarray:
@@ -42,6 +44,8 @@ def heard_by(leader: int, config: Config, alive: Collection[int]) -> np.ndarray:
     """
     if config.coordination == "joint":
         return np.ones(config.num_uavs, bool)
+    if config.coordination == "radio":
+        return np.arange(config.num_uavs) == leader
     own = acting_leaders(config, alive) == leader
     if config.coordination == "independent":
         return own

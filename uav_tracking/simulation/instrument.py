@@ -73,11 +73,12 @@ class Instrument:
         height = self._settings.uav_altitude - self._settings.target_height
         if ELEVATION in read or not height:
             return read.get(ELEVATION, (0 * read[BEARING][0], 0.0))
-        rows = np.zeros(len(read[RANGE][0]), MEASUREMENT)
-        rows["kind"], (rows["value"], rows["std"]), rows["height"] = RANGE, read[RANGE], height
+        rows, model = np.zeros(len(read[RANGE][0]), MEASUREMENT), self._settings.range_model
+        value, rows["std"] = read[RANGE]
+        least = self.kinds[RANGE].expand(0.0, 0.0, height)[0]
+        rows["kind"], rows["value"], rows["height"] = RANGE, np.maximum(value, least), height
         near, elevation, far = (
-            np.arctan2(-height, ground_distance(rows, self._settings.range_model, each))
-            for each in (-1, 0, 1)
+            np.arctan2(-height, ground_distance(rows, model, each)) for each in (-1, 0, 1)
         )
         return elevation, np.maximum(np.abs(near - elevation), np.abs(far - elevation))
 
@@ -107,11 +108,13 @@ def _measured_kinds(settings: WorldSettings) -> dict[int, Kind]:
     found = {code: known[code] for code in sorted(known) if known[code].name in wanted}
     in_space, is_level = settings.dimensions > 2, settings.uav_altitude == settings.target_height
     if not found.keys() - {RANGE_RATE}:
-        raise InputError("measures needs a range or an angle, such as range,bearing")
+        raise InputError("measures range_rate alone places no target: add range or bearing")
     has_sight = BEARING in found and (ELEVATION in found or not in_space)
-    if settings.associates and not has_sight and (in_space or not found.keys() >= {EAST, NORTH}):
+    if in_space and not found.keys() & {RANGE, ELEVATION}:
+        raise InputError("dimensions 3 needs range or elevation in measures, to give a height")
+    if not (settings.labelled or has_sight or (not in_space and found.keys() >= {EAST, NORTH})):
         needed = "bearing and elevation, in three dimensions," if in_space else "bearing"
-        raise InputError(f"measures needs {needed} to start tracks of unnamed or new targets")
+        raise InputError(f"measures needs {needed} to start tracks of unnamed targets")
     has_sight &= is_level or ELEVATION in found or RANGE in found
     if RANGE_RATE in found and settings.uav_speed and not has_sight:
         needed = "bearing and elevation" if in_space or BEARING in found else "bearing"

@@ -88,7 +88,7 @@ class Simulation:
             tuple(f"uav_{index}" for index in range(config.num_uavs)),
             tuple(str(index) for index in range(config.num_targets)),
             (0.0, 0.0, config.area_width, config.area_length),
-            origin=(float(config.origin[0]), float(config.origin[1])) if config.origin else None,
+            origin=config.datum,
         )
         self._flight, self._radar = Flight(config), Radar(config)
 
@@ -97,8 +97,8 @@ class Simulation:
         return itertools.islice(wandering(config, config.cutoff), config.steps or None)
 
     def pose(self, uav: int, step: int) -> Pose:
-        x, y, yaw = self._flight.pose(uav, step)
-        return Pose(self.run_info.bounds[0] + x, self.run_info.bounds[1] + y, yaw)
+        x, y, yaw, z = self._flight.pose(uav, step)
+        return Pose(self.run_info.bounds[0] + x, self.run_info.bounds[1] + y, yaw, z)
 
     def scans(self, uavs: Sequence[int], truth: Truth) -> list[np.ndarray]:
         return self._radar.scans({uav: self.pose(uav, truth.step) for uav in uavs}, truth)
