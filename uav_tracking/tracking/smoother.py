@@ -1,8 +1,9 @@
 """The most likely paths of all targets at once, given a whole sample of readings.
 
-A path is a chain of knots, each with x, y, vx and vy. Only neighbouring knots are coupled, so the
-information matrix is banded, and one Cholesky factor gives the paths, their covariances and the
-likelihood in a few milliseconds. A filter would take a second for the same readings.
+A path is a chain of knots, each with a position and then a velocity. Only neighbouring knots are
+coupled, so the information matrix is banded, and one Cholesky factor gives the paths, their
+covariances and the likelihood in a few milliseconds. A filter would take a second for the same
+readings.
 """
 
 import dataclasses
@@ -11,21 +12,20 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse import csr_matrix
 
+from uav_tracking.models.kinds import linearize
 from uav_tracking.models.motion import Mode, discretized
-
-_BLOCK = np.arange(4)
 
 
 @dataclasses.dataclass(frozen=True)
 class PathPrior:
     """Each knot's state is `transition` times that of the knot before, plus noise."""
 
-    transition: np.ndarray  # (knots, 4, 4)
-    precision: np.ndarray  # (knots, 4, 4), of the noise
+    transition: np.ndarray  # (knots, size, size)
+    precision: np.ndarray  # (knots, size, size), of the noise
     log_determinant: float  # Of all the precisions.
 
     def surprise(self, state: np.ndarray) -> np.ndarray:
-        """(knots, 4) the noise that `state` (knots, 4) implies."""
+        """(knots, size) the noise that `state` (knots, size) implies."""
         return state - _times(self.transition, np.roll(state, 1, axis=0))
 
     def energy(self, state: np.ndarray) -> np.ndarray:
@@ -34,7 +34,9 @@ class PathPrior:
         return (surprise * _times(self.precision, surprise)).sum(axis=1)
 
 
-def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float) -> PathPrior:
+def motion_prior(
+    gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float, dimensions: int = 2
+) -> PathPrior:
     """Velocity as an Ornstein-Uhlenbeck process with `variance` s² (knots,) and time `memory` τ.
 
     A short memory makes a random walk, a long one constant velocity, and s = 0 a still target.
@@ -42,14 +44,16 @@ def motion_prior(gap: np.ndarray, variance: np.ndarray, memory: float, jitter: f
     in m, keeps the noise invertible.
     """
     first = np.isinf(gap)
-    transition, noise = discretized(fading(variance, memory), np.where(first, 1e3 * memory, gap), 2)
-    pp, pv, vv = noise[:, 0, 0] + jitter**2, noise[:, 0, 2] * ~first, noise[:, 2, 2]
+    lapse = np.where(first, 1e3 * memory, gap)
+    transition, noise = discretized(fading(variance, memory), lapse, dimensions)
+    pp, pv, vv = noise[:, 0, 0] + jitter**2, noise[:, 0, dimensions] * ~first, noise[:, -1, -1]
     determinant, precision = pp * vv - pv**2, np.zeros_like(noise)
-    for p, v in ((0, 2), (1, 3)):
+    for p, v in enumerate(range(dimensions, 2 * dimensions)):
         precision[:, p, p], precision[:, v, v] = vv / determinant * ~first, pp / determinant
         precision[:, p, v] = precision[:, v, p] = -pv / determinant
     transition[first] = 0
-    return PathPrior(transition, precision, -2 * np.log(np.where(first, vv, determinant)).sum())
+    of_each_axis = -np.log(np.where(first, vv, determinant)).sum()
+    return PathPrior(transition, precision, dimensions * of_each_axis)
 
 
 def fading(variance: np.ndarray | float, memory: float) -> Mode:
@@ -57,10 +61,23 @@ def fading(variance: np.ndarray | float, memory: float) -> Mode:
     return Mode(2 * variance / memory, memory)
 
 
+def about(rows: np.ndarray, state: np.ndarray, range_model: str) -> tuple[np.ndarray, np.ndarray]:
+    """The innovation and gradient (m, size) of readings of any kind, each about its own `state`.
+
+    A reading is taken `time_offset` after its state.
+    """
+    (position, velocity), offset = np.hsplit(state, 2), rows["time_offset"][:, None]
+    model = linearize(rows, position + velocity * offset, range_model, velocity=velocity)
+    of_velocity = model.gradient.T * offset
+    if model.velocity_gradient is not None:
+        of_velocity += model.velocity_gradient.T
+    return model.innovation, np.hstack((model.gradient.T, of_velocity))
+
+
 class Smoother:
     """The linear problem about one guess of the paths.
 
-    Reading i has `gradient[i]` (4,) with respect to the state of `knot[i]`, and the inverse
+    Reading i has `gradient[i]` (size,) with respect to the state of `knot[i]`, and the inverse
     variance `weight[i]`.
     """
 
@@ -68,30 +85,33 @@ class Smoother:
         self, prior: PathPrior, knot: np.ndarray, gradient: np.ndarray, weight: np.ndarray
     ) -> None:
         self._prior, self._knot, self._gradient, self._weight = prior, knot, gradient, weight
-        count, columns = len(prior.transition), 4 * knot[:, None] + _BLOCK
+        count, size = prior.transition.shape[:2]
+        columns = size * knot[:, None] + np.arange(size)
         self._jacobian = csr_matrix(
-            (gradient.ravel(), columns.ravel(), 4 * np.arange(len(knot) + 1)),
-            (len(knot), 4 * count),
+            (gradient.ravel(), columns.ravel(), size * np.arange(len(knot) + 1)),
+            (len(knot), size * count),
         )
         # Each knot's columns of the matrix: its own block, and under it the next knot's.
-        blocks, coupling = np.zeros((count, 11, 4)), prior.precision[1:] @ prior.transition[1:]
-        blocks[:, :4] = prior.precision
-        blocks[:-1, :4] += prior.transition[1:].swapaxes(1, 2) @ coupling
-        blocks[:-1, 4:8] = -coupling
-        for i, j in zip(*np.tril_indices(4), strict=True):
+        blocks = np.zeros((count, 3 * size - 1, size))
+        coupling = prior.precision[1:] @ prior.transition[1:]
+        blocks[:, :size] = prior.precision
+        blocks[:-1, :size] += prior.transition[1:].swapaxes(1, 2) @ coupling
+        blocks[:-1, size : 2 * size] = -coupling
+        for i, j in zip(*np.tril_indices(size), strict=True):
             blocks[:, i, j] += np.bincount(knot, weight * gradient[:, i] * gradient[:, j], count)
-        band = np.stack([blocks[:, j : j + 8, j] for j in _BLOCK], axis=1).reshape(-1, 8)
+        band = np.stack([blocks[:, j : j + 2 * size, j] for j in range(size)], axis=1)
+        band = band.reshape(-1, 2 * size)
         # Readings may leave a direction wholly open, as one range does.
         band[:, 0] += 1e-13 * band[:, 0] + 1e-30
         self._factor = cholesky_banded(band.T, lower=True, check_finite=False)
         self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
 
     def shift(self, state: np.ndarray, innovation: np.ndarray) -> np.ndarray:
-        """(knots, 4) the Gauss-Newton step from `state`, at which readings have `innovation`."""
+        """(knots, size) the Gauss-Newton step from `state`, at which readings have `innovation`."""
         pull = _times(self._prior.precision, self._prior.surprise(state))
         pull[:-1] -= _times(self._prior.transition[1:].swapaxes(1, 2), pull[1:])
         force = self._jacobian.T @ (self._weight * innovation) - pull.ravel()
-        return self._solve(force).reshape(-1, 4)
+        return self._solve(force).reshape(state.shape)
 
     def effect(self, shift: np.ndarray) -> np.ndarray:
         """(readings,) how a shift of the paths changes what each should read."""
@@ -103,24 +123,30 @@ class Smoother:
         return changes - self._jacobian @ self._solve(force)
 
     def variance(self) -> np.ndarray:
-        """(readings,) gᵀPg: how unsure the paths leave what each should read.
+        """(readings,) gᵀPg: how unsure the paths leave what each should read."""
+        covariance = self.covariance()[self._knot]
+        return np.maximum((self._gradient * _times(covariance, self._gradient)).sum(axis=1), 0)
+
+    def covariance(self) -> np.ndarray:
+        """(knots, size, size) of each knot's state.
 
         With Dₖ on the factor's diagonal and Cₖ under it, Pₖ = Dₖ⁻ᵀ (I + Cₖᵀ Pₖ₊₁ Cₖ) Dₖ⁻¹.
         """
-        band = self._factor.T.reshape(-1, 4, 8)
-        upper = np.zeros((4, 11, len(band)))  # Each knot's [Dᵀ Cᵀ], with the knots last.
-        for j in _BLOCK:
-            upper[j, j : j + 8] = band[:, j].T
-        solved = np.concatenate((np.eye(4)[..., None].repeat(len(band), 2), upper[:, 4:8]), axis=1)
-        for i in _BLOCK[::-1]:
-            for j in _BLOCK[i + 1 :]:
+        count, size = self._prior.transition.shape[:2]
+        band = self._factor.T.reshape(count, size, 2 * size)
+        upper = np.zeros((size, 3 * size - 1, count))  # Each knot's [Dᵀ Cᵀ], with the knots last.
+        for j in range(size):
+            upper[j, j : j + 2 * size] = band[:, j].T
+        identity = np.eye(size)[..., None].repeat(count, 2)
+        solved = np.concatenate((identity, upper[:, size : 2 * size]), axis=1)
+        for i in reversed(range(size)):
+            for j in range(i + 1, size):
                 solved[i] -= upper[i, j] * solved[j]
             solved[i] /= upper[i, i]
         root, gain = (
             np.ascontiguousarray(part.transpose(2, 0, 1)) for part in np.hsplit(solved, 2)
         )
-        covariance = _backwards(root @ _transposed(root), gain)[self._knot]
-        return np.maximum((self._gradient * _times(covariance, self._gradient)).sum(axis=1), 0)
+        return _backwards(root @ _transposed(root), gain)
 
     def _solve(self, force: np.ndarray) -> np.ndarray:
         return cho_solve_banded((self._factor, True), force, check_finite=False)
@@ -132,7 +158,7 @@ def _backwards(own: np.ndarray, gain: np.ndarray) -> np.ndarray:
     if count == 1:
         return own
     if count % 2:
-        own, gain = (np.concatenate((part, np.zeros((1, 4, 4)))) for part in (own, gain))
+        own, gain = (np.concatenate((part, 0 * part[:1])) for part in (own, gain))
     even, odd = gain[::2], gain[1::2]
     result = own.copy()
     result[::2] = _backwards(own[::2] + even @ own[1::2] @ _transposed(even), even @ odd)
