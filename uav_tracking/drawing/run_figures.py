@@ -1,6 +1,6 @@
 """The figures of `analyze` and `replay`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,11 @@ from uav_tracking.drawing.style import (
     save_figure,
 )
 from uav_tracking.drawing.traffic import NO_NAME, Traffic
+from uav_tracking.models.kinds import KINDS
+from uav_tracking.models.measurements import BEARING, RANGE
 from uav_tracking.results import Row
 from uav_tracking.scoring.history import Curves, History
+from uav_tracking.simulation.source import RunInfo
 
 MAX_LINKS = 4
 
@@ -62,20 +65,21 @@ def draw_analysis(history: History, mse: np.ndarray, traffic: Traffic, out: Path
 def _draw_errors(
     curves: Curves, changes: Sequence[tuple[float, str]], config: Config, path: Path
 ) -> None:
-    figure, grid = new_figure(3, 1, size=(8, 7), sharex=True)
-    names = (_mse_name(config), "NEES", "covariance trace (m²)")
-    shown = (curves.mse, curves.nees, curves.covariance_trace)
-    for axes, name, curve in zip(grid[:, 0], names, shown, strict=True):
+    """A panel for each figure that is known. Without a truth that is only the covariance."""
+    every = {_mse_name(config): curves.mse, "NEES": curves.nees}
+    every["covariance trace (m²)"] = curves.covariance_trace
+    if not (shown := {name: curve for name, curve in every.items() if not np.isnan(curve).all()}):
+        return
+    figure, grid = new_figure(len(shown), 1, size=(8, 1.6 + 1.8 * len(shown)), sharex=True)
+    for axes, (name, curve) in zip(grid[:, 0], shown.items(), strict=True):
         axes.plot(curves.place * config.step_period, curve, color=BLUE, linewidth=1)
         axes.set_ylabel(name)
-        if np.isnan(curve).all():
-            axes.text(0.5, 0.5, "no truth", transform=axes.transAxes, ha="center")
-            axes.set_yticks([])
-        elif name == "NEES":
-            axes.axhline(2, color="black", linewidth=0.8, linestyle="--", label="ideal: 2")
+        if name == "NEES":
+            ideal = config.dimensions
+            axes.axhline(ideal, color="black", lw=0.8, linestyle="--", label=f"ideal: {ideal}")
             axes.legend(loc="upper right", frameon=False)
         log_scale(axes)
-        mark_changes(axes, changes, named=name == names[0])
+        mark_changes(axes, changes, named=axes is grid[0, 0])
     grid[-1, 0].set_xlabel("time (s)")
     if len(changes) == 1:
         grid[0, 0].set_title(literal(changes[0][1]))
@@ -86,6 +90,8 @@ def _draw_links(traffic: Traffic, path: Path) -> None:
     """Where no measurement was allowed or sent, as under `fused`, it shows only the bytes."""
     config = traffic.run_info.config
     links = [link.columns() for link in traffic.links[:MAX_LINKS]]
+    if not any(link.size for link in links):
+        return
     columns = 1 + any(link[1:3].any() for link in links)
     size = (4 + 3 * columns, 1 + 2 * len(links))
     figure, grid = new_figure(len(links), columns, size, sharex=True, sharey="col")
@@ -105,30 +111,35 @@ def _draw_links(traffic: Traffic, path: Path) -> None:
     save_figure(figure, path)
 
 
+def sent_kinds(traffic: Traffic) -> dict[int, str]:
+    """The plural of each kind that was sent, by its code. Ranges and bearings are always there."""
+    codes = sorted({RANGE, BEARING, *traffic.selected.any(axis=(0, 1)).nonzero()[0].tolist()})
+    return {code: f"{KINDS[code].name}s" for code in codes}
+
+
 def _draw_targets(traffic: Traffic, mse: np.ndarray, path: Path) -> None:
-    """Each target's error, and beside it what each sensor had sent, if any measurement was."""
-    run_info = traffic.run_info
-    alike = traffic.subjects == run_info.targets
-    panels = 1 + bool(traffic.selected.any()) * (1 if traffic.subjects == (NO_NAME,) else 2)
+    """Each target's error if it is known, and what each sensor had sent, if anything was."""
+    run_info, scored = traffic.run_info, not np.isnan(mse).all()
+    sent = {
+        name.replace("_", " "): counts
+        for code, name in sent_kinds(traffic).items()
+        if (counts := traffic.selected[:, :, code]).any()
+    }
+    by_sensor = traffic.subjects == (NO_NAME,)
+    if not (panels := scored + (bool(sent) if by_sensor else len(sent))):
+        return
     size = (3 + 3 * panels, max(5.5, 1 + 0.16 * len(mse) * (len(mse) <= MAX_LABELS)))
-    figure, ((errors, *others),) = new_figure(1, panels, size, sharey=alike)
-    errors.plot(mse, np.arange(len(mse)), "o", color=BLUE, markersize=5 if len(mse) < 100 else 1.5)
-    first = " of the first step" * bool(run_info.config.target_lifetime)
-    errors.set(title=f"Error of each target{first}", ylabel="target")
-    errors.set_xlabel("no truth" if np.isnan(mse).all() else _mse_name(run_info.config))
-    if (mse > 0).any() and np.nanmax(mse) > 30 * np.nanmin(mse):
-        errors.set_xscale("log")
-    else:
-        errors.set_xlim(left=0)
-        errors.locator_params("x", nbins=4)
-    _name_ticks(errors, "y", run_info.targets)
-    if len(others) == 1:
-        _draw_sent_by_sensor(others[0], traffic.selected[:, 0])
-    elif others:
+    figure, (row,) = new_figure(1, panels, size, sharey=traffic.subjects == run_info.targets)
+    if scored:
+        _draw_error_by_target(row[0], mse, run_info)
+    others = list(row[scored:])
+    if sent and by_sensor:
+        _draw_sent_by_sensor(others[0], sent)
+    elif sent:
         look = {"aspect": "auto", "cmap": "cividis", "vmin": 0, "vmax": traffic.selected.max()}
-        for kind, (axes, name) in enumerate(zip(others, ("Ranges", "Bearings"), strict=True)):
-            image = axes.imshow(traffic.selected[:, :, kind].T, **look)
-            axes.set_title(f"{name} sent")
+        for axes, (name, counts) in zip(others, sent.items(), strict=True):
+            image = axes.imshow(counts.T, **look)
+            axes.set_title(f"{name.capitalize()} sent")
             axes.grid(False)
             _name_ticks(axes, "y", traffic.subjects)
         figure.colorbar(image, ax=others, label="measurements")
@@ -138,10 +149,26 @@ def _draw_targets(traffic: Traffic, mse: np.ndarray, path: Path) -> None:
     save_figure(figure, path)
 
 
-def _draw_sent_by_sensor(axes: Axes, counts: np.ndarray) -> None:
-    sensors, (ranges, bearings) = np.arange(len(counts)), counts.T
-    axes.bar(sensors, ranges, color=LAYERS["ranges"].colour, label="ranges")
-    axes.bar(sensors, bearings, bottom=ranges, color=LAYERS["bearings"].colour, label="bearings")
+def _draw_error_by_target(axes: Axes, mse: np.ndarray, run_info: RunInfo) -> None:
+    axes.plot(mse, np.arange(len(mse)), "o", color=BLUE, markersize=5 if len(mse) < 100 else 1.5)
+    first = " of the first step" * bool(run_info.config.target_lifetime)
+    axes.set(title=f"Error of each target{first}", xlabel=_mse_name(run_info.config))
+    axes.set_ylabel("target")
+    if (mse > 0).any() and np.nanmax(mse) > 30 * np.nanmin(mse):
+        axes.set_xscale("log")
+    else:
+        axes.set_xlim(left=0)
+        axes.locator_params("x", nbins=4)
+    _name_ticks(axes, "y", run_info.targets)
+
+
+def _draw_sent_by_sensor(axes: Axes, sent: Mapping[str, np.ndarray]) -> None:
+    """`sent` has, for each kind, counts (sensors, 1)."""
+    below = np.zeros(len(next(iter(sent.values()))))
+    for name, counts in sent.items():
+        colour = LAYERS[name].colour if name in LAYERS else None
+        axes.bar(np.arange(len(below)), counts[:, 0], bottom=below, color=colour, label=name)
+        below = below + counts[:, 0]
     axes.set(title="Measurements sent", ylabel="measurements")
     legend_beside(axes)
 

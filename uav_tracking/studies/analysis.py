@@ -1,7 +1,6 @@
 """What happened in a recorded run. The bag is streamed, so its length costs no memory."""
 
 import contextlib
-import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -104,27 +103,30 @@ def _uplink_rows(step: Step) -> Iterator[Row]:
 
 
 def _save(recording: Recording, run: Outputs, traffic: Traffic, out: Path, animate: bool) -> None:
-    from uav_tracking.drawing.run_figures import draw_analysis
+    from uav_tracking.drawing.run_figures import draw_analysis, sent_kinds
     from uav_tracking.drawing.scene_figure import save_animation
     from uav_tracking.drawing.trajectories_figure import draw_trajectories
 
     run_info, sent, errors = recording.run_info, traffic.selected, run.tally.mse_by_target()
-    totals = sent.sum(axis=0) if run_info.config.labelled else itertools.repeat((None, None))
-    write_table(
-        out / "targets.csv",
-        (
-            {"target": name, "mse": mse, "ranges_sent": counts[0], "bearings_sent": counts[1]}
-            for name, mse, counts in zip(run_info.targets, errors, totals, strict=False)
-        ),
-    )
-    write_table(
-        out / "selected.csv",
-        (
+    titles = {code: f"{kind}_sent" for code, kind in sent_kinds(traffic).items()}
+    totals = sent.sum(axis=0) if run_info.config.labelled else None
+    if not np.isnan(errors).all() or (totals is not None and totals[: len(run_info.targets)].any()):
+        rows = (
+            {"target": name, "mse": errors[target]}
+            | {
+                title: totals[target, code] if totals is not None else None
+                for code, title in titles.items()
+            }
+            for target, name in enumerate(run_info.targets)
+        )
+        write_table(out / "targets.csv", rows)
+    if sent.any():
+        rows = (
             {"sensor": run_info.sensors[uav], "target": traffic.subjects[target]}
-            | dict(zip(("ranges_sent", "bearings_sent"), sent[uav, target], strict=True))
+            | {title: sent[uav, target, code] for code, title in titles.items()}
             for uav, target in np.argwhere(sent.any(axis=2))
-        ),
-    )
+        )
+        write_table(out / "selected.csv", rows)
     draw_analysis(run.history, errors, traffic, out)
     draw_trajectories({"Tracks": (run.trajectories, run.scenes)}, out / "trajectories.png")
     if animate:
