@@ -9,8 +9,8 @@ import numpy as np
 from uav_tracking.drawing.chart import Picture, chart_of
 from uav_tracking.drawing.scene import SceneBuilder
 from uav_tracking.drawing.trajectories import Trajectories
-from uav_tracking.logs.tracks_file import TracksFile, table
-from uav_tracking.results import write_table
+from uav_tracking.logs.tracks_file import TracksFile, table, with_classes
+from uav_tracking.results import Warn, cell, csv_text, write_text
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, Tally
 from uav_tracking.simulation.flight import Pose
@@ -46,7 +46,8 @@ class Outputs:
         info, latest = self.scenes.run_info, self.scenes.latest
         seen = latest.tracks.last_seen if latest else NONE_SEEN
         times = np.array([info.time_of(step) for step in seen.step.tolist()])
-        return table(times, "track", info.names_of(seen.track), seen.position, info.origin)
+        rows = table(times, "track", info.names_of(seen.track), seen.position, info.origin)
+        return with_classes(rows, seen.track, latest.tracks.classes if latest else {}, info.classes)
 
     def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
         chart = chart_of(self.history, self.run_info.config)
@@ -54,8 +55,11 @@ class Outputs:
 
 
 @contextlib.contextmanager
-def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
-    """The sinks of every command, which write to the folder `out`. Several runs may share them."""
+def open_sinks(out: Path | None, warn: Warn | None = None) -> Iterator[Sequence[Sink]]:
+    """The sinks of every command, which write to the folder `out`. Several runs may share them.
+
+    Given `warn`, a file that cannot be written is named there, and the run goes on.
+    """
     if out is None:
         yield ()
         return
@@ -66,7 +70,7 @@ def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
         tracks.add(run.run_info, outcome.tracks, labels[run])
         run.trajectories.add(run.run_info, outcome)
 
-    with TracksFile(out) as tracks:
+    with TracksFile(out, warn) as tracks:
         try:
             yield (save,)
         finally:
@@ -75,4 +79,6 @@ def open_sinks(out: Path | None) -> Iterator[Sequence[Sink]]:
                 for run, label in labels.items()
                 for row in run.last_seen()
             ]:
-                write_table(out / "last_seen.csv", rows)
+                titles = list(max(rows, key=len))
+                cells = ([cell(row.get(title)) for title in titles] for row in rows)
+                write_text(out / "last_seen.csv", [csv_text((titles, *cells))], warn)

@@ -2,6 +2,8 @@
 
 import contextlib
 import csv
+import functools
+import io
 import json
 import math
 import re
@@ -15,6 +17,7 @@ from uav_tracking.errors import InputError
 
 FORMAT = 1
 Row = dict[str, Any]
+Warn = Callable[[str], None]
 
 
 def summary(config: Mapping[str, Any], results: list[Row], **extra: Any) -> Row:
@@ -43,11 +46,87 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"cannot create {folder}: {error.strerror}") from None
 
 
+class GrowingFile(contextlib.AbstractContextManager):
+    """A new file that other programs may follow. Each write is whole, or leaves no trace.
+
+    A write that fails, as on a full disk, raises InputError. Given `warn`, it is only told there,
+    once for each cause, and later writes are tried as usual.
+    """
+
+    def __init__(self, path: Path, warn: Warn | None = None) -> None:
+        make_folder(path.parent)
+        self.path, self._warn = path, functools.cache(warn) if warn else None
+        try:
+            self._file = path.open("xb", buffering=0)
+        except FileExistsError:
+            raise InputError(f"another run is writing {path}: name a new folder") from None
+        except OSError as error:
+            raise InputError(f"cannot create {path}: {error.strerror}") from None
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def write(self, data: bytes) -> None:
+        with writing(self.path, self._warn):
+            size, left = self._file.tell(), memoryview(data)
+            try:
+                while left:
+                    left = left[self._file.write(left) :]
+            except OSError:
+                self._file.truncate(self._file.seek(size))
+                raise
+
+    def rewrite(self, parts: Iterable[bytes]) -> bool:
+        """Whether `parts`, which may be read from the file itself, have taken its place."""
+        with writing(self.path, self._warn):
+            with _draft_of(self.path) as draft, draft.open("wb") as file:
+                file.writelines(parts)
+            self._file.close()
+            self._file = self.path.open("ab", buffering=0)
+            return True
+        return False
+
+
+@contextlib.contextmanager
+def writing(path: Path, warn: Warn | None = None) -> Iterator[None]:
+    """Name `path` if the block cannot write it: to `warn`, or else in an InputError."""
+    try:
+        yield
+    except OSError as error:
+        problem = f"cannot write {path}: {error.strerror}"
+        if not warn:
+            raise InputError(problem) from None
+        warn(f"{problem}; going on without it")
+
+
+@contextlib.contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    """A file that replaces `path` if the block succeeds."""
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, parts: Iterable[str], warn: Warn | None = None) -> None:
+    """The whole file, or none."""
+    with writing(path, warn), _draft_of(path) as draft, draft.open("wb") as file:
+        file.writelines(part.encode() for part in parts)
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Text in the `rows` must have been through `cell`."""
+    csv.writer(text := io.StringIO()).writerows(rows)
+    return text.getvalue()
+
+
 def write_summary(folder: Path, report: Row) -> None:
     """Write summary.json, and its results again as results.csv."""
     make_folder(folder)
     write_table(folder / "results.csv", report["results"])
-    (folder / "summary.json").write_text(to_json(report) + "\n", encoding="utf-8")
+    write_text(folder / "summary.json", (to_json(report), "\n"))
 
 
 def write_config(path: Path, values: Mapping[str, Any]) -> None:
@@ -57,7 +136,7 @@ def write_config(path: Path, values: Mapping[str, Any]) -> None:
         for name, value in values.items()
         if name not in ("detections", "truth") and value != ()
     ]
-    path.write_text("".join(("/**:\n  ros__parameters:\n", *lines)), encoding="utf-8")
+    write_text(path, ("/**:\n  ros__parameters:\n", *lines))
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -69,7 +148,7 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
 @contextlib.contextmanager
 def open_table(path: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     """A function that writes one row of CSV. The first row's keys are the columns."""
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         columns: list[str] = []
 

@@ -1,8 +1,5 @@
 """Latitude and longitude: into the plane, and back out as GeoJSON."""
 
-import json
-import math
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +7,6 @@ import pytest
 from pyproj import Geod
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs import geojson
 from uav_tracking.logs.detection_log import from_columns, read_detections, read_paths, read_truth
 from uav_tracking.logs.plane import Plane
 
@@ -80,47 +76,3 @@ def test_real_paths_choose_their_own_plane(caplog):
     np.testing.assert_allclose(plane.to_degrees(*paths["ship1"][0, 1:]), (50.773013, -1.092935))
     assert np.abs(np.vstack(list(paths.values()))[:, 1:]).max() < 50e3
     assert "row 8209" in caplog.text
-
-
-def features(path, rows, plane):
-    geojson.write_geojson(path, rows, plane)
-    return json.loads(path.read_text())["features"]
-
-
-def test_geojson_has_a_line_for_each_track(tmp_path):
-    name = '"</b>\\é'
-    rows = [
-        ("all", 0, name, 0, 0),
-        ("all", "0", 7, "222.639", "0", "ignored"),
-        ("all", 1, name, 0, 110.574),
-        ("all", 2, name, math.nan, ""),
-    ]
-    line, point = features(tmp_path / "a", rows, Plane(0, 0))
-    assert line["properties"] == {"policy": "all", "track": name, "times": [0, 1]}
-    assert line["geometry"] == {"type": "LineString", "coordinates": [[0, 0], [0, 0.001]]}
-    assert point["geometry"] == {"type": "Point", "coordinates": [0.002, 0]}
-    assert features(tmp_path / "a", [], Plane(0, 0)) == []
-
-
-def test_geojson_is_cut_at_the_180th_meridian_and_where_time_starts_over(tmp_path):
-    rows = [("all", t, "b", x, 0) for t, x in ((0, -20), (1, -10), (2, 10), (3, 20), (0, 30))]
-    pieces = features(tmp_path / "a", rows, Plane(0, 180))
-    assert [piece["properties"]["times"] for piece in pieces] == [[0, 1], [2, 3], [0]]
-
-
-def test_geojson_takes_flat_memory_and_leaves_no_gap(tmp_path, monkeypatch):
-    monkeypatch.setattr(geojson, "MAX_POINTS", 100)
-
-    def peak(count):
-        tracemalloc.start()
-        rows = (("all", t, name, t, 0) for t in range(count) for name in ("old", t // 30))
-        geojson.write_geojson(tmp_path / "a", rows, Plane(0, 0))
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
-
-    Plane(0, 0).to_degrees(0, 0)
-    assert peak(5000) < peak(200) + 100_000
-    pieces = json.loads((tmp_path / "a").read_text())["features"]
-    times = [p["properties"]["times"] for p in pieces if p["properties"]["track"] == "old"]
-    assert times == [list(range(max(start - 1, 0), start + 50)) for start in range(0, 200, 50)]

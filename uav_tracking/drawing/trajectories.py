@@ -55,4 +55,4 @@ class Trajectories:
     def _rows(self, ids: np.ndarray, positions: np.ndarray) -> np.ndarray:
         known = (np.abs(positions) < LARGEST).all(axis=1).nonzero()[0]
         self.is_partial |= len(known) > MAX_PATHS
-        return np.column_stack((ids[known[:MAX_PATHS]], positions[known[:MAX_PATHS]]))
+        return np.column_stack((ids[known[:MAX_PATHS]], positions[known[:MAX_PATHS], :2]))

@@ -1,71 +1,107 @@
-"""Write tracks as GeoJSON (RFC 7946), in constant memory."""
+"""Build GeoJSON (RFC 7946), and write it in constant memory."""
 
+import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uav_tracking.logs.plane import Plane
+from uav_tracking.results import Warn, plain, write_text
 
 MAX_POINTS = 100_000
 """Points held at once. Past it, each track goes on in a new feature from its last point."""
 DECIMALS = 8  # of a degree, which is a millimetre
 
-Point = tuple[float, float, float]  # time, x, y
+Json = dict[str, Any]
+Point = tuple[float, ...]  # time, longitude, latitude, and in three dimensions z
 
 
-def write_geojson(path: Path, rows: Iterable[Sequence[Any]], plane: Plane) -> None:
-    """Write a line for each track, from rows that start with policy, time, track, x and y.
+def places(plane: Plane, positions: np.ndarray) -> np.ndarray:
+    """Longitude, latitude and any z, from `positions` (n, 2) or (n, 3) in metres."""
+    latitude, longitude = plane.to_degrees(*positions.T[:2])
+    return np.column_stack((longitude, latitude, positions[:, 2:]))
 
-    A track's rows come in order of time. A feature's `times` go with its coordinates.
+
+def feature(geometry: Json, **properties: Any) -> Json:
+    return {"type": "Feature", "properties": plain(properties), "geometry": geometry}
+
+
+def point(place: np.ndarray) -> Json:
+    return {"type": "Point", "coordinates": np.round(place, DECIMALS).tolist()}
+
+
+def lines(places: np.ndarray, times: np.ndarray) -> Iterator[tuple[Json, np.ndarray]]:
+    """A path with the times of its points: one line, or a point if it has only one.
+
+    It is cut where it crosses the 180th meridian, lest it circle the globe. Both sides get the
+    point of the crossing.
     """
-    with path.open("w", encoding="utf-8") as file:
-        file.write('{"type": "FeatureCollection", "features": [')
-        separator = "\n"
-        for (policy, track), points in _pieces(rows):
-            for geometry, times in _geometries(points, plane):
-                properties = {"policy": policy, "track": track, "times": times}
-                feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-                file.write(separator + json.dumps(feature, allow_nan=False))
-                separator = ",\n"
-        file.write("\n]}\n")
+    path = np.column_stack((places, times))
+    pieces = np.split(path, np.flatnonzero(np.abs(np.diff(path[:, 0])) > 180) + 1)
+    for index in range(1, len(pieces)):
+        before, after = pieces[index - 1][-1], pieces[index][0]
+        edge, move = math.copysign(180, before[0]), after - before
+        move[0] += 2 * edge
+        leaving, entering = np.tile(before + move * (edge - before[0]) / (move[0] or 1), (2, 1))
+        leaving[0], entering[0] = edge, -edge
+        pieces[index - 1] = np.vstack((pieces[index - 1], leaving))
+        pieces[index] = np.vstack((entering, pieces[index]))
+    for piece in pieces:
+        line = {"type": "LineString", "coordinates": piece[:, :-1].round(DECIMALS).tolist()}
+        yield line if len(piece) > 1 else point(piece[0, :-1]), piece[:, -1]
 
 
-def _pieces(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[tuple[str, str], list[Point]]]:
+def write_features(path: Path, features: Iterable[Json], warn: Warn | None = None) -> None:
+    texts = (
+        (",\n" if index else "\n") + json.dumps(each, allow_nan=False)
+        for index, each in enumerate(features)
+    )
+    start = '{"type": "FeatureCollection", "features": ['
+    write_text(path, itertools.chain([start], texts, ["\n]}\n"]), warn)
+
+
+def track_lines(rows: Iterable[Mapping[str, Any]]) -> Iterator[Json]:
+    """A line for each track, from rows with the columns of tracks.csv, in order of time.
+
+    A feature's `times` go with its coordinates, and its `class` is the latest.
+    """
+    classes: dict[tuple[str, str], Json] = {}
+    for (policy, track), points in _pieces(rows, classes):
+        path = np.array(points)
+        for geometry, times in lines(path[:, 1:], path[:, 0]):
+            label = classes.get((policy, track), {})
+            yield feature(geometry, policy=policy, track=track, times=times, **label)
+
+
+def _pieces(
+    rows: Iterable[Mapping[str, Any]], classes: dict[tuple[str, str], Json]
+) -> Iterator[tuple[tuple[str, str], Sequence[Point]]]:
+    """The points of each policy and track. It notes their `classes` as it goes."""
     held: dict[tuple[str, str], list[Point]] = {}
     ends: dict[tuple[str, str], list[Point]] = {}
     count = 0
-    for policy, time, track, x, y, *_ in rows:
-        point = float(time), _number(x), _number(y)
-        if not all(map(math.isfinite, point)):
+    for row in rows:
+        cells = (row[name] for name in ("time", "longitude", "latitude", "z") if name in row)
+        at = tuple(math.nan if each == "" else float(each) for each in cells)
+        if not all(map(math.isfinite, at[:3])):
             continue
-        key = str(policy), str(track)
+        at = at if math.isfinite(at[-1]) else at[:3]
+        key = str(row["policy"]), str(row["track"])
         if key not in held:
             held[key] = ends.pop(key, [])
-        if held[key] and point[0] < held[key][-1][0]:  # A bag's time can start over.
+        # A bag's time can start over, and a ground station's next flight may have heights.
+        if held[key] and (at[0] < held[key][-1][0] or len(at) != len(held[key][-1])):
             yield key, held[key]
             held[key] = []
-        held[key].append(point)
+        if row.get("class"):
+            classes[key] = {"class": row["class"]}
+        held[key].append(at)
         count += 1
         if count == MAX_POINTS:
             yield from held.items()
             held, ends, count = {}, {key: points[-1:] for key, points in held.items()}, 0
     yield from held.items()
-
-
-def _number(cell: Any) -> float:
-    return math.nan if cell is None or cell == "" else float(cell)
-
-
-def _geometries(points: list[Point], plane: Plane) -> Iterator[tuple[dict[str, Any], list[float]]]:
-    """One line, or several where it crosses the 180th meridian, lest it circle the globe."""
-    time, x, y = np.transpose(points)
-    latitude, longitude = plane.to_degrees(x, y)
-    places = np.column_stack((longitude, latitude)).round(DECIMALS)
-    cuts = np.flatnonzero(np.abs(np.diff(longitude)) > 180) + 1
-    for line, times in zip(np.split(places, cuts), np.split(time, cuts), strict=True):
-        kind, coordinates = ("LineString", line) if len(line) > 1 else ("Point", line[0])
-        yield {"type": kind, "coordinates": coordinates.tolist()}, times.tolist()

@@ -33,7 +33,7 @@ FREE = (
     *("policy", "criterion", "budget_fraction", "max_per_leader", "extra_policies"),
     *("coordination", "num_leaders", "estimator", "motion_model", "process_noise"),
     *("manoeuvre_steps", "gate", "recovery_steps", "carry_over", "link_loss", "link_delay"),
-    *("link_rate", "link", "link_signed", "memory"),
+    *("link_rate", "link", "link_signed", "memory", "uav_id"),
     *("gospa_cutoff", "fit", "steps", "warmup_steps", "real_time_factor"),
     *("deadline", "startup_timeout"),
 )
