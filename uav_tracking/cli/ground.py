@@ -83,7 +83,7 @@ def _listen(
         # The last packets of a run may be lost, or never have been sent.
         is_silent = time.monotonic() > stepped + 2 * SILENCE + config.step_period
         is_last = stops() or to_go <= 0 or (is_silent and to_go * config.step_period <= SILENCE)
-        frames, now = inlet.take(0.05), time.monotonic()
+        frames, now = [each.frame for each in inlet.take(0.05)], time.monotonic()
         for frame in (*frames, b""):
             if frame:
                 station.hear(frame, now)

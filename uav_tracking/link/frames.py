@@ -8,12 +8,12 @@ from pathlib import Path
 
 from cobs import cobsr
 
+from uav_tracking.config.links import Carrier
 from uav_tracking.errors import InputError
 
 KEY_VARIABLE = "UAV_TRACKING_KEY_FILE"
 MIN_KEY, MAX_KEY = 16, 4096
-MAX_FRAME = 60_000
-"""In bytes. It fits one UDP datagram."""
+MAX_FRAME = Carrier().most
 
 
 def read_key(signed: bool) -> bytes | None:
@@ -34,16 +34,22 @@ def read_key(signed: bool) -> bytes | None:
 
 
 class Framing:
-    """With a `key`, the check is a signature. Otherwise it is a CRC."""
+    """With a `key`, the check is a signature. Otherwise it is a CRC.
 
-    def __init__(self, key: bytes | None) -> None:
+    Sizes include what the `carrier` adds to a frame.
+    """
+
+    def __init__(self, key: bytes | None, carrier: Carrier | None = None) -> None:
         self._key, self._check_size = key, 6 if key else 2
+        most, self._overhead = carrier or Carrier()
+        self.largest = most + self._overhead
+        """The greatest size that the link takes."""
 
     def size(self, bits: int) -> int:
         """The most bytes that a frame of this many bits takes."""
         size = -(-bits // 8) + self._check_size
         # COBS/R adds nothing if the last byte exceeds the length, and ours is at least 64.
-        return size + 1 + (1 + size // 254 if size > 63 else 0)
+        return size + 1 + (1 + size // 254 if size > 63 else 0) + self._overhead
 
     def bound(self, frame: bytes) -> int:
         """The `size` of a frame's bits. Its own length may be less, by the luck of its check."""
@@ -51,7 +57,7 @@ class Framing:
 
     def capacity(self, size: int) -> int:
         """The bits that surely fit a frame of `size` bytes."""
-        size = min(size, MAX_FRAME) - 1
+        size = min(size, self.largest) - self._overhead - 1
         return 8 * (size - (1 + size // 254 if size > 63 else 0) - self._check_size)
 
     def frame(self, bits: str, context: tuple[int, ...]) -> bytes:

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterable, Sequence
 
+from uav_tracking.config.links import carrier
 from uav_tracking.config.settings import LiveSettings, RadioSettings
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
@@ -51,7 +52,7 @@ class Peer:
 class Receiver:
     def __init__(self, settings: RadioSettings, key: bytes | None, strict: bool = False) -> None:
         """If `strict`, a packet that names a target which the config lacks counts as damaged."""
-        self.units, self.framing = Units(settings), Framing(key)
+        self.units, self.framing = Units(settings), Framing(key, carrier(settings))
         self.peers = [
             Peer(Fixes(self.units), References(self.units)) for _ in range(settings.num_leaders)
         ]

@@ -2,16 +2,20 @@
 
 import collections
 import contextlib
+import errno
+import functools
+import importlib
 import os
 import queue
 import socket
 import threading
 import time
 from collections.abc import Callable
+from types import ModuleType
+from typing import NamedTuple
 
-from uav_tracking.config.links import Address
+from uav_tracking.config.links import MAX_FRAME, Address
 from uav_tracking.errors import InputError
-from uav_tracking.link.frames import MAX_FRAME
 
 POLL = 0.1
 """In s: how often a thread looks up, and tries again to open a device that is gone."""
@@ -19,32 +23,52 @@ MAX_HOLD = 1.0
 """In s. A frame that would have to wait longer for the rate to allow it is dropped."""
 LAG, SHED_PERIOD = 0.1, 60.0
 """In s. Delays never drain from a full link, so past this lag a frame is dropped this often."""
+GREETING_PERIOD = 5.0
+"""In s: how often the ground station sends an empty message to an autopilot that it hears."""
+MAX_PEERS = 1024
+
+Received = tuple[str, bytes]
+"""Where some bytes came from, and the bytes."""
+
+
+class Arrival(NamedTuple):
+    time: float  # On the clock `now`.
+    source: str  # The link, and as much as it tells of who sent the frame.
+    frame: bytes
+
+
+def now() -> float:
+    """Seconds on a clock that is never set, and that runs on while a laptop sleeps."""
+    if hasattr(time, "CLOCK_BOOTTIME"):
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.monotonic()
 
 
 class Port:
     """Opens at once, or raises InputError. If it fails later it says so, and opens again."""
 
     def __init__(self, address: Address, listens: bool, say: Callable[[str], None]) -> None:
-        self._address, self._listens, self._say = address, listens, say
-        self._partial = b""
+        self.address, self._listens, self._say = address, listens, say
         try:
             self._end: Udp | Serial | None = self._open()
         except (OSError, ValueError) as error:
             raise InputError(f"cannot open link {address}: {_reason(error)}") from None
-        self._is_down = False
+        self.is_down = False
 
-    def write(self, frame: bytes) -> None:
-        self._use(lambda end: end.write(frame))
+    def write(self, data: bytes) -> None:
+        self._use(lambda end: end.write(data))
 
-    def read(self) -> list[bytes]:
-        """The frames that have ended within POLL seconds."""
-        data = self._use(lambda end: end.read())
-        if data is None:
-            self._partial = b""
+    def read(self) -> Received | None:
+        """What comes within POLL seconds, or None while the link is down."""
+        if (received := self._use(lambda end: end.read())) is None:
             time.sleep(POLL)
-        *frames, rest = (self._partial + (data or b"")).split(b"\0")
-        self._partial = rest[-MAX_FRAME:]
-        return [frame + b"\0" for frame in frames if frame]
+        return received
+
+    def answer(self, data: bytes) -> None:
+        """Write to whoever was last read from. A line that takes nothing is still listened to."""
+        if self._end:
+            with contextlib.suppress(OSError):
+                self._end.answer(data)
 
     def close(self) -> None:
         if self._end:
@@ -53,21 +77,21 @@ class Port:
         self._end = None
 
     def _open(self) -> "Udp | Serial":
-        return (Udp if self._address.scheme == "udp" else Serial)(self._address, self._listens)
+        return (Udp if self.address.scheme == "udp" else Serial)(self.address, self._listens)
 
-    def _use(self, action: Callable[["Udp | Serial"], bytes | None]) -> bytes | None:
+    def _use(self, action: Callable[["Udp | Serial"], Received | None]) -> Received | None:
         try:
             self._end = self._end or self._open()
             result = action(self._end)
         except Exception as error:  # An unplugged device also raises termios.error.
             self.close()
-            if not self._is_down:
-                self._say(f"link {self._address} is down, and is being retried: {_reason(error)}")
-            self._is_down = True
+            if not self.is_down:
+                self._say(f"link {self.address} is down, and is being retried: {_reason(error)}")
+            self.is_down = True
             return None
-        if self._is_down:
-            self._say(f"link {self._address} is back")
-        self._is_down = False
+        if self.is_down:
+            self._say(f"link {self.address} is back")
+        self.is_down = False
         return result
 
 
@@ -81,30 +105,42 @@ class Udp:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
             self._socket.bind(self._place)
 
-    def write(self, frame: bytes) -> None:
-        self._socket.sendto(frame, self._place)
+    def write(self, data: bytes) -> None:
+        self._socket.sendto(data, self._place)
 
-    def read(self) -> bytes:
-        """A datagram ends a frame, so that one that is cut short does not spoil the next."""
+    def read(self) -> Received:
         with contextlib.suppress(TimeoutError):
-            return self._socket.recv(1 << 16) + b"\0"
-        return b""
+            data, self._peer = self._socket.recvfrom(1 << 16)
+            return "{}:{}".format(*self._peer), data
+        return "", b""
+
+    def answer(self, data: bytes) -> None:
+        self._socket.sendto(data, self._peer)
 
     def close(self) -> None:
         self._socket.close()
 
 
 class Serial:
-    def __init__(self, address: Address, _listens: bool) -> None:
+    def __init__(self, address: Address, listens: bool) -> None:
         import serial
 
-        self._line = serial.Serial(address.place, address.number, timeout=POLL, write_timeout=1)
+        # Two readers would each get half of the bytes. Leaders may share a device to write to.
+        self._line = serial.Serial(
+            address.place,
+            address.number,
+            timeout=POLL,
+            write_timeout=POLL if listens else 1,
+            exclusive=listens or None,
+        )
 
-    def write(self, frame: bytes) -> None:
-        self._line.write(frame)
+    def write(self, data: bytes) -> None:
+        self._line.write(data)
 
-    def read(self) -> bytes:
-        return self._line.read(self._line.in_waiting or 1)
+    answer = write
+
+    def read(self) -> Received:
+        return self._line.port, self._line.read(self._line.in_waiting or 1)
 
     def close(self) -> None:
         self._line.close()
@@ -117,15 +153,26 @@ class Outlet:
     faster than real time has a shorter second.
     """
 
-    def __init__(self, address: Address, second: float, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, address: Address, second: float, say: Callable[[str], None], system: int = 1
+    ) -> None:
+        """`system` is the sender's id under MAVLink."""
+        self._wrapper = _mavlink().Wrapper(system) if address.mavlink else None
         self._port, self._second = Port(address, False, say), second
         self._queue: queue.Queue[tuple[float, bytes, int] | None] = queue.Queue()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.dropped = 0
         self._thread.start()
 
-    def send(self, frame: bytes, rate: int) -> None:
-        self._queue.put((time.monotonic(), frame, rate // 8))
+    @property
+    def is_down(self) -> bool:
+        return self._port.is_down
+
+    def send(self, data: bytes, rate: int) -> None:
+        """`data` is any number of frames. Each goes in a datagram or a message of its own."""
+        for frame in _split(data)[0]:
+            wrapped = self._wrapper.wrap(frame) if self._wrapper else frame
+            self._queue.put((time.monotonic(), wrapped, rate // 8))
 
     def close(self) -> None:
         """What is still held goes out first."""
@@ -136,17 +183,17 @@ class Outlet:
         sent: collections.deque[tuple[float, int]] = collections.deque()
         shed = time.monotonic()
         for made, frame, allowed in iter(self._queue.get, None):
-            due = now = time.monotonic()
-            while sent and sent[0][0] <= now - self._second:
+            due = taken = time.monotonic()
+            while sent and sent[0][0] <= taken - self._second:
                 sent.popleft()
             excess = sum(size for _, size in sent) + len(frame) - allowed
             for at, size in sent:
                 if excess > 0:
                     due, excess = at + self._second, excess - size
-            if due - made > (LAG if now > shed + SHED_PERIOD else MAX_HOLD):
-                self.dropped, shed = self.dropped + 1, now
+            if due - made > (LAG if taken > shed + SHED_PERIOD else MAX_HOLD):
+                self.dropped, shed = self.dropped + 1, taken
                 continue
-            time.sleep(due - now)
+            time.sleep(due - taken)
             self._port.write(frame)
             sent.append((time.monotonic(), len(frame)))
         self._port.close()
@@ -157,28 +204,81 @@ class Inlet(contextlib.ExitStack):
 
     def __init__(self, addresses: list[Address], say: Callable[[str], None]) -> None:
         super().__init__()
-        self._frames: collections.deque[bytes] = collections.deque(maxlen=100_000)
+        self._arrivals: collections.deque[Arrival] = collections.deque(maxlen=100_000)
         self._news, self._is_closed = threading.Event(), False
-        for port in [Port(address, True, say) for address in addresses]:
-            thread = threading.Thread(target=self._run, args=(port,), daemon=True)
+        self.mavlink_bytes = 0
+        """How many have come on MAVLink links, ours or not."""
+        if any(address.mavlink for address in addresses):
+            _mavlink()
+        with contextlib.ExitStack() as opened:
+            ports = [
+                opened.enter_context(contextlib.closing(Port(address, True, say)))
+                for address in addresses
+            ]
+            opened.pop_all()
+        for port in ports:
+            read = self._read_mavlink if port.address.mavlink else self._read_plain
+            thread = threading.Thread(target=read, args=(port,), daemon=True)
             thread.start()
+            self.callback(port.close)
             self.callback(thread.join)
         self.callback(setattr, self, "_is_closed", True)
 
-    def take(self, wait: float) -> list[bytes]:
+    def take(self, wait: float) -> list[Arrival]:
         """The frames that have come, after up to `wait` seconds if there are none."""
         self._news.wait(wait)
         self._news.clear()
-        return [self._frames.popleft() for _ in range(len(self._frames))]
+        return [self._arrivals.popleft() for _ in range(len(self._arrivals))]
 
-    def _run(self, port: Port) -> None:
+    def _read_plain(self, port: Port) -> None:
+        # A datagram ends a frame, so that one that is cut short does not spoil the next.
+        end, rest = b"\0" * (port.address.scheme == "udp"), b""
         while not self._is_closed:
-            if frames := port.read():
-                self._frames.extend(frames)
-                self._news.set()
-        port.close()
+            source, data = port.read() or ("", b"")
+            frames, rest = _split((b"" if port.is_down else rest) + data + end)
+            for frame in frames:
+                self._put(source, frame)
+
+    def _read_mavlink(self, port: Port) -> None:
+        mavlink = _mavlink()
+        greeter, greeted = mavlink.Wrapper(mavlink.GROUND_SYSTEM), dict[str, float]()
+        # A bridge from a serial line to UDP may cut a message in two, so each peer is a stream.
+        unwrapper_of = functools.lru_cache(MAX_PEERS)(lambda _: mavlink.Unwrapper())
+        while not self._is_closed:
+            source, data = port.read() or ("", b"")
+            unwrapper = unwrapper_of(source)
+            self.mavlink_bytes += len(data)
+            for system, frame in unwrapper.frames(data):
+                self._put(f"{source} system {system}", frame)
+            # ArduPilot and PX4 forward only to a port on which they have heard somebody.
+            if unwrapper.has_heartbeat:
+                greeted = {peer: at for peer, at in greeted.items() if now() < at + GREETING_PERIOD}
+                if source not in greeted:
+                    greeted[source] = now()
+                    port.answer(greeter.wrap(b""))
+                unwrapper.has_heartbeat = False
+
+    def _put(self, source: str, frame: bytes) -> None:
+        self._arrivals.append(Arrival(now(), source, frame))
+        self._news.set()
+
+
+def _split(data: bytes) -> tuple[list[bytes], bytes]:
+    """The frames that end in `data`, and what follows them."""
+    *frames, rest = data.split(b"\0")
+    return [frame + b"\0" for frame in frames if frame], rest[-MAX_FRAME:]
+
+
+def _mavlink() -> ModuleType:
+    """Only a MAVLink link pays for loading pymavlink."""
+    try:
+        return importlib.import_module("uav_tracking.link.mavlink")
+    except ImportError:
+        raise InputError("a mavlink+ link needs pymavlink: pip install pymavlink") from None
 
 
 def _reason(error: Exception) -> str:
     number = getattr(error, "errno", None)
+    if number == errno.EWOULDBLOCK:
+        return "another ground station is reading it"
     return os.strerror(number) if number and number > 0 else str(error)
