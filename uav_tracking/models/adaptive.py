@@ -33,7 +33,6 @@ class AdaptiveModel:
     wandering: float = 0.15  # The shares of the targets that wander, and that stand.
     standing: float = 0.35
     sightings: int = 0
-    dimensions: int = 2
 
     @classmethod
     def expected(cls, settings: FilterSettings) -> "AdaptiveModel":
@@ -41,6 +40,10 @@ class AdaptiveModel:
         speed_squared = FixedModel(settings).speed_squared
         manoeuvre = settings.manoeuvre_steps * settings.step_period
         return cls(settings, speed_squared, speed_squared / manoeuvre)
+
+    @property
+    def dimensions(self) -> int:
+        return self.settings.dimensions
 
     @property
     def cruising(self) -> np.ndarray:
@@ -123,13 +126,7 @@ class AdaptiveModel:
         )
         acceleration = max(float(acceleration), 1e-4 * speed_squared / self.settings.step_period)
         return AdaptiveModel(
-            self.settings,
-            speed_squared,
-            acceleration,
-            wandering,
-            standing,
-            sightings,
-            self.dimensions,
+            self.settings, speed_squared, acceleration, wandering, standing, sightings
         )
 
     @functools.cached_property
@@ -143,7 +140,7 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
 
     The small chance that it has set off would otherwise spread its track over the whole area.
     """
-    weight, variance = state.weight, state.covariance[..., 0, 0] + state.covariance[..., 1, 1]
+    weight, variance = state.weight, state.variance
     stands = (
         among
         & (weight[:, STILL] > STANDS)

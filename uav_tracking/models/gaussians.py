@@ -21,6 +21,12 @@ class Mixture(Columns):
     def dimensions(self) -> int:
         return 2 if self.mean.shape[2] in (2, 4) else 3
 
+    @property
+    def variance(self) -> np.ndarray:
+        """(targets, modes) of the position, summed over the axes."""
+        planar = self.covariance[..., 0, 0] + self.covariance[..., 1, 1]
+        return planar if self.dimensions == 2 else planar + self.covariance[..., 2, 2]
+
     def merged(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean (targets, size) and covariance (targets, size, size) over all modes."""
         if self.weight.shape[1] == 1:

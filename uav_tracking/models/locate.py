@@ -4,12 +4,12 @@ import numpy as np
 
 from uav_tracking.models.gaussians import inverse
 from uav_tracking.models.kinds import Linearized, linearize
-from uav_tracking.models.measurements import BEARING, RANGE, sensor_positions
-from uav_tracking.models.places import ground_distance, unit_vectors
+from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, sensor_positions
+from uav_tracking.models.places import ground_distance, places, placing_rows, unit_vectors
 
 
 def locate(
-    rows: np.ndarray, range_model: str, drift: np.ndarray | float = 0.0
+    rows: np.ndarray, range_model: str, drift: np.ndarray | float = 0.0, dimensions: int = 2
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The position and covariance that one target's measurements imply; None while ambiguous.
 
@@ -17,16 +17,20 @@ def locate(
     cluster: two ranges alone leave a mirror image, and one bearing a whole ray. `drift` is the
     variance of the target's move since each measurement, on each axis.
     """
-    if len(rows) < 2:
+    if len(rows) < dimensions:
         return None
-    points = _starts(rows, range_model)
+    # Angles are far from linear under their sensor, so a detection with a place is taken as that.
+    if rows["kind"].max() > BEARING and len(placing := placing_rows(rows, dimensions)):
+        own = places(rows, placing[-1:], range_model)
+        return own.position[0], own.matrices(own.variance)[0]
+    points, sensors = _starts(rows, range_model, dimensions), sensor_positions(rows, dimensions)
     for iteration in range(12):
         model = drifted(rows, points[:, None], range_model, drift)
         matrix, vector = (each.sum(axis=-1).T for each in model.information())
         ridge = 1e-12 * matrix.trace(axis1=1, axis2=2) + 1e-30
-        covariance = inverse(matrix + ridge[:, None, None] * np.eye(2))
+        covariance = inverse(matrix + ridge[:, None, None] * np.eye(dimensions))
         shift = np.einsum("nij,nj->ni", covariance, vector)
-        reach = np.linalg.norm(points[:, None] - sensor_positions(rows), axis=2).min(axis=1)
+        reach = np.linalg.norm(points[:, None] - sensors, axis=2).min(axis=1)
         length = np.linalg.norm(shift, axis=1)
         if iteration == 11 or (length <= 1e-6 * reach).all():
             break
@@ -50,14 +54,19 @@ def drifted(
     return model._replace(variance=model.variance + drift * (model.gradient**2).sum(axis=0))
 
 
-def _starts(rows: np.ndarray, range_model: str) -> np.ndarray:
-    """(n, 2) points on the circle or the ray that the latest measurement allows."""
-    own = rows[rows["sensor"] == rows[-1]["sensor"]]
-    distances = ground_distance(own[own["kind"] == RANGE][-1:], range_model)
-    angles = own["value"][own["kind"] == BEARING][-1:]
-    sensors = sensor_positions(rows)
+def _starts(rows: np.ndarray, range_model: str, dimensions: int) -> np.ndarray:
+    """(n, dimensions) points on the circle, the sphere or the ray that the latest sensor allows."""
+    own, sensors = rows[rows["sensor"] == rows[-1]["sensor"]], sensor_positions(rows, dimensions)
+    ranges, angles, ups = (own[own["kind"] == each][-1:] for each in (RANGE, BEARING, ELEVATION))
+    ranges["height"] *= dimensions == 2
+    distances, bearing = ground_distance(ranges, range_model), angles["value"]
     if not len(distances):
         distances = np.ptp(sensors, axis=0).max() * np.geomspace(0.03, 100, 16)
-    if not len(angles):
-        angles = np.linspace(-np.pi, np.pi, 16, endpoint=False)
-    return sensors[-1] + np.maximum(distances, 1e-3)[:, None] * unit_vectors(angles)
+    if not len(bearing):
+        bearing = np.linspace(-np.pi, np.pi, 16, endpoint=False)
+    sight = unit_vectors(bearing)
+    if dimensions > 2:
+        elevation = ups["value"] if len(ups) else np.linspace(-1.2, 1.2, 4)
+        sight = unit_vectors(*(each.ravel() for each in np.meshgrid(bearing, elevation)))
+    points = np.maximum(distances, 1e-3)[:, None, None] * sight
+    return sensors[-1] + points.reshape(-1, dimensions)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.gaussians import Mixture, updated
 
 MODE_STEPS = 200
 """Under `imm`, how many steps a target is expected to keep to one mode."""
@@ -106,7 +106,7 @@ class Motion:
         length = modes * (size + 1) ** 2
         step = np.einsum("km,mijab->mijkab", self.switching, each).reshape(length, length)
         centre = np.zeros((count, 1, size))  # About the track itself, few digits cancel.
-        centre[..., :2] = state.mean[:, :1, :2]
+        centre[..., : state.dimensions] = state.mean[:, :1, : state.dimensions]
         z = np.concatenate((state.mean - centre, np.ones((count, modes, 1))), axis=-1)
         moments = z[..., None] * z[..., None, :]
         moments[..., :size, :size] += state.covariance
@@ -139,7 +139,10 @@ class FixedModel:
     """
 
     settings: FilterSettings
-    dimensions: int = 2
+
+    @property
+    def dimensions(self) -> int:
+        return self.settings.dimensions
 
     @property
     def speed_squared(self) -> float:
@@ -199,6 +202,28 @@ class FixedModel:
         return {"random_walk": [wander], "constant_velocity": [cruise]}.get(
             settings.motion_model, imm
         )
+
+
+def moving_modes(modes: int) -> np.ndarray:
+    """(modes,) those in which the state's velocity is the target's. In a bank the last mode stands,
+    and its velocity is only what the target would have if it set off."""
+    return np.arange(modes) < max(modes - 1, 1)
+
+
+def with_rates(state: Mixture, matrix: np.ndarray, vector: np.ndarray) -> Mixture:
+    """The Kalman update by readings of the velocity, as `updated` is for those of the position.
+
+    They have the information `matrix` J and `vector` Jz.
+    """
+    count, modes, size = state.mean.shape
+    swap, stands = np.roll(np.arange(size), half := size // 2), ~moving_modes(modes)
+    mean, covariance = state.mean[..., swap], state.covariance[..., swap[:, None], swap]
+    mean[:, stands, :half] = covariance[:, stands, :half] = covariance[:, stands, :, :half] = 0
+    swapped = Mixture(state.weight, mean, covariance)
+    new = updated(swapped, np.zeros(count), np.zeros((count, half)), matrix, vector)
+    mean, covariance = new.mean[..., swap], new.covariance[..., swap[:, None], swap]
+    mean[:, stands], covariance[:, stands] = state.mean[:, stands], state.covariance[:, stands]
+    return Mixture(new.weight, mean, covariance)
 
 
 def at_rest(

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.models.columns import Columns
+from uav_tracking.models.kinds import Linearized
 from uav_tracking.models.measurements import (
     BEARING,
     EAST,
@@ -153,3 +154,25 @@ def sight_variance(bearings: np.ndarray, elevations: np.ndarray) -> np.ndarray:
 
 def _squared_range(value: np.ndarray, range_model: str) -> np.ndarray:
     return value * value if range_model == "distance" else 2 * np.abs(value)
+
+
+def across_sight(rows: np.ndarray, position: np.ndarray, model: Linearized) -> Linearized:
+    """`model`, with each bearing and the elevation that follows it as two angles about the line
+    of sight to their `position`. These say the same, and stay linear straight under the sensor."""
+    second = (rows["kind"][1:] == ELEVATION).nonzero()[0] + 1
+    keys = reading_keys(rows)
+    second = second[(rows["kind"][second - 1] == BEARING) & (keys[second - 1] == keys[second])]
+    if not len(second):
+        return model
+    bearings, elevations, size = rows.take(second - 1), rows.take(second), position.shape[1]
+    offset = -sensor_positions(bearings, 3)
+    offset[:, :size] += position[second]
+    distance = np.linalg.norm(offset, axis=1) + 1e-9
+    axes = sight_axes(offset / distance[:, None])
+    read = np.einsum("nai,ni->na", axes, unit_vectors(bearings["value"], elevations["value"]))
+    both = np.column_stack((second - 1, second))
+    innovation, gradient, variance = (each.copy() for each in model[:3])
+    innovation[both] = np.arctan2(read[:, 1:], read[:, :1])
+    gradient[:, both] = np.moveaxis(axes[:, 1:, :size] / distance[:, None, None], -1, 0)
+    variance[both] = sight_variance(bearings, elevations)
+    return model._replace(innovation=innovation, gradient=gradient, variance=variance)

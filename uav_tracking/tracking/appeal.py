@@ -79,11 +79,11 @@ class Appeals:
         source = rows["sensor"].astype(np.intp) * MAX_KINDS + rows["kind"]
         latest = np.sort(np.unique(source, return_index=True)[1])
         latest = latest[np.argsort(rows["sensor"][latest] != sensor, kind="stable")][:WITNESSES]
-        if len(latest) < 3:  # Any two readings fit some place.
+        if len(latest) <= settings.dimensions:  # So few readings always fit some place.
             return False
         rows, age = rows[latest[::-1]], age[latest[::-1]]
         drift = settings.process_noise * settings.step_period * age**2
-        fix = locate(rows, settings.range_model, drift)
+        fix = locate(rows, settings.range_model, drift, settings.dimensions)
         if fix is None:
             return False
         model = drifted(rows, np.array((fix[0], position))[:, None], settings.range_model, drift)

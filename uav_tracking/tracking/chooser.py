@@ -22,8 +22,9 @@ from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.last_seen import Reminders
 from uav_tracking.tracking.policies.registry import Policy
 from uav_tracking.tracking.request import Request
+from uav_tracking.tracking.starters import starters, with_distances
 from uav_tracking.tracking.streams import Purpose, stream
-from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, Uplink, among, by_row
+from uav_tracking.tracking.tracks import Classes, Estimates, Scans, Tracked, Uplink, among, by_row
 
 
 class _Heard(NamedTuple):
@@ -96,6 +97,8 @@ class Chooser:
                     *(scans.step, index, sent, live, *sizes, restart, ended, tracked.shed),
                     last_seen=tracked.last_seen.among(ended),
                     searched=tracked.searched,
+                    classes=_classes_of(tracked, sent, ended),
+                    assigned=tracked.assigned,
                 )
             )
         return uplinks
@@ -121,6 +124,11 @@ class Chooser:
         elif np.count_nonzero(measured) < len(heard):
             heard = heard.compress(measured)
         sendable = heard if tracked.astray is None else heard.compress(heard["target"] != UNNAMED)
+        if tracked.astray is not None and len(sendable):
+            own_tracks = tracked.estimates
+            new = ~forecast.of(own_tracks.track).started | among(own_tracks.track, tracked.astray)
+            if new.any():
+                sendable = with_distances(sendable, own_tracks[new], settings.range_model)
         rows, track = by_row(sendable, forecast.track)
         forecast = forecast.of(track)
         rows = at_step_time(rows, forecast.velocity)
@@ -146,10 +154,12 @@ class Chooser:
         if live.policy == "all":
             counts = np.maximum(heard.gathered, np.bincount(heard.leader, minlength=len(counts)))
         caps = shares(counts, live, complete, credit)
-        if credit is not None and self.settings.carry_over > 1 and live.max_per_leader != 1:
-            # A range and its bearing start a track at once, so they are worth saving for.
-            pairs = heard.leader[wanted][placing_rows(heard.rows[wanted])[:, 0]]
-            caps[pairs[caps[pairs] == 1]] = 0
+        size = self.settings.dimensions
+        fits = self.settings.carry_over >= size and not 0 < live.max_per_leader < size
+        if credit is not None and fits:
+            # The rows that place a detection start a track at once, so they are worth saving for.
+            saving = heard.leader[wanted][placing_rows(heard.rows[wanted], size)[:, 0]]
+            caps[saving[caps[saving] < size]] = 0
         return caps
 
     def _screen(
@@ -181,7 +191,7 @@ class Chooser:
             # Lone measurements may never fix a target, so they leave every other step alone.
             piecemeal = step % 2 == 0 or not agrees.any()
             rng = stream(settings.seed, Purpose.POLICY, 1, step)
-            picks = _starters(rows, wanted, leader, caps, rng, piecemeal)
+            picks = starters(rows, wanted, leader, caps, rng, piecemeal, settings.dimensions)
             room = caps - np.bincount(leader[picks], minlength=len(caps))
         offered = (agrees & (room[leader] > 0)).nonzero()[0]
         if not len(offered):
@@ -204,36 +214,9 @@ class Chooser:
         return caps, np.sort(np.concatenate((picks, offered[chosen])))
 
 
-def _starters(
-    rows: np.ndarray,
-    wanted: np.ndarray,
-    leader: np.ndarray,
-    room: np.ndarray,
-    rng: np.random.Generator,
-    piecemeal: bool,
-) -> np.ndarray:
-    """Indices of the `wanted` rows to send: for each target, those of one detection that places it.
-
-    With `piecemeal`, a target for which no such detection fits gets up to three lone measurements,
-    which the control unit collects over the steps.
-    """
-    room, picks, served, target = room.copy(), [], set(), rows["target"]
-    placing = placing_rows(rows)
-    placing = placing[wanted[placing].all(axis=1)]
-    # The nearest reading has the smallest error across the line of sight.
-    for own in placing[rows["value"][placing[:, 0]].argsort(kind="stable")].tolist():
-        if target[own[0]] not in served and room[leader[own[0]]] >= len(own):
-            room[leader[own[0]]] -= len(own)
-            served.add(target[own[0]])
-            picks += own
-    if piecemeal:
-        sent = np.zeros(int(target.max()) + 1, np.intp)
-        for index in rng.permutation(wanted.nonzero()[0]).tolist():
-            if target[index] not in served and room[leader[index]] and sent[target[index]] < 3:
-                room[leader[index]] -= 1
-                sent[target[index]] += 1
-                picks.append(index)
-    return np.array(picks, dtype=np.intp)
+def _classes_of(tracked: Tracked, sent: np.ndarray, ended: tuple[int, ...]) -> Classes:
+    known = tracked.classes
+    return known and {i: known[i] for i in (*sent["target"].tolist(), *ended) if i in known}
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from uav_tracking.models.kinds import Kind, kinds, wrap
-from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.models.measurements import MAX_KINDS, MEASUREMENT
 
 register_jitable(wrap)
 
@@ -74,9 +74,14 @@ def _pass_for(code: int, kind: Kind) -> Any:
         return None
 
 
-def planar_pass(range_model: str) -> Callable[..., tuple[np.ndarray, np.ndarray]] | None:
-    """`iterated.one_pass` in the plane, or None if a kind has functions that Numba cannot take."""
-    loops = [_pass_for(*each) for each in kinds(range_model).items()]
+def planar_pass(
+    range_model: str, rows: np.ndarray
+) -> Callable[..., tuple[np.ndarray, np.ndarray]] | None:
+    """`iterated.one_pass` in the plane for such `rows`, or None if one of their kinds has
+    functions that Numba cannot take. A rate says nothing there, as it is given no velocity."""
+    counts = np.bincount(rows["kind"], minlength=MAX_KINDS)
+    present = [(code, kind) for code, kind in kinds(range_model).items() if counts[code]]
+    loops = [_pass_for(code, kind) for code, kind in present if not kind.rate]
 
     def one_pass(rows: np.ndarray, mean: np.ndarray, *about: np.ndarray) -> Any:
         total = np.zeros((len(mean), 6))

@@ -43,6 +43,7 @@ class ControlUnit:
         self._latest = self._next = TrackFilter.of(prior, settings, update)
         self._forecast = self._next.estimates()
         self._remembered = Remembered.told(NONE_SEEN, 0, 0)
+        self._classes: dict[int, int] = {}
         self._history: collections.deque[_Step] = collections.deque(maxlen=max_delay + 1)
 
     def forecast(self, step: int, lapse: float | None = None) -> Estimates:
@@ -79,7 +80,13 @@ class ControlUnit:
             self._latest = sound
             estimate = self._conclude()
         last_seen = self._remembered.without(estimate.track[estimate.started])
-        return Tracks(step, estimate, self._forecast, tuple(leaders), last_seen)
+        for uplink in arrived:
+            self._classes.update(uplink.classes)
+        if self._classes:
+            ids = np.append(estimate.track, last_seen.track).tolist()
+            self._classes = {each: self._classes[each] for each in ids if each in self._classes}
+        classes = dict(self._classes)
+        return Tracks(step, estimate, self._forecast, tuple(leaders), last_seen, classes)
 
     def _conclude(self) -> Estimates:
         self._next = self._latest.predicted(1)

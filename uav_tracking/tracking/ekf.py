@@ -14,6 +14,9 @@ from scipy.linalg.lapack import dposv
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.kinds import linearize
+from uav_tracking.models.measurements import BEARING
+from uav_tracking.models.motion import moving_modes
+from uav_tracking.models.places import across_sight
 
 STACK = 24
 """About how many measurements share one filter."""
@@ -43,10 +46,12 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
     order = block.argsort(kind="stable")
     block, rows = block[order], rows.take(order // modes)
     about = prior.take(block, axis=0), covariance.take(block, axis=0)
-    jacobian, innovation, variance, scale = _expand(rows, *about, settings)
+    is_plain = size in (2, 4) and rows["kind"].max() <= BEARING
+    moving = None if is_plain else moving_modes(modes)[block % modes]
+    jacobian, innovation, variance, scale = _expand(rows, *about, moving, settings)
     present = np.bincount(block).nonzero()[0]
     places, left_out = present.searchsorted(block), np.zeros(len(mean))
-    if modes > 1 and len(block) > 3 * len(present) and not rows["time_offset"].any():
+    if modes > 1 and is_plain and len(block) > 3 * len(present) and not rows["time_offset"].any():
         each = jacobian, innovation, variance, scale
         jacobian, innovation, left_out[present] = _two_for_each(places, *each)
         block, places = present.repeat(2), np.arange(len(present)).repeat(2)
@@ -89,24 +94,35 @@ def _filter(states: int, measurements: int, thread: int) -> ExtendedKalmanFilter
 
 
 def _expand(
-    rows: np.ndarray, mean: np.ndarray, covariance: np.ndarray, settings: FilterSettings
+    rows: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    moving: np.ndarray | None,
+    settings: FilterSettings,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each row's Jacobian, innovation and noise variance, at the time it was taken.
 
     A reading taken τ after the step sees the position p + τv, so its Jacobian is (g, τg).
     They are in units of the innovation's standard deviation, returned last, so that metres and
-    radians of any size can share a matrix.
+    radians of any size can share a matrix. `moving` is whether each row's mode has a velocity, or
+    None if all are ranges and bearings in the plane.
     """
-    position, planar = mean[:, :2], covariance[:, :2, :2]
-    has_velocity, offset = mean.shape[1] > 2, rows["time_offset"][:, None]
+    size = settings.dimensions
+    position, spread, velocity = mean[:, :size], covariance[:, :size, :size], None
+    has_velocity, offset = mean.shape[1] > size, rows["time_offset"][:, None]
     if has_velocity:
-        position = position + mean[:, 2:] * offset
-    second_order = settings.estimator == "second_order"
-    model = linearize(rows, position, settings.range_model, planar if second_order else None)
-    jacobian = model.gradient.T
+        position = position + mean[:, size:] * offset
+        velocity = None if moving is None else mean[:, size:] * moving[:, None]
+    curved = spread if settings.estimator == "second_order" else None
+    model = linearize(rows, position, settings.range_model, curved, velocity)
+    if moving is not None:
+        model = across_sight(rows, position, model)
+    jacobian, scale = model.gradient.T, model.width(spread)
     if has_velocity:
         jacobian = np.hstack((jacobian, jacobian * offset))
-    scale = model.width(planar)
+    if model.velocity_gradient is not None:
+        jacobian[:, size:] += (model.velocity_gradient * moving).T
+        scale = np.sqrt(model.variance + np.einsum("mi,mij,mj->m", jacobian, covariance, jacobian))
     variance = np.maximum(model.variance / scale**2, NOISE_FLOOR)
     return jacobian / scale[:, None], model.innovation / scale, variance, scale
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings
 from uav_tracking.models.kinds import normalized_innovation
-from uav_tracking.models.measurements import RANGE, sensor_positions, worst_of_detection
+from uav_tracking.models.measurements import (
+    EAST,
+    ELEVATION,
+    NORTH,
+    RANGE,
+    sensor_positions,
+    worst_of_detection,
+)
 from uav_tracking.models.places import ground_distance, places, placing_rows
 from uav_tracking.tracking.appeal import Appeals
 from uav_tracking.tracking.tracks import Estimates, TrackTable
@@ -80,9 +87,15 @@ class Gate:
         """
         position, covariance = forecast.mean[track], forecast.covariance[track]
         off, width = normalized_innovation(rows, position, covariance, self._settings.range_model)
-        reach = np.hypot(*(position - sensor_positions(rows)).T)
-        measured = ground_distance(rows, self._settings.range_model)
-        reach = np.where(rows["kind"] == RANGE, np.minimum(reach, measured), reach)
+        reach = np.hypot(*(position[:, :2] - sensor_positions(rows)).T)
+        if forecast.dimensions > 2:
+            reach = np.hypot(reach, position[:, 2] - rows["height"])
+        else:
+            measured = ground_distance(rows, self._settings.range_model)
+            reach = np.where(rows["kind"] == RANGE, np.minimum(reach, measured), reach)
+            sighted = worst_of_detection(rows, rows["kind"] == ELEVATION)
+            reach = np.hypot(reach, rows["height"] * sighted)
+        reach[(rows["kind"] == EAST) | (rows["kind"] == NORTH)] = np.inf  # These are linear.
         too_wide = covariance.trace(axis1=1, axis2=2) > (TOO_WIDE * reach) ** 2
         answers = np.column_stack((np.abs(off), too_wide, width > LIKELY * rows["std"]))
         off, too_wide, blurred = worst_of_detection(rows, answers).T
@@ -96,7 +109,7 @@ class Gate:
         impostor, doubtful = np.zeros(len(rows), bool), distance > LIKELY
         if not doubtful.any():
             return impostor
-        placing = placing_rows(rows)
+        placing = placing_rows(rows, forecast.dimensions)
         placing = placing[doubtful[placing[:, 0]]]
         trusted = (forecast.started & (self._record.failures == 0)).nonzero()[0]
         if len(placing) and len(trusted):

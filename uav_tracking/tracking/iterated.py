@@ -8,8 +8,9 @@ import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.gaussians import Mixture, inverse, summed, updated
-from uav_tracking.models.kinds import linearize
-from uav_tracking.models.motion import at_step_time
+from uav_tracking.models.kinds import Linearized, linearize
+from uav_tracking.models.measurements import RANGE_RATE
+from uav_tracking.models.motion import at_step_time, with_rates
 
 PASSES = 4
 COMPILED_FROM = 4000
@@ -30,7 +31,7 @@ def iterate(
     Plain iterated EKF passes can jump to the mirror solution of two ranges.
     """
     size, loops = mean.shape[1], compiled("uav_tracking.tracking", len(rows))
-    fast = loops.planar_pass(range_model) if loops and size == 2 else None
+    fast = loops.planar_pass(range_model, rows) if loops and size == 2 else None
     run = fast or functools.partial(one_pass, range_model=range_model)
     batches = [rows]
     if not fast and len(rows) > BATCH:  # A batch of one kind is spared the others' arithmetic.
@@ -63,10 +64,19 @@ def iterated_update(state: Mixture, rows: np.ndarray, settings: FilterSettings) 
     if not len(rows):
         return state
     mean, covariance = state.merged()
-    if mean.shape[1] > 2:
-        rows = at_step_time(rows, mean[:, 2:])
-    matrix, vector, _ = iterate(rows, mean[:, :2], covariance[:, :2, :2], settings.range_model)
-    return updated(state, np.zeros(len(mean)), mean[:, :2], matrix, vector)
+    size = state.dimensions
+    position, spread, velocity = mean[:, :size], covariance[:, :size, :size], mean[:, size:]
+    if velocity.size:
+        rows = at_step_time(rows, velocity)
+    matrix, vector, _ = iterate(rows, position, spread, settings.range_model)
+    state = updated(state, np.zeros(len(mean)), position, matrix, vector)
+    if not velocity.size or not len(rates := rows.compress(rows["kind"] == RANGE_RATE)):
+        return state
+    at = rates["target"].astype(np.intp)
+    model = linearize(rates, position[at], settings.range_model, velocity=velocity[at])
+    assert model.velocity_gradient is not None
+    read = Linearized(rates["value"], model.velocity_gradient, model.width(spread[at]) ** 2)
+    return with_rates(state, *(summed(each, at, len(mean)) for each in read.information()))
 
 
 def compiled(package: str, measurements: float) -> ModuleType | None:

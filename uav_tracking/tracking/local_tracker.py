@@ -1,16 +1,18 @@
 """What a leader makes of the scans that it hears: whose each reading is, and its own tracks."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from uav_tracking.config.settings import AirSettings
-from uav_tracking.models.measurements import UNNAMED, canonical
+from uav_tracking.models.measurements import UNNAMED, canonical, measures
 from uav_tracking.models.motion import at_step_time
+from uav_tracking.tracking.classes import Votes
 from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.iterated import iterated_update
 from uav_tracking.tracking.track_filter import TrackFilter
-from uav_tracking.tracking.tracks import Estimates, Scans, Tracked, by_row
+from uav_tracking.tracking.tracks import Assigned, Estimates, Scans, Tracked, by_row
 
 if TYPE_CHECKING:
     from uav_tracking.tracking.naming import Naming
@@ -22,7 +24,7 @@ class LocalTracker:
 
     def __init__(self, settings: AirSettings) -> None:
         self._settings, self._step = settings, -1
-        self._gate = Gate(settings)
+        self._gate, self._votes = Gate(settings), Votes()
         self._named: TrackFilter | None = None
         self._naming = None if settings.labelled else _naming(settings)
 
@@ -39,11 +41,14 @@ class LocalTracker:
         if self._naming is None and (rows["target"] == UNNAMED).any():
             self._naming = _naming(self._settings)
         if self._naming:
-            return self._naming.step(rows, scans.step, lapse, forecast, turn)
-        if not keeps_tracks:
-            self._named = None
-            return Tracked(rows, forecast)
-        return Tracked(rows, self._filter(rows, lapse, forecast))
+            tracked = self._naming.step(rows, scans.step, lapse, forecast, turn)
+        elif keeps_tracks:
+            own = self._filter(rows.compress(measures(rows)), lapse, forecast)
+            tracked = Tracked(rows, own, assigned=Assigned(rows))
+        else:
+            self._named, tracked = None, Tracked(rows, forecast, assigned=Assigned(rows))
+        classes = self._votes.count(tracked)
+        return replace(tracked, classes=classes) if classes else tracked
 
     def _filter(self, rows: np.ndarray, lapse: float, forecast: Estimates) -> Estimates:
         if self._named:

@@ -40,11 +40,11 @@ def with_reports(tracks: TrackFilter, uplinks: Sequence[Uplink]) -> TrackFilter:
         wanted |= separation(reports, own) > REPORT_AGREES
     reports = reports[wanted]
     state = tracks.model.start(reports.mean, reports.covariance)
-    if state.mean.shape[2] > 2:
+    if state.mean.shape[2] > (size := reports.dimensions):
         # It cruises on, and its velocity is as good as one step's manoeuvring leaves it.
-        state.weight[:], state.mean[..., 2:] = tracks.model.cruising, reports.velocity[:, None]
+        state.weight[:], state.mean[..., size:] = tracks.model.cruising, reports.velocity[:, None]
         manoeuvring = tracks.model.speed_squared / tracks.settings.manoeuvre_steps
-        state.covariance[..., 2:, 2:] = manoeuvring * np.eye(2)
+        state.covariance[..., size:, size:] = manoeuvring * np.eye(size)
     return tracks.with_states(rows[wanted], state)
 
 

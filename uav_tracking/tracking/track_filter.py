@@ -45,6 +45,8 @@ class TrackFilter:
     def of(cls, prior: Estimates, settings: FilterSettings, update: Update) -> "TrackFilter":
         adapts = settings.motion_model == "adaptive"
         model = AdaptiveModel.expected(settings) if adapts else FixedModel(settings)
+        if not len(prior.track):
+            prior = Estimates.unstarted(0, dimensions=settings.dimensions)
         return cls(settings, update, model, _table(prior, model), {})
 
     def estimates(self) -> Estimates:
@@ -59,7 +61,7 @@ class TrackFilter:
     def with_ids(self, track: np.ndarray) -> "TrackFilter":
         if track is self.table.track or np.array_equal(track, self.table.track):
             return self
-        blank = _table(Estimates.unstarted(1), self.model)
+        blank = self._blank()
         return replace(self, table=self.table.aligned(track, blank))
 
     def with_states(self, rows: np.ndarray | list[int], state: Mixture) -> "TrackFilter":
@@ -86,27 +88,34 @@ class TrackFilter:
         sound = _are_sound(views)
         if sound.all():
             return self
-        blank = _table(Estimates.unstarted(1), self.model).state
+        blank = self._blank().state
         state = self.table.state.replaced(~sound, blank)
         return self.with_columns(state=state, started=self.table.started & sound)
+
+    def _blank(self) -> Filtered:
+        return _table(Estimates.unstarted(1, dimensions=self.settings.dimensions), self.model)
 
     def _started(self, rows: np.ndarray, step: int) -> "TrackFilter":
         """Start each track whose measurements, old and new, fix its position."""
         settings, waiting, fixes = self.settings, dict(self.waiting), {}
+        size = settings.dimensions
         for row in np.unique(rows["target"]).tolist():
             own, track = rows.compress(rows["target"] == row), int(self.table.track[row])
             keys = reading_keys(own)
             earlier = waiting.pop(track, ()) if len(set(keys.tolist())) == len(keys) else ()
             kept = (*(item for item in earlier if step - item[0] <= WAITING_STEPS), (step, own))
-            fix = locate(join(part for _, part in kept)[-WAITING_ROWS:], settings.range_model)
+            heard = join(part for _, part in kept)[-WAITING_ROWS:]
+            if size > 2:  # A moving camera gets its parallax from the earliest of them.
+                heard = join((kept[0][1][:WAITING_ROWS], own[-WAITING_ROWS:])[len(kept) == 1 :])
+            fix = locate(heard, settings.range_model, dimensions=size)
             if fix is None:
-                waiting[track] = kept[-WAITING_ROWS:]
+                waiting[track] = kept if size > 2 else kept[-WAITING_ROWS:]
                 continue
             drift = settings.process_noise * settings.step_period * (step - kept[0][0])
-            reach = np.hypot(*(sensor_positions(own) - fix[0]).T).max()
+            reach = np.hypot.reduce(sensor_positions(own, size) - fix[0], axis=1).max()
             fixes[row] = (
                 fix[0],
-                fix[1] + drift * np.eye(2),
+                fix[1] + drift * np.eye(size),
                 reach / (CROSSING * settings.step_period),
             )
         result = replace(self, waiting=waiting)
@@ -123,8 +132,12 @@ def _table(estimates: Estimates, model: FixedModel | AdaptiveModel) -> Filtered:
 
 def _are_sound(views: tuple[Estimates, ...]) -> np.ndarray:
     """(targets,) whether each track is finite, with a positive covariance, in all the views."""
-    xx, xy, _, yy = np.concatenate([each.covariance for each in views]).reshape(-1, 4).T
+    covariance = np.concatenate([each.covariance for each in views])
+    xx, xy, yy = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
     parts = np.abs(np.concatenate([each.mean for each in views]))
     parts += np.abs(np.concatenate([each.velocity for each in views]))
     sound = (parts[:, 0] + parts[:, 1] < LARGEST) & (xx > 0) & (xx * yy > xy * xy)
+    if parts.shape[1] > 2:
+        sound &= (parts[:, 2] < LARGEST) & (covariance[:, 2, 2] < MAX_VARIANCE)
+        sound[sound] = np.linalg.det(covariance[sound]) > 0
     return (sound & (xx + yy < MAX_VARIANCE)).reshape(len(views), -1).all(axis=0)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -156,6 +156,15 @@ def best_searched(grids: Sequence[Searched]) -> Searched | None:
     return Searched((float(low[0]), float(low[1])), cell, probability)
 
 
+class Assigned(NamedTuple):
+    """Whose each of a step's detections is, with tentative tracks too, for a later report."""
+
+    rows: np.ndarray  # As in Tracked.
+    key: np.ndarray | None = None  # (rows,) the associator's track that has each, or −1.
+    # Pairs of keys. The first one's detections so far are now the second's too.
+    heirs: Sequence[tuple[int, int]] = ()
+
+
 @dataclasses.dataclass(frozen=True)
 class Tracked:
     """What a leader's tracker makes of one step."""
@@ -168,6 +177,7 @@ class Tracked:
     last_seen: LastSeen = NONE_SEEN  # All that it remembers.
     searched: Searched | None = None  # Where it associates.
     classes: Classes = dataclasses.field(default_factory=dict)
+    assigned: Assigned | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -196,6 +206,7 @@ class Uplink:
     last_seen: LastSeen = NONE_SEEN  # Those of `ended` that the leader remembers.
     searched: Searched | None = None  # For observers. No link carries it.
     classes: Classes = dataclasses.field(default_factory=dict)  # Of the ids that it speaks of.
+    assigned: Assigned | None = None  # For observers too.
 
     @property
     def fed(self) -> np.ndarray:
