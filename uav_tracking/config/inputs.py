@@ -57,6 +57,12 @@ class LogSettings:
     sensor_bearing_std: tuple[str, ...] = parameter(
         (), "SENSOR=VALUE for those whose noise is not bearing_std.", 1e-9, 10, by_sensor=True
     )
+    sensor_elevation_std: tuple[str, ...] = parameter(
+        (), "The same for elevation_std.", 1e-9, 10, by_sensor=True
+    )
+    sensor_range_rate_std: tuple[str, ...] = parameter(
+        (), "The same for range_rate_std.", 1e-9, 1e6, by_sensor=True
+    )
 
 
 @dataclasses.dataclass(frozen=True)

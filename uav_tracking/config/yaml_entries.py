@@ -59,6 +59,17 @@ def parse_entries(text: str) -> list[Entry] | None:
     raise max(faults, key=lambda fault: fault.line)
 
 
+def parse_mapping(text: str) -> dict[str, yaml.Node]:
+    """What each key at the top of any YAML file holds."""
+    roots = _compose(_as_yaml(text).expandtabs(4))
+    pairs = (pair for root in roots if isinstance(root, yaml.MappingNode) for pair in root.value)
+    mapping: dict[str, yaml.Node] = {}
+    for key, value in pairs:
+        if isinstance(key, yaml.ScalarNode) and mapping.setdefault(key.value, value) is not value:
+            raise ConfigError(_line(key), f"{key.value[:40]} is given twice")
+    return mapping
+
+
 def _as_yaml(text: str) -> str:
     """Undo what word processors and Windows habits do to a file. Lines stay where they are."""
     text = re.sub("[\xa0\u2007\u202f\u3000\x85\u2028\u2029]", " ", text).replace("\u200b", "")

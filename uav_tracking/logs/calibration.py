@@ -7,10 +7,12 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
+from uav_tracking.logs.rows import field, has, is_sight, with_fields
+from uav_tracking.models.lens import sight_bearing_std
 
 BY_SENSOR = (
     *("range_scale", "range_offset", "range_depth", "bearing_offset"),
-    *("sensor_range_std", "sensor_bearing_std"),
+    *("sensor_range_std", "sensor_bearing_std", "sensor_elevation_std", "sensor_range_rate_std"),
 )
 """The parameters whose items are VALUE, for every sensor, or SENSOR=VALUE."""
 
@@ -26,19 +28,22 @@ def calibrated(rows: np.ndarray, sensors: Sequence[str], config: Config) -> np.n
     def each_row(items: Sequence[str], usual: float) -> np.ndarray:
         return sensor_values(items, sensors, usual)[rows["sensor"]]
 
-    rows = rows.copy()
+    stds = [f"{name}_std" for name in ("elevation", "range_rate") if has(rows, name).any()]
+    rows = with_fields(rows, {name: field(rows, name) for name in stds})
     scale = each_row(config.range_scale, 1)
     scale = np.maximum(scale - each_row(config.range_depth, 0) * off_axis(rows), scale / 10)
     rows["range"] = np.maximum((rows["range"] - each_row(config.range_offset, 0)) / scale, 0)
     rows["bearing"] -= each_row(config.bearing_offset, 0)
-    for name in ("range_std", "bearing_std"):
+    for name in ("range_std", "bearing_std", *stds):
         own = usual_std(config, sensors, name)[rows["sensor"]]
+        if name == "bearing_std" and "elevation_std" in stds:
+            own = np.where(is_sight(rows), sight_bearing_std(own, rows["elevation"]), own)
         rows[name] = np.where(np.isnan(rows[name]), own, rows[name])
     return rows
 
 
 def usual_std(config: Config, sensors: Sequence[str], name: str) -> np.ndarray:
-    """(sensors,) the `range_std` or `bearing_std` of readings that state none."""
+    """(sensors,) the std of this `name`, for readings that state none."""
     common = np.sqrt(np.mean(np.square(getattr(config, name))))
     return sensor_values(getattr(config, f"sensor_{name}"), sensors, common)
 

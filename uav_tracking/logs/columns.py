@@ -1,7 +1,9 @@
 """The columns of a table of detections and of a truth, and the titles that they go by."""
 
+import functools
 from dataclasses import replace
 
+from uav_tracking.logs.rows import VELOCITY
 from uav_tracking.logs.table_titles import Column
 
 TIME = Column(
@@ -11,6 +13,7 @@ TIME = Column(
     last_resorts=("header.stamp", "field.header.stamp", "sec", "seconds", "tv_sec"),
 )
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
+QUATERNION = "sensor_qx", "sensor_qy", "sensor_qz", "sensor_qw"
 
 
 def _std(quantity: str, kind: str) -> Column:
@@ -20,22 +23,27 @@ def _std(quantity: str, kind: str) -> Column:
 
 
 def _degrees(owner: str, words: tuple[str, ...], stands_for: str) -> Column:
-    """`sensor_lat`, or else a bare `lat`, where the table gives no metres."""
+    """`target_lat`, or else a bare `lat`, where the table gives no metres."""
     name, *aliases = (f"{owner}_{word}" for word in words)
     return Column(name, "degrees", False, tuple(aliases), None, words, stands_for)
+
+
+def _spare(name: str, kind: str, *aliases: str) -> Column:
+    """One whose title other programs use for other things."""
+    return Column(name, kind, False, aliases, None, spare=True)
 
 
 DETECTIONS = (
     TIME,
     Column("sensor", "name"),
     Column("target", "name", False),
-    Column("sensor_x", "length"),
-    Column("sensor_y", "length"),
-    _degrees("sensor", LONGITUDE, "sensor_x"),
-    _degrees("sensor", LATITUDE, "sensor_y"),
+    Column("sensor_x", "length", unless="longitude"),
+    Column("sensor_y", "length", unless="latitude"),
+    replace(_degrees("sensor", LONGITUDE, "sensor_x"), last_resorts=(), unless="longitude"),
+    replace(_degrees("sensor", LATITUDE, "sensor_y"), last_resorts=(), unless="latitude"),
     Column("sensor_z", "length", False, ("sensor_height", "sensor_altitude", "sensor_alt"), None),
     Column("altitude", "length", False, ("alt",), None),
-    # A heading or an azimuth is often clockwise from north, so neither is taken on trust.
+    # A heading or an azimuth is often clockwise from north, so `angles` must say so.
     Column(
         "sensor_yaw",
         "angle",
@@ -50,8 +58,27 @@ DETECTIONS = (
     Column("y", "length", False, doubtful=None),
     _std("range", "length"),
     _std("bearing", "angle"),
+    *(_spare(words[0], "degrees", *words[1:]) for words in (LONGITUDE, LATITUDE)),
+    _spare("elevation", "angle"),
+    _spare("elevation_std", "angle", *_std("elevation", "angle").aliases),
+    _spare("range_rate_std", "speed", *_std("range_rate", "speed").aliases),
+    *(_spare(name, "speed") for name in ("range_rate", *VELOCITY)),
+    *(_spare(name, "number") for name in ("u", "v", *QUATERNION, "score")),
+    _spare("class", "name"),
 )
-UNTIMED_DETECTIONS = (replace(TIME, required=False), *DETECTIONS[1:])
+_COMPASS_TITLES = {"bearing": ("azimuth",), "sensor_yaw": ("sensor_heading", "heading")}
+
+
+@functools.cache
+def detection_columns(angles: str, timed: bool) -> tuple[Column, ...]:
+    """DETECTIONS, with the titles of a compass if `angles` says so."""
+    more = _COMPASS_TITLES if angles == "compass" else {}
+    others = (
+        replace(column, last_resorts=column.last_resorts + more.get(column.name, ()))
+        for column in DETECTIONS[1:]
+    )
+    return (replace(TIME, required=timed), *others)
+
 
 TRUTH = (
     TIME,
@@ -67,4 +94,7 @@ TRUTH_IN_DEGREES = (
     replace(TRUTH[2], required=False, doubtful=None, stands_for="target_longitude"),
     replace(TRUTH[3], required=False, doubtful=None, stands_for="target_latitude"),
     *(replace(column, required=True, stands_for="") for column in TRUTH[4:]),
+)
+TRUE_HEIGHT = Column(
+    "z", "length", False, ("target_z",), None, ("altitude", "alt", "target_altitude")
 )

@@ -1,214 +1,221 @@
 """Read logs of detections, and the truth that scores them."""
 
-import functools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
-from uav_tracking.logs.columns import DETECTIONS, TRUTH, TRUTH_IN_DEGREES, UNTIMED_DETECTIONS
-from uav_tracking.logs.plane import Plane
+from uav_tracking.logs.cameras import with_sights
+from uav_tracking.logs.columns import TRUE_HEIGHT, TRUTH, TRUTH_IN_DEGREES, detection_columns
+from uav_tracking.logs.meanings import height_column, understood
+from uav_tracking.logs.plane import Plane, plane_at
 from uav_tracking.logs.positions import in_metres
+from uav_tracking.logs.rows import (
+    NOT_NAMED,
+    ROW,
+    VELOCITY,
+    VIEW,
+    DetectionLog,
+    by_sensor,
+    has,
+    in_order,
+    with_fields,
+)
 from uav_tracking.logs.table import Table, first_use, in_use, warn
 from uav_tracking.logs.table_arrays import table_from_arrays
 from uav_tracking.logs.table_cells import MISSING, shown
 from uav_tracking.logs.table_file import read_table
-from uav_tracking.logs.table_titles import key_of, not_understood
 from uav_tracking.logs.units import check_radians, check_sizes, warn_of_degrees
+from uav_tracking.logs.velocities import with_velocities
+from uav_tracking.models.kinds import wrap
 
-_MEASURED = ("range", "bearing", "range_std", "bearing_std")
-ROW = np.dtype(
-    [("time", "f8"), ("sensor", "i4"), ("target", "i4")]
-    + [(name, "f8") for name in ("sensor_x", "sensor_y", "sensor_yaw", *_MEASURED, "sensor_z")]
-    + [("slant", "?")]
-)
-NOT_NAMED = -1
-# Ignoring one of these would turn every bearing, or stretch every range, without a sign.
-_UNREAD_POSE = {
-    "sensor_yaw": re.compile(
-        r"(sensor|robot|ego|pose)?(theta|psi|phi|hdg|orientation|rotation|quat|q[wz]$)"
-        r"|(sensor|robot|ego|pose)(yaw(?!rate)|heading|angle|azimuth|bearing|dir|rot)"
-    ),
-    "sensor_z": re.compile(r"sensor(z(?!one)|alt|height|elev)"),
-}
+_NO_LOG = DetectionLog((), (), np.zeros(0, ROW))
+_AXES = "sensor_x", "sensor_y"
+_MEASURED = "range", "bearing", "elevation", "range_rate"
+_CARRIED = *_MEASURED, *(f"{name}_std" for name in _MEASURED), "east", "north", *VELOCITY, *VIEW
 
 
-@dataclass(frozen=True)
-class DetectionLog:
-    """A log in seconds, metres and radians.
+def read_detections(path: Path, config: Config | None = None) -> DetectionLog:
+    """Read a table of detections; docs/log-format.md has the accepted forms.
 
-    `rows` has the dtype ROW and is sorted by its fields in turn, so the file's order leaves no
-    trace. `sensor` and `target` index the names, which are in natural order; a target may be
-    NOT_NAMED. `bearing` is from `sensor_yaw`. An absent measurement or std is NaN, and a row with
-    no measurement is a scan that saw nothing. A range is a `slant` range unless it was worked
-    out from x and y. `plane` is where a log in latitude and longitude was projected to.
+    For a run with this `config`, the rows also keep their `line`.
     """
-
-    sensors: tuple[str, ...]
-    targets: tuple[str, ...]
-    rows: np.ndarray
-    plane: Plane | None = None
-
-    @property
-    def detected(self) -> np.ndarray:
-        """Which rows hold a detection."""
-        return _detected(self.rows)
-
-    @property
-    def labelled(self) -> bool:
-        """Whether every detection names its target."""
-        return bool((self.rows["target"][self.detected] != NOT_NAMED).all())
-
-    def heights(self, target_height: float) -> np.ndarray:
-        """Each row's h in range² = Δx² + Δy² + h²."""
-        return np.where(self.rows["slant"], self.rows["sensor_z"] - target_height, 0)
-
-
-def read_detections(path: Path) -> DetectionLog:
-    """Read a table of detections; docs/log-format.md has the accepted forms."""
-    log = _log(read_table(path, DETECTIONS), math.nan, None)
+    settings = config or Config()
+    table = read_table(path, detection_columns(settings.angles, True))
+    before = replace(_NO_LOG, plane=plane_at(settings.datum))
+    log = _log(table, math.nan, settings, before, numbered=bool(config))
     if not log.detected.any():
-        raise InputError(f"{path}: no row has a range, a bearing, or an x and a y")
+        raise InputError(
+            f"{path}: no row has a range, a bearing, or an x and a y, a pixel or a place"
+        )
     return log
 
 
-def from_columns(columns: Any, time: float, plane: Plane | None = None) -> DetectionLog:
+def from_columns(
+    columns: Any,
+    time: float,
+    plane: Plane | None = None,
+    config: Config | None = None,
+    earlier: DetectionLog | None = None,
+) -> DetectionLog:
     """Detections held as a dict of sequences, a structured array or a data frame.
 
-    `time`, in seconds, is that of every row that has none. Degrees are projected to `plane`, if
-    an earlier call has chosen one. The checks are those of a file, but for the ones that need
-    many rows to tell a unit, and a bad row is refused and never skipped.
+    `time`, in seconds, is that of every row that has none. `earlier` is what the last call gave,
+    whose plane and classes stay. The checks are those of a file, but for the ones that need many
+    rows to tell a unit, and a bad row is refused and never skipped.
     """
-    table = table_from_arrays("detections", columns, UNTIMED_DETECTIONS)
-    if not len(table.rows):
-        return DetectionLog((), (), np.zeros(0, ROW), plane)
-    return _log(table, time, plane)
+    config, earlier = config or Config(), earlier or _NO_LOG
+    plane = plane or earlier.plane or plane_at(config.datum)
+    before = replace(earlier, sensors=(), targets=(), rows=_NO_LOG.rows, plane=plane)
+    table = table_from_arrays("detections", columns, detection_columns(config.angles, False))
+    return _log(table, time, config, before) if len(table.rows) else before
 
 
-def read_truth(path: Path, plane: Plane | None = None) -> dict[str, np.ndarray]:
-    """Each target's true path: an (n, 3) array of time, x and y, sorted by time.
+def read_truth(
+    path: Path, plane: Plane | None = None, config: Config | None = None
+) -> dict[str, np.ndarray]:
+    """Each target's true path: rows of time, x and y, sorted by time. In space they have z too.
 
-    `plane` is that of the detections.
+    `plane` is that of the detections. Only an origin ties metres to degrees.
     """
-    table = read_table(path, TRUTH_IN_DEGREES if plane else TRUTH)
-    if ("x" in table.found) == bool(plane):
+    config = config or Config()
+    columns = TRUTH_IN_DEGREES if plane else TRUTH
+    table = read_table(path, columns + (TRUE_HEIGHT,) * (config.dimensions > 2))
+    if ("x" in table.found) == bool(plane) and not config.origin:
         forms = ["metres", "latitude and longitude"]
         raise InputError(
             f"{path}: the truth is in {forms[not plane]}, but the detections are in"
             f" {forms[bool(plane)]}: give both alike"
         )
-    return _paths(table, plane)[0]
+    return _paths(table, plane, config.dimensions)[0]
 
 
-def read_paths(path: Path) -> tuple[dict[str, np.ndarray], Plane | None]:
-    """A truth that has no detections, and the plane chosen for it if it is in degrees."""
-    return _paths(read_table(path, TRUTH), None)
+def read_paths(
+    path: Path, config: Config | None = None
+) -> tuple[dict[str, np.ndarray], Plane | None]:
+    """A truth that has no detections, and its plane if it is in degrees or has an origin."""
+    config = config or Config()
+    table = read_table(path, TRUTH + (TRUE_HEIGHT,) * (config.dimensions > 2))
+    return _paths(table, plane_at(config.datum), config.dimensions)
 
 
-def _paths(table: Table, plane: Plane | None) -> tuple[dict[str, np.ndarray], Plane | None]:
+def _paths(
+    table: Table, plane: Plane | None, dimensions: int
+) -> tuple[dict[str, np.ndarray], Plane | None]:
     check_sizes(table)
-    table, plane = in_metres(table, "target", ("x", "y"), plane)
-    if not plane:
+    table, plane = in_metres(table, "target_", ("x", "y"), plane)
+    if "x" in table.found:
         warn_of_degrees(table, ("x", "y"))
-    _list_ignored(table.source, table.ignored)
-    target, time, x, y = (table.values[name] for name in ("target", "time", "x", "y"))
-    points = np.column_stack((time, x, y))[np.lexsort((y, x, time, target))]
+    _list_ignored(table)
+    target, unknown = table.values["target"], np.full(len(table.rows), np.nan)
+    columns = [table.values.get(name, unknown) for name in ("time", *"xyz"[:dimensions])]
+    points = np.column_stack(columns)[np.lexsort((*columns[::-1], target))]
     paths = np.split(points, np.cumsum(np.bincount(target))[:-1])
     return dict(zip(table.names["target"], paths, strict=True)), plane
 
 
-def _log(table: Table, time: float, plane: Plane | None) -> DetectionLog:
-    table = _complete_rows(_columns_in_use(table))
+def _log(
+    table: Table, time: float, config: Config, before: DetectionLog, numbered: bool = False
+) -> DetectionLog:
+    table, lenses = understood(table, config), before.lenses
     check_sizes(table)
-    axes = "sensor_x", "sensor_y"
-    table, plane = in_metres(table, "sensor", axes, plane)
+    table, plane = in_metres(table, "sensor_", _AXES, before.plane)
+    table, plane = in_metres(table, "", ("east", "north"), plane)
+    if "u" in table.found:
+        table, lenses = with_sights(table, config.cameras, lenses)
+    targets, rows = _rows(table, time, config.angles)
+    if "east" in table.values:
+        _as_offsets(rows, table.is_file)
+    if plane and "sensor_latitude" in table.found:
+        _turn_to_the_plane(rows, table, plane)
+    elif table.is_file and "sensor_x" in table.found and not plane:
+        ranges = rows["range"][rows["range"] > 0]
+        warn_of_degrees(table, _AXES, float(np.median(ranges)) if len(ranges) else 0)
+    _list_ignored(table)
+    sensors, last_places = table.names["sensor"], before.last_places
+    if "range_rate" in table.values or last_places:
+        rows, last_places = with_velocities(rows, sensors, last_places)
+    classes, notes = _notes(table, before.classes, has(rows, "range", "bearing", "east"))
+    rows = in_order(with_fields(rows, notes | ({"line": table.rows} if numbered else {})))
+    return DetectionLog(sensors, targets, rows, plane, classes, last_places, lenses)
+
+
+def _rows(table: Table, time: float, angles: str) -> tuple[tuple[str, ...], np.ndarray]:
+    """The names of targets, and the rows in the table's order."""
     values, rows = table.values, np.zeros(len(table.rows), ROW)
-    for name in ("time", "sensor", *axes, *_MEASURED):
+    for name in ("time", "sensor", *_AXES, "range", "bearing", "range_std", "bearing_std"):
         rows[name] = values.get(name, math.nan)
+    rows = with_fields(rows, {name: values[name] for name in _CARRIED if name in values})
     rows["time"][np.isnan(rows["time"])] = time
-    for name, column in ("sensor_yaw", "sensor_yaw"), ("sensor_z", _height_column(table)):
+    for name, column in ("sensor_yaw", "sensor_yaw"), ("sensor_z", height_column(table)):
         if column in values:
             rows[name] = np.where(np.isnan(values[column]), 0, values[column])
-    is_point = ~np.isnan(values["x"]) if "x" in values else np.zeros(len(rows), bool)
-    targets, rows["target"] = _targets(table, _detected(rows) | is_point)
+    is_point = table.has("x")
+    targets, rows["target"] = _targets(table, table.has("range", "bearing", "x", "east"))
+    angled = table.has("bearing", "sensor_yaw") & ~table.has(*VIEW)
     check_radians(table, rows)
+    if angles == "compass":
+        _from_compass(rows, angled, "sensor_yaw" in table.found)
     rows["slant"] = ~is_point
     if is_point.any():
         x, y = values["x"][is_point], values["y"][is_point]
         rows["range"][is_point], rows["bearing"][is_point] = np.hypot(x, y), np.arctan2(y, x)
     table.refuse(rows["range"] < 0, "range", "{} is negative: leave it empty if there is none")
-    for name in ("range", "bearing"):
-        std = rows[f"{name}_std"]
-        std[np.isnan(rows[name])] = math.nan
-        table.refuse(std <= 0, f"{name}_std", "{} must be above 0: leave it empty if unknown")
-    if plane and "sensor_latitude" in values:
-        rows["sensor_yaw"] += plane.east(values["sensor_latitude"], values["sensor_longitude"])
-    elif table.is_file:
-        ranges = rows["range"][rows["range"] > 0]
-        warn_of_degrees(table, axes, float(np.median(ranges)) if len(ranges) else 0)
-    (_list_ignored if table.is_file else _list_ignored_once)(table.source, table.ignored)
-    return DetectionLog(table.names["sensor"], targets, in_order(rows), plane)
+    for name, *uses in ("range_std", "range", "east"), ("bearing_std", "bearing"):
+        rows[name][~has(rows, *uses)] = math.nan
+        table.refuse(rows[name] <= 0, name, "{} must be above 0: leave it empty if unknown")
+    if "elevation" in values:  # One that is past the vertical looks the other way.
+        past = np.abs(rows["elevation"]) > np.pi / 2
+        rows["elevation"][past] = wrap(np.pi - rows["elevation"][past])
+        rows["bearing"][past] += np.pi
+    return targets, rows
 
 
-def in_order(rows: np.ndarray) -> np.ndarray:
-    return rows[np.lexsort([rows[name] for name in reversed(ROW.names or ())])]
+def _from_compass(rows: np.ndarray, angled: np.ndarray, has_yaw: bool) -> None:
+    """Make angles that run clockwise from north run counter-clockwise from east."""
+    rows["bearing"][angled] = wrap(np.pi / 2 * (not has_yaw) - rows["bearing"][angled])
+    if has_yaw:
+        rows["sensor_yaw"][angled] = wrap(np.pi / 2 - rows["sensor_yaw"][angled])
 
 
-def _detected(rows: np.ndarray) -> np.ndarray:
-    return ~(np.isnan(rows["range"]) & np.isnan(rows["bearing"]))
+def _as_offsets(rows: np.ndarray, whole: bool) -> None:
+    """Count placed detections from their sensor. One that has no place stands amid them."""
+    for own in by_sensor(rows):
+        for axis, name in zip(_AXES, ("east", "north"), strict=True):
+            seen = rows[name][own][~np.isnan(rows[name][own])]
+            stand_in = np.median(seen) if whole and len(seen) else 0.0
+            rows[axis][own] = np.nan_to_num(rows[axis][own], nan=stand_in)
+            rows[name][own] -= rows[axis][own]
 
 
-def _has(table: Table, *names: str) -> np.ndarray:
-    """Which rows have a value in any of these columns."""
-    has = np.zeros(len(table.rows), bool)
-    for name in table.values.keys() & names:
-        has |= ~np.isnan(table.values[name])
-    return has
+def _turn_to_the_plane(rows: np.ndarray, table: Table, plane: Plane) -> None:
+    """Away from the origin's meridian, east is not quite along x."""
+    given = table.has("sensor_latitude") & table.has("sensor_longitude")
+    turn = np.zeros(len(rows))
+    if given.any():
+        turn[given] = plane.east(*table.stacked("sensor_latitude", "sensor_longitude")[given].T)
+    rows["sensor_yaw"] += turn
+    if "sensor_vx" in table.found:
+        velocity = (rows["sensor_vx"] + 1j * rows["sensor_vy"]) * np.exp(1j * turn)
+        rows["sensor_vx"], rows["sensor_vy"] = velocity.real, velocity.imag
 
 
-def _height_column(table: Table) -> str:
-    return "altitude" if "altitude" in table.found else "sensor_z"
-
-
-def _columns_in_use(table: Table) -> Table:
-    found = table.found
-    # Beside a range or a bearing, x and y could be anything, even the truth.
-    beside = (_has(table, "range", "bearing") & _has(table, "x", "y")).any()
-    if beside or ("x" in found) != ("y" in found):
-        table = table.ignoring("x", "y")
-    if "altitude" in found and ("sensor_z" in found or "sensor_latitude" not in found):
-        table = table.ignoring("altitude")
-    if not table.found.keys() & {"range", "bearing", "x"}:
-        others = f"; it has {', '.join(map(shown, table.ignored))}" * bool(table.ignored)
-        raise InputError(
-            f"{table.source}: the header has neither a range nor a bearing column, nor x and y"
-            + others
-        )
-    matter = {"sensor_yaw": {"bearing", "x"}, "sensor_z": {"range"}}
-    for title in table.ignored:
-        for name, pattern in _UNREAD_POSE.items():
-            needed = name not in found and table.found.keys() & matter[name]
-            if needed and pattern.match(key_of(title)):
-                column = next(column for column in DETECTIONS if column.name == name)
-                raise InputError(f"{table.source}: {not_understood(title, column)}")
-    return table
-
-
-def _complete_rows(table: Table) -> Table:
-    for name, needed_by in (
-        ("x", ("y",)),
-        ("y", ("x",)),
-        ("sensor_yaw", ("bearing", "x")),
-        (_height_column(table), ("range",)),
-    ):
-        if name in table.found:
-            lacking = _has(table, *needed_by) & ~_has(table, name)
-            table = table.skip(lacking, f"{table.found[name].title} is missing")
-    return table
+def _notes(
+    table: Table, classes: tuple[str, ...], detected: np.ndarray
+) -> tuple[tuple[str, ...], dict[str, np.ndarray]]:
+    """The `classes` and the table's new ones, and each detection's class and score."""
+    notes = {"score": table.values["score"]} if "score" in table.found else {}
+    if "class" in table.found:
+        names = [name * (name.lower() not in MISSING) for name in table.names["class"]]
+        classes += tuple(name for name in names if name and name not in classes)
+        codes = np.array([classes.index(name) if name else math.nan for name in names])
+        notes["class"] = codes[table.values["class"]]
+    return classes, {name: np.where(detected, each, math.nan) for name, each in notes.items()}
 
 
 def _targets(table: Table, detected: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
@@ -236,10 +243,7 @@ def _is_a_name(table: Table, index: int) -> bool:
     return True
 
 
-def _list_ignored(source: str, titles: tuple[str, ...]) -> None:
-    if titles:
-        plural = "s" * (len(titles) > 1)
-        warn("%s: ignored the column%s %s", source, plural, ", ".join(map(shown, titles)))
-
-
-_list_ignored_once = functools.lru_cache(maxsize=64)(_list_ignored)
+def _list_ignored(table: Table) -> None:
+    if titles := table.ignored:
+        listed = f"column{'s' * (len(titles) > 1)} {', '.join(map(shown, titles))}"
+        table.warn(titles, f"{table.source}: ignored the {listed}")

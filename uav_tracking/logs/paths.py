@@ -21,7 +21,7 @@ CROSSING_STEPS = 50
 _CHUNK = 256  # Steps interpolated at a time.
 
 TruePaths = Mapping[str, np.ndarray]
-"""Each target's rows of time, x and y."""
+"""Each target's rows of time, x and y, and in three dimensions z, which is NaN if unknown."""
 
 
 class PathSource(Simulation):
@@ -37,6 +37,7 @@ class PathSource(Simulation):
             (low[1:] + high[1:]) / 2,
             np.array((config.area_width, config.area_length)) / 2,
         )
+        self._moving = "range_rate" in config.measures
         self.run_info = dataclasses.replace(
             self.run_info,
             targets=tuple(paths),
@@ -44,10 +45,13 @@ class PathSource(Simulation):
             start_time=float(low[0]),
             origin=origin_of(plane),
         )
-        self._paths = {name: path.repeat(1 + (len(path) == 1), 0) for name, path in paths.items()}
+        self._paths = {
+            name: _with_heights(path, config).repeat(1 + (len(path) == 1), 0)
+            for name, path in paths.items()
+        }
 
     def truths(self) -> Iterator[Truth]:
-        for truth in true_steps(self._paths, self.run_info):
+        for truth in true_steps(self._paths, self.run_info, moving=self._moving):
             yield dataclasses.replace(truth, in_view=~np.isnan(truth.position[:, 0]))
 
 
@@ -78,19 +82,27 @@ def sized_world(paths: TruePaths, config: Config, given: Mapping[str, Any]) -> d
 
 
 def true_steps(
-    paths: TruePaths, run_info: RunInfo, only: np.ndarray | None = None
+    paths: TruePaths, run_info: RunInfo, only: np.ndarray | None = None, moving: bool = False
 ) -> Iterator[Truth]:
-    """Those of the run's targets that have a path, at each of its steps, or `only` at these."""
+    """Those of the run's targets that have a path, at each of its steps, or `only` at these.
+
+    If `moving`, they have their velocities.
+    """
     config, ids = run_info.config, np.arange(len(run_info.targets))
     wanted = range(config.steps) if only is None else only
     for first in range(0, len(wanted), _CHUNK):
         steps = np.asarray(wanted[first : first + _CHUNK])
-        positions, elapsed = np.full((len(steps), len(ids), 2), np.nan), steps * config.step_period
+        elapsed = steps * config.step_period
+        positions, velocities = np.full((2, len(steps), len(ids), config.dimensions), np.nan)
         for target, name in enumerate(run_info.targets):
             if name in paths:
-                positions[:, target] = _interpolate(paths[name], run_info.start_time, elapsed)
-        for step, position in zip(steps.tolist(), positions, strict=True):
-            yield Truth(step, ids, position, np.zeros(len(ids), bool), config.cutoff)
+                place = _interpolate(paths[name], run_info.start_time, elapsed)
+                positions[:, target, : place.shape[-1]] = place
+                if moving:
+                    velocities[:, target] = _slope(paths[name], run_info.start_time + elapsed)
+        for step, position, velocity in zip(steps.tolist(), positions, velocities, strict=True):
+            unseen = np.zeros(len(ids), bool)
+            yield Truth(step, ids, position, unseen, config.cutoff, velocity if moving else None)
 
 
 def refuse_past_limits(
@@ -107,7 +119,8 @@ def refuse_past_limits(
 
 
 def _extent(paths: TruePaths) -> tuple[np.ndarray, np.ndarray]:
-    rows = np.vstack(list(paths.values()))
+    """The least and the greatest time, x and y."""
+    rows = np.vstack(list(paths.values()))[:, :3]
     return rows.min(axis=0), rows.max(axis=0)
 
 
@@ -118,4 +131,20 @@ def _interpolate(path: np.ndarray, start: float, elapsed: np.ndarray) -> np.ndar
     low, high = path[:, 0].searchsorted(start + elapsed[[0, -1]])
     near = path[max(low - 2, 0) : high + 2]
     times, wanted = (near[:, 0] - start).round(6), elapsed.round(6)
-    return np.column_stack([np.interp(wanted, times, near[:, i], np.nan, np.nan) for i in (1, 2)])
+    return np.column_stack([np.interp(wanted, times, axis, np.nan, np.nan) for axis in near.T[1:]])
+
+
+def _slope(path: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The velocity on the leg that ends at each time, or runs through it."""
+    end = path[:, 0].searchsorted(times - 1e-6).clip(1, len(path) - 1)
+    leg = path[end] - path[end - 1]
+    return leg[:, 1:] / np.where(leg[:, :1] > 0, leg[:, :1], np.inf)
+
+
+def _with_heights(path: np.ndarray, config: Config) -> np.ndarray:
+    """In space, rows without a z lie between those with one, or else at `target_height`."""
+    if config.dimensions == 2:
+        return path[:, :3]
+    known = path[~np.isnan(path[:, 3])] if path.shape[1] > 3 else path[:0]
+    z = np.interp(path[:, 0], *known.T[::3]) if len(known) else config.target_height
+    return np.column_stack((path[:, :3], np.broadcast_to(z, len(path))))

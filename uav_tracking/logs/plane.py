@@ -45,6 +45,10 @@ class Plane:
         return np.radians(factors.meridian_convergence)
 
 
+def plane_at(origin: tuple[float, float] | None) -> Plane | None:
+    return Plane(*origin) if origin else None
+
+
 def origin_of(plane: Plane | None) -> tuple[float, float] | None:
     return (plane.latitude, plane.longitude) if plane else None
 

@@ -10,13 +10,13 @@ from uav_tracking.logs.table import Table
 
 
 def in_metres(
-    table: Table, owner: str, axes: tuple[str, str], plane: Plane | None
+    table: Table, prefix: str, axes: tuple[str, str], plane: Plane | None
 ) -> tuple[Table, Plane | None]:
-    """The table with values under `axes`, and their plane if the `owner` is given in degrees.
+    """The table with values under `axes`, and their plane if it has a latitude with this `prefix`.
 
     Receivers without a fix report 0, 91 or noise, so a place far from the rest is left out.
     """
-    north, east = f"{owner}_latitude", f"{owner}_longitude"
+    north, east = f"{prefix}latitude", f"{prefix}longitude"
     if (north in table.found) != (east in table.found):
         raise InputError(f"{table.source}: one coordinate is in degrees and the other in metres")
     if north not in table.found:
@@ -24,12 +24,15 @@ def in_metres(
     for name, limit in (north, 90), (east, 360):
         cause = f"{table.found[name].title} is beyond ±{limit} degrees"
         table = table.skip(np.abs(table.values[name]) > limit, cause)
-    degrees = table.values[north], table.values[east]
-    plane = plane or Plane.around(*degrees)
-    metres = plane.to_metres(*degrees)
+    given = table.has(north) & table.has(east)
+    degrees, metres = table.stacked(north, east)[given].T, np.full((2, len(given)), np.nan)
     table = replace(table, values=table.values | dict(zip(axes, metres, strict=True)))
+    if not given.any():
+        return table, plane
+    plane = plane or Plane.around(*degrees)
+    metres[:, given] = plane.to_metres(*degrees)
     cause = (
         f"the place is beyond the limit of {MAX_REACH / 1e3:g} km from the middle of the log"
         f" (latitude {plane.latitude:g}, longitude {plane.longitude:g})"
     )
-    return table.skip(~(np.hypot(*metres) <= MAX_REACH), cause), plane
+    return table.skip(given & ~(np.hypot(*metres) <= MAX_REACH), cause), plane

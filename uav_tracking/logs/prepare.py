@@ -10,9 +10,10 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import parameters, parse_values
-from uav_tracking.logs.detection_log import ROW, DetectionLog, read_paths
+from uav_tracking.logs.detection_log import read_paths
 from uav_tracking.logs.paths import PathSource, sized_world
-from uav_tracking.logs.source import LogSource, open_log
+from uav_tracking.logs.rows import ROW, DetectionLog
+from uav_tracking.logs.source import LogSource, open_log, open_truth
 from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, join
 from uav_tracking.progress import Progress
 from uav_tracking.simulation.source import Simulation, Source
@@ -37,13 +38,17 @@ def prepare(
     given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
     fitted: dict[str, Any] = {}
     if config.detections:
-        log, truth = open_log(config)
+        log = open_log(config)
+        if log.in_space and "dimensions" not in given:
+            fitted["dimensions"] = 3
+            config = make_config(fitted, *layers)
+        truth = open_truth(config, log)
         if config.fit:
-            fitted = _fit(log, config, given, progress, doubt)
+            fitted |= _fit(log, config, given, progress, doubt)
         naming = {"labelled": bool(log.targets), "partly_labelled": not log.labelled}
         return LogSource(make_config(fitted, *layers, naming), log, truth), fitted
     if config.truth:
-        paths, plane = read_paths(Path(config.truth).expanduser())
+        paths, plane = read_paths(Path(config.truth).expanduser(), config)
         fitted = sized_world(paths, config, given)
         if config.fit and "process_noise" not in given:
             # The filter may not see the paths, so their agility is fitted as a log's would be.

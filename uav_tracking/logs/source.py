@@ -10,30 +10,15 @@ import numpy as np
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.errors import InputError
-from uav_tracking.logs.calibration import calibrated, require_known_sensors
-from uav_tracking.logs.detection_log import (
-    NOT_NAMED,
-    DetectionLog,
-    in_order,
-    read_detections,
-    read_paths,
-    read_truth,
-)
+from uav_tracking.logs.calibration import require_known_sensors
+from uav_tracking.logs.detection_log import read_detections, read_paths, read_truth
 from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
 from uav_tracking.logs.plane import origin_of
-from uav_tracking.models.kinds import usable, wrap
-from uav_tracking.models.measurements import (
-    BEARING,
-    MEASUREMENT,
-    RANGE,
-    SCAN,
-    UNNAMED,
-    sensor_positions,
-)
-from uav_tracking.models.places import unit_vectors
+from uav_tracking.logs.readings import logged_places, to_measurements
+from uav_tracking.logs.rows import NOT_NAMED, DetectionLog, field, in_order
+from uav_tracking.models.measurements import sensor_positions
 from uav_tracking.scoring.truth import Truth
-from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.radar import without_misses
 from uav_tracking.simulation.source import Bounds, RunInfo, Simulation, Source
@@ -43,18 +28,17 @@ from uav_tracking.text import natural_key
 def open_source(config: Config) -> Source:
     """The source that `config` names. Its `run_info.config` is the one to use."""
     if config.detections:
-        return LogSource(config, *open_log(config))
+        log = open_log(config)
+        return LogSource(config, log, open_truth(config, log))
     if config.truth:
-        return PathSource(config, *read_paths(Path(config.truth).expanduser()))
+        return PathSource(config, *read_paths(Path(config.truth).expanduser(), config))
     return Simulation(config)
 
 
-def open_log(config: Config) -> tuple[DetectionLog, TruePaths]:
-    """The detections, and the true paths if there are any."""
-    log = read_detections(Path(config.detections).expanduser())
+def open_log(config: Config) -> DetectionLog:
+    log = read_detections(Path(config.detections).expanduser(), config)
     require_known_sensors(config, log.sensors)
-    log = log if config.labelled else without_names(log)
-    return log, _matching_truth(config, log) if config.truth else {}
+    return log if config.labelled else without_names(log)
 
 
 def without_names(log: DetectionLog) -> DetectionLog:
@@ -102,9 +86,16 @@ class LogSource:
         seen = (rows["target"] != NOT_NAMED).nonzero()[0]
         seen = seen[steps[seen].argsort(kind="stable")]
         self._seen_steps, self._seen_targets = steps[seen], rows["target"][seen]
+        self._lines = field(rows, "line")
+        bounds, origin = _bounds(rows, config), origin_of(log.plane)
         self.run_info = RunInfo(
-            config, log.sensors, targets, _bounds(rows), start, origin_of(log.plane), never_seen
+            config, log.sensors, targets, bounds, start, origin, never_seen, log.classes
         )
+
+    def file_rows(self, step: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
+        """The row of the file that each of a step's measurements came from, counting from 1."""
+        first = self._keys.searchsorted(rows["sensor"].astype(np.int64) << 32 | step)
+        return self._lines[first + rows["reading"]].astype(np.int64)
 
     def truths(self, only: np.ndarray | None = None) -> Iterator[Truth]:
         for truth in true_steps(self._truth, self.run_info, only):
@@ -136,45 +127,11 @@ def nearest_steps(rows: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarr
     return steps, elapsed - steps * period
 
 
-def logged_places(rows: np.ndarray) -> np.ndarray:
-    """(n, 2) where a log's rows point, with no calibration and no height; NaN if to no place."""
-    sight = unit_vectors(rows["bearing"] + rows["sensor_yaw"])
-    return sensor_positions(rows) + rows["range"][:, None] * sight
-
-
-def to_measurements(
-    log: DetectionLog, scan_keys: np.ndarray, offsets: np.ndarray, config: Config
-) -> tuple[np.ndarray, np.ndarray]:
-    """A measurement for each range and each bearing, and the row that it came from.
-
-    Where leaders associate, each sensor also gets a SCAN for each of its times.
-    """
-    rows = calibrated(log.rows, log.sensors, config)
-    made = np.zeros((len(rows), 3), MEASUREMENT)
-    for name in ("sensor", "sensor_x", "sensor_y"):
-        made[name] = rows[name][:, None]
-    target = np.where(rows["target"] == NOT_NAMED, np.int64(UNNAMED), rows["target"])
-    made["target"] = target[:, None]
-    made["kind"], made["target"][:, SCAN], made["std"][:, SCAN] = (RANGE, BEARING, SCAN), UNNAMED, 1
-    made["reading"] = place_in_group(scan_keys)[:, None]
-    made["time_offset"] = offsets.round(6)[:, None]
-    made["height"] = log.heights(config.target_height)[:, None]
-    begins = np.diff(rows["time"], prepend=np.nan) != 0
-    begins |= np.diff(scan_keys, prepend=-1) != 0
-    yaw = np.where(begins & config.associates, rows["sensor_yaw"], np.nan)
-    made["value"] = np.column_stack(
-        (rows["range"], wrap(rows["bearing"] + rows["sensor_yaw"]), yaw)
-    )
-    made["std"][:, RANGE], made["std"][:, BEARING] = rows["range_std"], rows["bearing_std"]
-    present = ~np.isnan(made["value"])
-    measurements = made[present]
-    if len(usable(measurements, None)) < len(measurements):
-        raise InputError(f"{config.detections}: holds a number above 1e15, or a std below 1e-15")
-    return measurements, present.nonzero()[0]
-
-
-def _matching_truth(config: Config, log: DetectionLog) -> TruePaths:
-    paths = read_truth(Path(config.truth).expanduser(), log.plane)
+def open_truth(config: Config, log: DetectionLog) -> TruePaths:
+    """The true paths, if there are any."""
+    if not config.truth:
+        return {}
+    paths = read_truth(Path(config.truth).expanduser(), log.plane, config)
     shared = [path for name, path in paths.items() if name in log.targets or not log.labelled]
     if not shared:
         raise InputError(f"{config.truth}: names none of the targets in {config.detections}")
@@ -185,9 +142,10 @@ def _matching_truth(config: Config, log: DetectionLog) -> TruePaths:
     return paths
 
 
-def _bounds(rows: np.ndarray) -> Bounds:
+def _bounds(rows: np.ndarray, config: Config) -> Bounds:
     """A box around the sensors and all but the wildest of their detections."""
-    sensors, seen = sensor_positions(rows), logged_places(rows)
+    plane = config.target_height if config.dimensions == 2 else None
+    sensors, seen = sensor_positions(rows), logged_places(rows, plane)
     seen = seen[~np.isnan(seen[:, 0])]
     points = np.vstack((sensors, np.quantile(seen, (0.002, 0.998), axis=0) if len(seen) else seen))
     low, high = points.min(axis=0), points.max(axis=0)

@@ -1,16 +1,19 @@
 """A table as columns of numbers and names, and the checks that every table must pass."""
 
+import functools
+import itertools
 import logging
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from uav_tracking.errors import InputError
 from uav_tracking.logs.table_cells import shown
 from uav_tracking.logs.table_header import COMMENT_MARKS
-from uav_tracking.logs.table_titles import FRACTION, UNITS, Found, key_of
+from uav_tracking.logs.table_titles import FRACTION, UNITS, Column, ColumnError, Found, key_of
 from uav_tracking.text import natural_key
 
 warn = logging.getLogger("uav_tracking.logs").warning
@@ -27,14 +30,34 @@ class Table:
     rows: np.ndarray  # where each entry is: in a file, counting lines from 1
     ignored: tuple[str, ...] = ()  # the other titles
     is_file: bool = False
+    faults: dict[str, str] = field(default_factory=dict)  # why a column was given up
+
+    def has(self, *names: str) -> np.ndarray:
+        """Which rows have a value in any of these columns of numbers."""
+        has = np.zeros(len(self.rows), bool)
+        for name in self.values.keys() & names:
+            has |= ~np.isnan(self.values[name])
+        return has
+
+    def stacked(self, *names: str) -> np.ndarray:
+        return np.column_stack([self.values[name] for name in names])
+
+    def fault(self, bad: np.ndarray, name: str, cause: str) -> str:
+        """Of the first entry that is `bad`, if any is. `{}` in the cause stands for its value."""
+        if not bad.any():
+            return ""
+        first, found = int(bad.argmax()), self.found[name]
+        cause = cause.replace("{}", f"{self.values[name][first] * found.per_base_unit:.13g}")
+        return f"{self.source}, row {self.rows[first]}: {found.title} {cause}"
 
     def refuse(self, bad: np.ndarray, name: str, cause: str) -> None:
-        """Raise for the first entry that is `bad`. `{}` in the cause stands for its value."""
-        if bad.any():
-            first = int(bad.argmax())
-            found = self.found[name]
-            cause = cause.replace("{}", f"{self.values[name][first] * found.per_base_unit:.13g}")
-            raise InputError(f"{self.source}, row {self.rows[first]}: {found.title} {cause}")
+        if fault := self.fault(bad, name, cause):
+            raise ColumnError(self.found[name], fault)
+
+    def warn(self, subject: object, message: str) -> None:
+        """Arrays come scan after scan, so of those each `subject` is mentioned once."""
+        if self.is_file or not next(_mentions(self.source, subject)):
+            warn("%s", message)
 
     def skip(self, bad: np.ndarray, cause: str) -> "Table":
         """Leave out a file's `bad` rows with a warning.
@@ -53,13 +76,47 @@ class Table:
         return replace(self, values=values, names=names, rows=self.rows[~bad])
 
     def ignoring(self, *names: str) -> "Table":
-        """The table without these columns of numbers."""
+        """The table without these columns."""
+        if not self.found.keys() & names:
+            return self
         return replace(
             self,
             found={name: found for name, found in self.found.items() if name not in names},
             values={name: column for name, column in self.values.items() if name not in names},
+            names={name: labels for name, labels in self.names.items() if name not in names},
             ignored=self.ignored + tuple(self.found[n].title for n in names if n in self.found),
         )
+
+    def giving_up(self, fault: str, *names: str) -> "Table":
+        """The table without these columns, and with the reason."""
+        faults = self.faults | {names[0]: fault}
+        return replace(self.ignoring(*names), ignored=self.ignored, faults=faults)
+
+    def renamed(self, old: str, new: str) -> "Table":
+        found, values = dict(self.found), dict(self.values)
+        found[new], values[new] = found.pop(old), values.pop(old)
+        return replace(self, found=found, values=values)
+
+
+def sparing(read: Callable[[tuple[Column, ...]], Table], columns: tuple[Column, ...]) -> Table:
+    """`read` the columns, less any spare one whose cells are at fault."""
+    try:
+        return read(columns)
+    except ColumnError as error:
+        column, title = error.found.column, error.found.title
+        if not column.spare:
+            raise
+        try:
+            table = sparing(read, tuple(other for other in columns if other != column))
+        except InputError:
+            raise error from None
+        ignored = tuple(other for other in table.ignored if other != title)
+        return replace(table, ignored=ignored, faults={column.name: str(error)} | table.faults)
+
+
+@functools.lru_cache(maxsize=256)
+def _mentions(source: str, subject: object) -> Iterator[int]:
+    return itertools.count()
 
 
 def checked(table: Table) -> Table:
@@ -71,7 +128,8 @@ def checked(table: Table) -> Table:
             table.refuse(np.isinf(table.values[name]), name, "is infinite")
     table = _with_fraction_added(table)
     for name, found in table.found.items():
-        if found.column.required or found.column.stands_for:
+        needed = found.column.required or found.column.stands_for
+        if needed and found.column.unless not in table.found:
             values, labels = table.values[name], table.names.get(name)
             # An empty name is sorted first.
             empty = (values == 0) & (labels[0] == "") if labels else np.isnan(values)
@@ -125,7 +183,7 @@ def _check_names(table: Table, column: str) -> None:
             cause = f"{shown(name)} could be a name or start a comment: put a space after the mark"
         else:
             continue
-        raise InputError(f"{first_use(table, column, index)} {cause}")
+        raise ColumnError(table.found[column], f"{first_use(table, column, index)} {cause}")
 
 
 def warn_of_twins(table: Table, column: str) -> None:

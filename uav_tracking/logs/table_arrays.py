@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.table import Table, checked, in_natural_order, label
+from uav_tracking.logs.table import Table, checked, in_natural_order, label, sparing
 from uav_tracking.logs.table_cells import CellError, CellParser
 from uav_tracking.logs.table_titles import Column, Found, fault, match, unused
 
@@ -32,6 +32,10 @@ def table_from_arrays(source: str, data: Any, columns: tuple[Column, ...]) -> Ta
         )
     if all(hasattr(data[t], "__len__") and _array(source, t, data).size == 0 for t in titles):
         return Table(source, {}, {}, {}, np.arange(0))
+    return sparing(functools.partial(_table, source, data, titles), columns)
+
+
+def _table(source: str, data: Any, titles: list[Any], columns: tuple[Column, ...]) -> Table:
     found, ignored = _match(source, tuple(map(str, titles)), columns)
     arrays = {name: _array(source, titles[place.index], data) for name, place in found.items()}
     lengths = {len(array): found[name].title for name, array in arrays.items() if array.ndim}
@@ -103,7 +107,7 @@ def _numbers(source: str, found: Found, array: np.ndarray) -> np.ndarray:
             values = parse(found, cells, range(len(cells)))
             parser.require_unambiguous()
         except CellError as error:
-            raise InputError(f"{source}, row {error.row}: {error}") from None
+            raise error.of(source) from None
         if parser.has_dates:
             return values
     with np.errstate(over="ignore"):

@@ -8,7 +8,8 @@ from datetime import datetime
 
 import numpy as np
 
-from uav_tracking.logs.table_titles import Found
+from uav_tracking.errors import InputError
+from uav_tracking.logs.table_titles import ColumnError, Found
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"))
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -30,9 +31,13 @@ ISO_TIME = re.compile(
 class CellError(Exception):
     """A fault in the table's row `row`."""
 
-    def __init__(self, row: int, cause: str) -> None:
+    def __init__(self, row: int, cause: str, found: Found | None = None) -> None:
         super().__init__(cause)
-        self.row = row
+        self.row, self.found = row, found
+
+    def of(self, source: object) -> InputError:
+        message = f"{source}, row {self.row}: {self}"
+        return ColumnError(self.found, message) if self.found else InputError(message)
 
 
 class CellParser:
@@ -48,7 +53,7 @@ class CellParser:
 
     def numbers(self, found: Found, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
         """The cells as floats, NaN where a value is missing."""
-        title, joined = found.title, "\n".join(cells)
+        joined = "\n".join(cells)
         self._note_marks(found, joined, cells, rows)
         try:
             if "_" not in joined:  # Python would read 1_0 as ten.
@@ -56,7 +61,7 @@ class CellParser:
                 return np.array([cell or "nan" for cell in plain], dtype=float)
         except ValueError:
             pass
-        return np.array([_number(title, cell, row) for cell, row in zip(cells, rows, strict=True)])
+        return np.array([_number(found, cell, row) for cell, row in zip(cells, rows, strict=True)])
 
     def times(self, found: Found, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
         """Numbers as they are, or ISO 8601 times as seconds since 1970."""
@@ -114,6 +119,7 @@ class CellParser:
                     rows[min(joined.count("\n", 0, hit.start()), len(cells) - 1)],
                     f"{found.title} {shown(hit[0])} could be thousands or a decimal:"
                     " use one decimal mark throughout, and no thousands separator",
+                    found,
                 )
                 self._ambiguous.setdefault(mark, error)
                 self._open = error if is_open else self._open
@@ -133,7 +139,7 @@ def shown(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
 
 
-def _number(title: str, cell: str, row: int) -> float:
+def _number(found: Found, cell: str, row: int) -> float:
     text = cell.strip().replace("−", "-")
     if text.lower() in MISSING:
         return math.nan
@@ -145,7 +151,7 @@ def _number(title: str, cell: str, row: int) -> float:
             return float(text.replace(",", "."))
     except ValueError:
         pass
-    raise CellError(row, f"{title} {shown(cell)} is not a number")
+    raise CellError(row, f"{found.title} {shown(cell)} is not a number", found)
 
 
 def _time_form(match: re.Match[str] | None) -> str:

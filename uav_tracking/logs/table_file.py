@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.table import Table, checked, in_natural_order, label, warn_of_twins
+from uav_tracking.logs.table import Table, checked, in_natural_order, label, sparing, warn_of_twins
 from uav_tracking.logs.table_cells import CellError, CellParser
 from uav_tracking.logs.table_header import COMMENT_MARKS, Header, find_header
 from uav_tracking.logs.table_titles import Column, unused
@@ -32,11 +32,15 @@ SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|DIV/0!|[A-Z]+!|#{3,}[,;\t])")
 def read_table(path: Path, columns: tuple[Column, ...]) -> Table:
     """Read `columns`. A required one has a value in every row, and no value is infinite."""
     text = read_text(path, MAX_BYTES)
-    header = find_header(path, _lines(text), columns)
-    try:
-        table = checked(_parse(path, header, _rows(text, header)))
-    except CellError as error:
-        raise InputError(f"{path}, row {error.row}: {error}") from None
+
+    def read(columns: tuple[Column, ...]) -> Table:
+        header = find_header(path, _lines(text), columns)
+        try:
+            return checked(_parse(path, header, _rows(text, header)))
+        except CellError as error:
+            raise error.of(path) from None
+
+    table = sparing(read, columns)
     for name in table.names:
         warn_of_twins(table, name)
     return table

@@ -8,7 +8,16 @@ from itertools import islice
 from pathlib import Path
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.table_titles import UNITS, Column, Found, fault, key_of, match, missing
+from uav_tracking.logs.table_titles import (
+    UNITS,
+    Column,
+    ColumnError,
+    Found,
+    fault,
+    key_of,
+    match,
+    missing,
+)
 
 MAX_LINES_ABOVE = 1000
 MAX_HEADER_LENGTH = 20_000
@@ -79,7 +88,7 @@ def _with_units_row(path: Path, header: Header, line: str) -> Header:
         scale = UNITS[found.column.kind].get(unit)
         if scale is None or (found.unit and scale != found.per_base_unit):
             cause = f"{cells[found.index]!r} is not understood as the unit of {found.title}"
-            raise InputError(f"{path}, row {header.line + 1}: {cause}")
+            raise ColumnError(found, f"{path}, row {header.line + 1}: {cause}")
         labelled[name] = replace(found, unit=unit)
     return replace(header, line=header.line + 1, found=labelled)
 

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from uav_tracking.errors import InputError
+
 
 def _units(*groups: tuple[str, float]) -> dict[str, float]:
     return {name: count for names, count in groups for name in names.split()}
@@ -40,6 +42,10 @@ UNITS = {
     "angle": _units(
         ("rad rads radian radians", 1), ("mrad", 1e3), ("deg degs degree degrees", 180 / math.pi)
     ),
+    "speed": _units(
+        ("mps ms ms1", 1), ("cms", 100), ("kmh kph", 3.6), ("kn kt kts knots", 3600 / 1852)
+    ),
+    "number": _units(("px pixel pixels", 1), ("pct percent", 100)),
 }
 
 
@@ -56,6 +62,8 @@ class Column:
     doubtful: tuple[str, ...] | None = ()
     last_resorts: tuple[str, ...] = ()  # Titles that count only where no alias is there.
     stands_for: str = ""  # It is read only in place of that column.
+    unless: str = ""  # With that column in the table, the reader sees to this one's gaps.
+    spare: bool = False  # If its cells cannot be read, the rest of the table is read without it.
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,14 @@ class Found:
     @property
     def per_base_unit(self) -> float:
         return UNITS[self.column.kind].get(self.unit, 1)
+
+
+class ColumnError(InputError):
+    """A fault in the cells of one column."""
+
+    def __init__(self, found: Found, message: str) -> None:
+        super().__init__(message)
+        self.found = found
 
 
 FRACTION = Column("fraction", "fraction", False)
@@ -108,7 +124,7 @@ def match(titles: Sequence[str], columns: tuple[Column, ...]) -> dict[str, Found
 def missing(found: dict[str, Found], columns: Sequence[Column]) -> list[Column]:
     """The columns that are neither there nor stood in for."""
     there = {*found, *(place.column.stands_for for place in found.values())}
-    return [column for column in columns if column.name not in there]
+    return [column for column in columns if column.name not in there and column.unless not in found]
 
 
 def unused(titles: Sequence[str], found: dict[str, Found]) -> tuple[str, ...]:
@@ -124,7 +140,7 @@ def fault(titles: Sequence[str], found: dict[str, Found], columns: tuple[Column,
             unknown.append(title)
             continue
         column, unit, rank = spellings[key_of(title)]
-        if chosen := found.get(column.name):
+        if (chosen := found.get(column.name)) and not column.spare:
             second_label = column.kind == "name" and unit != chosen.unit
             if rank == spellings[key_of(chosen.title)][2] and not second_label:
                 return f"{chosen.title!r} and {title!r} both give {column.name}: remove one"

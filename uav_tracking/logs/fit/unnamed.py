@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.detection_log import DetectionLog
-from uav_tracking.logs.source import logged_places, nearest_steps, to_measurements
+from uav_tracking.logs.readings import logged_places, to_measurements
+from uav_tracking.logs.source import nearest_steps
 from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.association.sweeps import sweep_time
 
