@@ -37,14 +37,14 @@ def test_opencv_projects_each_ray_back_to_its_pixel_even_in_the_corners(model, d
     assert np.allclose(np.linalg.norm(rays, axis=1), 1) and (rays[:, 2] > 0).all()
 
 
-def test_no_ray_is_given_beyond_the_fold_of_a_lens_or_outside_its_picture():
+def test_no_ray_is_given_beyond_the_fold_of_a_lens_or_far_outside_its_picture():
     # r − 0.2r³ is greatest at r² = 5/3, where it is 0.861.
     lens = make_lens(1920, 1080, MATRIX, "plumb_bob", [-0.2])
     radius = np.linalg.norm((GRID - (975, 520)) / (880, 890), axis=1)
     rays = lens.rays(GRID)
     assert np.isfinite(rays[radius < 0.86]).all() and np.isnan(rays[radius > 0.862]).all()
     assert np.nanmax(np.hypot(rays[:, 0], rays[:, 1]) / rays[:, 2]) < (5 / 3) ** 0.5
-    outside = np.array([[975, -60], [975, 1200], [np.nan, 5], [1e300, 5]])
+    outside = np.array([[975, -3000], [975, 4000], [np.nan, 5], [1e300, 5]])
     assert np.isnan(lens.rays(outside)).all() and lens.rays(np.zeros((0, 2))).shape == (0, 3)
 
 

@@ -15,7 +15,7 @@ from uav_tracking.logs.columns import QUATERNION
 from uav_tracking.logs.rows import VIEW
 from uav_tracking.logs.table import Table
 from uav_tracking.models.kinds import wrap
-from uav_tracking.models.lens import Lens, make_lens, rotations, sight_angles
+from uav_tracking.models.lens import OVERHANG, Lens, make_lens, rotations, sight_angles
 from uav_tracking.text import read_text
 
 MAX_BYTES = 100_000
@@ -48,30 +48,26 @@ def with_sights(
 
     A camera is a sensor that gives a pixel, or that has a lens and gives only empty frames.
     """
-    posed = table.has(*QUATERNION) & ~table.has("range", "bearing", "x", "latitude")
-    bad = np.isnan(rotations(table.stacked(*QUATERNION))[:, 0, 0]) & (posed | table.has("u"))
+    broken = np.isnan(rotations(table.stacked(*QUATERNION))[:, 0, 0]) & _frames(table)
     titles = ", ".join(table.found[name].title for name in QUATERNION)
-    table = table.skip(bad, f"{titles} are not a quaternion of length 1")
-    lenses = dict(known)
-    for index, name in enumerate(table.names["sensor"]):
-        if name not in lenses and (path := _lens_file(folder, name)):
-            lenses[name] = read_lens(path)
-        if name not in lenses and table.has("u")[table.values["sensor"] == index].any():
-            raise InputError(f"{table.source}: pixels have no lens: {folder} has no {name}.yaml")
+    table = table.skip(broken, f"{titles} are not a quaternion of length 1")
     pixels, turn = table.stacked("u", "v"), rotations(table.stacked(*QUATERNION))
-    given = pixels[table.has("u")]
-    if table.is_file and len(given) > 4 and np.abs(given).max() <= 1:
+    lenses, frames, seen = dict(known), _frames(table), table.has("u")
+    if table.is_file and seen.sum() > 4 and np.abs(pixels[seen]).max() <= 1:
         raise InputError(f"{table.source}: u and v are all within 1: give them in pixels")
-    posed = table.has(*QUATERNION) & ~table.has("range", "bearing", "x", "latitude")
-    outside, sight = np.zeros(len(pixels), bool), np.full((len(pixels), 7), np.nan)
+    far, sight = np.zeros(len(pixels), bool), np.full((len(pixels), 7), np.nan)
     for index, name in enumerate(table.names["sensor"]):
+        own = frames & (table.values["sensor"] == index)
+        if name not in lenses and own.any() and (path := _lens_file(folder, name)):
+            lenses[name] = read_lens(path)
         if lens := lenses.get(name):
-            own = posed & (table.values["sensor"] == index)
-            outside[own] = ~lens.holds(pixels[own])
+            _check_picture(table, name, lens, pixels[own & seen])
+            far[own] = ~lens.holds(pixels[own], OVERHANG)
             angles = sight_angles(lens.rays(pixels[own]), turn[own])
             sight[own] = np.column_stack((*angles, lens.view(turn[own])))
-    outside &= table.has("u")
-    if (lost := table.has("u") & ~outside & np.isnan(sight[:, 0])).any():
+        elif (own & seen).any():
+            raise InputError(f"{table.source}: pixels have no lens: {folder} has no {name}.yaml")
+    if (lost := seen & ~far & np.isnan(sight[:, 0])).any():
         table.warn(
             "fold",
             f"{table.source}, row {table.rows[lost.argmax()]}: the pixel is too far out for its"
@@ -81,8 +77,27 @@ def with_sights(
     values, framed = dict(table.values), ~np.isnan(sight[:, 2])
     for name, column in zip(("bearing", "elevation", "sensor_yaw", *VIEW), sight.T, strict=True):
         values[name] = np.where(framed, column, values.get(name, np.nan))
-    cause = "the pixel is outside the picture that its lens was calibrated for"
-    return replace(table, values=values).skip(outside, cause), lenses
+    table = replace(table, values=values)
+    return table.skip(far & seen, "the pixel is far outside the picture"), lenses
+
+
+def _frames(table: Table) -> np.ndarray:
+    """Which rows have a pixel, or a pose and no measurement."""
+    empty = ~table.has("range", "bearing", "x", "latitude")
+    return table.has("u") | (table.has(*QUATERNION) & empty)
+
+
+def _check_picture(table: Table, name: str, lens: Lens, pixels: np.ndarray) -> None:
+    """A few boxes overhang the picture. Many do if the lens is that of a smaller one."""
+    outside = np.count_nonzero(~lens.holds(pixels))
+    if table.is_file and 4 * outside > len(pixels):
+        fault = (
+            f"{table.source}: {outside:,} of the {len(pixels):,} pixels of {name} are outside its"
+            f" lens's picture of {lens.size[0]:g} by {lens.size[1]:g}: is that the size it took?"
+        )
+        if 2 * outside > len(pixels):
+            raise InputError(fault)
+        table.warn(name, fault)
 
 
 def _lens_file(folder: str, sensor: str) -> Path | None:

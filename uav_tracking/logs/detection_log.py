@@ -13,7 +13,6 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.cameras import with_sights
 from uav_tracking.logs.columns import TRUE_HEIGHT, TRUTH, TRUTH_IN_DEGREES, detection_columns
 from uav_tracking.logs.meanings import height_column, understood
-from uav_tracking.logs.plane import Plane, plane_at
 from uav_tracking.logs.positions import in_metres
 from uav_tracking.logs.rows import (
     NOT_NAMED,
@@ -33,6 +32,7 @@ from uav_tracking.logs.table_file import read_table
 from uav_tracking.logs.units import check_radians, check_sizes, warn_of_degrees
 from uav_tracking.logs.velocities import with_velocities
 from uav_tracking.models.kinds import wrap
+from uav_tracking.models.plane import Plane, plane_at
 
 _NO_LOG = DetectionLog((), (), np.zeros(0, ROW))
 _AXES = "sensor_x", "sensor_y"

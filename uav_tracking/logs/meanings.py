@@ -48,7 +48,9 @@ def understood(table: Table, config: Config) -> Table:
     if "sensor_z" in found or not has_height:
         table = table.ignoring("altitude")
     table = _with_notes(_with_elevation(table))
-    if not found.keys() & {"range", "bearing", "x"}:
+    # One moment does not show whether the sensor moves.
+    moment = table.is_file and "sensor_vx" not in found and not np.ptp(table.values["time"])
+    if moment or not found.keys() & {"range", "bearing", "x"}:
         table = table.ignoring("range_rate")
     if "range_rate" not in table.found:
         table = table.ignoring("range_rate_std")
@@ -83,9 +85,7 @@ def _with_pixels(table: Table, config: Config) -> Table:
         )
         placed = "latitude" in table.found and table.found.keys() & {"sensor_y", "sensor_latitude"}
         if not placed and not table.has("range", "bearing", "x").any():
-            raise InputError(
-                next(iter(table.faults.values()), "") if absent and table.faults else cause
-            )
+            raise InputError(table.faults.get(absent[0], cause) if absent else cause)
         table = table.giving_up(cause, "u", "v")
     return table if "u" in table.found else table.ignoring(*QUATERNION)
 

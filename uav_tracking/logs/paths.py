@@ -11,7 +11,7 @@ from uav_tracking.config.parameters import MAX_GATHERED, Config
 from uav_tracking.config.schema import parameters
 from uav_tracking.config.settings import MAX_TARGETS, MAX_UAVS
 from uav_tracking.errors import InputError
-from uav_tracking.logs.plane import Plane, origin_of
+from uav_tracking.models.plane import Plane, origin_of
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import RunInfo, Simulation
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.plane import MAX_REACH, Plane
 from uav_tracking.logs.table import Table
+from uav_tracking.models.plane import MAX_REACH, Plane
 
 
 def in_metres(

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uav_tracking.logs.plane import Plane
 from uav_tracking.models.lens import Lens
+from uav_tracking.models.plane import Plane
 
 ROW = np.dtype(
     [("time", "f8"), ("sensor", "i4"), ("target", "i4")]

@@ -14,10 +14,10 @@ from uav_tracking.logs.calibration import require_known_sensors
 from uav_tracking.logs.detection_log import read_detections, read_paths, read_truth
 from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
-from uav_tracking.logs.plane import origin_of
 from uav_tracking.logs.readings import logged_places, to_measurements
 from uav_tracking.logs.rows import NOT_NAMED, DetectionLog, field, in_order
 from uav_tracking.models.measurements import sensor_positions
+from uav_tracking.models.plane import origin_of
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.radar import without_misses

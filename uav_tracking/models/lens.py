@@ -14,8 +14,9 @@ from uav_tracking.models.views import view_of
 
 MODELS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
 """With the most coefficients of each. OpenCV reads eight under either of the first two names."""
-BORDER = 0.02
-"""How far outside the picture a pixel may lie, as a share of its size: boxes overhang a little."""
+OVERHANG = 2.0
+"""How far outside the picture a pixel may lie, in picture sizes: the box of a target that is cut
+off may go on to where its feet would be."""
 UNIT_LENGTH = 0.02
 """How far from 1 a quaternion's length may be, which allows for two decimals."""
 
@@ -28,17 +29,18 @@ class Lens:
     fisheye: bool
     coefficients: tuple[float, ...]  # k1 to k4 of a fisheye, or else k1, k2, p1, p2 and k3 to k6.
 
-    def holds(self, pixels: np.ndarray) -> np.ndarray:
-        """Which of the `pixels` (n, 2) are in the picture."""
-        return (np.abs(pixels / self.size - 0.5) <= 0.5 + BORDER).all(axis=1)
+    def holds(self, pixels: np.ndarray, border: float = 0.02) -> np.ndarray:
+        """Which `pixels` (n, 2) are in the picture, or within the share `border` of its size."""
+        return (np.abs(pixels / self.size - 0.5) <= 0.5 + border).all(axis=1)
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """(n, 3) unit vectors in the camera's frame.
 
-        They are NaN outside the picture, and where no ray gives the pixel: the polynomial of a
+        They are NaN beyond OVERHANG, and where no ray gives the pixel: the polynomial of a
         wide lens often folds back before it reaches the corners.
         """
-        seen = ((pixels - self.centre) / self.focal * self.holds(pixels)[:, None]) @ (1, 1j)
+        near = self.holds(pixels, OVERHANG)
+        seen = np.where(near[:, None], (pixels - self.centre) / self.focal, 0) @ (1, 1j)
         radii, images = self._profile
         point = np.interp(np.abs(seen), images, radii) * np.exp(1j * np.angle(seen))
         with np.errstate(all="ignore"):
@@ -49,7 +51,7 @@ class Lens:
                 dx, dy = ((self._distorted(point + h) - image) / 1e-7 for h in (1e-7, 1e-7j))
                 point = point + (_cross(error, dy) + 1j * _cross(dx, error)) / _cross(dx, dy)
             found = (np.abs(self._distorted(point) - seen) < 1e-6) & (np.abs(point) <= radii[-1])
-        point = np.where(found & self.holds(pixels), point, np.nan)
+        point = np.where(found & near, point, np.nan)
         off, around = self._off_axis(np.abs(point)), np.angle(point)
         ring = np.sin(off)
         return np.column_stack((ring * np.cos(around), ring * np.sin(around), np.cos(off)))
