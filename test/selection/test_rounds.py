@@ -5,7 +5,7 @@ import pytest
 
 from uav_tracking.selection import CRITERIA, Prior, greedy, linear_model, utility
 from uav_tracking.selection.dense import greedy_dense
-from uav_tracking.selection.rounds import by_block, greedy_2x2, place_in_group
+from uav_tracking.selection.rounds import by_block, greedy_blocks, place_in_group
 
 
 def blocks(seed, count, size):
@@ -46,7 +46,7 @@ def test_a_pick_whose_gain_rises_still_waits_for_the_pick_before_it():
         picks, gains = plain_greedy(*problem, "A", [3 * count], [0] * 3 * count)
         assert gains[1] > 10 * gains[0]
         for k in (1, 2, 3, 2 * count, 3 * count):
-            assert greedy_2x2(*problem, "A", [k]).tolist() == picks[:k]
+            assert greedy_blocks(*problem, "A", [k]).tolist() == picks[:k]
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
@@ -65,12 +65,12 @@ def test_caps_are_those_of_plain_greedy(criterion, count, size, caps):
         problem = blocks(seed, count, size)
         group = np.random.default_rng(seed).integers(len(caps), size=size)
         picks, _ = plain_greedy(*problem, criterion, caps, group)
-        assert greedy_2x2(*problem, criterion, caps, group).tolist() == picks
+        assert greedy_blocks(*problem, criterion, caps, group).tolist() == picks
 
 
 def test_a_criterion_in_lower_case_is_the_same_criterion():
     problem = blocks(0, 3, 12)
-    picks = {name: greedy_2x2(*problem, name, [6]).tolist() for name in "aAT"}
+    picks = {name: greedy_blocks(*problem, name, [6]).tolist() for name in "aAT"}
     assert picks["a"] == picks["A"] != picks["T"]
 
 
@@ -79,7 +79,7 @@ def test_a_precise_reading_of_one_direction_says_nothing_of_the_other():
     rng = np.random.default_rng(0)
     for g in rng.normal(size=(20, 2)):
         information = np.array([1e18 * np.outer(g, g), 1.1 * np.eye(2), 0.9 * np.eye(2)])
-        picks = greedy_2x2(np.array([np.eye(2)] * 3), information, np.arange(3), "A", [3])
+        picks = greedy_blocks(np.array([np.eye(2)] * 3), information, np.arange(3), "A", [3])
         assert picks.tolist() == [1, 0, 2]  # They gain 1, 2.2/2.1 and 1.8/1.9.
 
 

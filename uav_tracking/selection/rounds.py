@@ -1,4 +1,4 @@
-"""Greedy selection when every measurement informs one independent 2×2 block.
+"""Greedy selection when every measurement informs one independent 2×2 or 3×3 block.
 
 Under A, D and T a pick changes only its own block's gains, so each block has a greedy sequence
 of its own, with gains g₁, g₂, …, and plain greedy merely merges those. Under A the gains can rise
@@ -16,10 +16,11 @@ information costs n of a gain's 16 digits.
 
 import numpy as np
 
+from uav_tracking.selection.blocks import added, completed, gains, packed, smallest_eigenvalue
 from uav_tracking.selection.criteria import criterion_named, tied_for_best
 
 
-def greedy_2x2(
+def greedy_blocks(
     prior: np.ndarray,
     information: np.ndarray,
     block: np.ndarray,
@@ -29,12 +30,12 @@ def greedy_2x2(
 ) -> np.ndarray:
     """Greedy's picks, in the order picked.
 
-    `prior` (blocks, 2, 2) and `information` (m, 2, 2) are information matrices; measurement i
+    `prior` (blocks, d, d) and `information` (m, d, d) are information matrices; measurement i
     adds to `block[i]`. At most `caps[g]` picks come from `group == g`; without `group` there is
     one cap. Ties under E go to the larger A gain; other exact ties are broken the same way
     on every run.
     """
-    state, terms = _entries(prior), _entries(information)
+    state, terms = packed(prior), packed(information)
     room, criterion = np.array(caps, dtype=np.intp), criterion_named(criterion)
     if group is None:
         group = np.zeros(len(block), dtype=np.intp)
@@ -51,8 +52,8 @@ def greedy_2x2(
         if len(order) == count:
             break
         room -= np.bincount(group[order], minlength=len(room))
-        added = np.array([np.bincount(block[order], row[order], len(prior)) for row in terms[:3]])
-        state = _add(state, np.vstack([added, _determinant(added)]))
+        sums = np.array([np.bincount(block[order], row[order], len(prior)) for row in terms], float)
+        state = added(state, completed(sums))
         still_open = (room > 0).take(group)
         still_open[np.concatenate(picks)] = False
         remaining = np.flatnonzero(still_open)
@@ -89,34 +90,6 @@ def _fitting(group: np.ndarray, room: np.ndarray) -> int:
     return int(over[0]) if len(over) else len(group)
 
 
-def _entries(matrices: np.ndarray) -> np.ndarray:
-    """Rows a, b, c and the determinant, of symmetric matrices [[a, b], [b, c]]."""
-    rows = matrices.reshape(-1, 4).T.take((0, 1, 3, 3), axis=0).astype(float, copy=False)
-    rows[3] = _determinant(rows)
-    return rows
-
-
-def _determinant(rows: np.ndarray) -> np.ndarray:
-    # What rounding leaves of a rank-one matrix's determinant would outweigh a weak prior.
-    diagonal = rows[0] * rows[2]
-    determinant = diagonal - rows[1] * rows[1]
-    return determinant * (determinant > 1e-15 * diagonal)
-
-
-def _add(state: np.ndarray, term: np.ndarray) -> np.ndarray:
-    """F + I, with det(F + I) = det F + det I + tr(adj(F)·I), whose terms are never negative."""
-    total = state + term
-    total[3] += np.maximum(state[0] * term[2] + state[2] * term[0] - 2 * state[1] * term[1], 0.0)
-    return total
-
-
-def _gains(before: np.ndarray, after: np.ndarray, term: np.ndarray, criterion: str) -> np.ndarray:
-    """A: the fall in tr F⁻¹ = (a + c)/det F. D: log(det(F + I)/det F). T: tr I."""
-    if criterion == "A":
-        return (before[0] + before[2]) / before[3] - (after[0] + after[2]) / after[3]
-    return np.log(after[3] / before[3]) if criterion == "D" else term[0] + term[2]
-
-
 def _merge(
     state: np.ndarray,
     terms: np.ndarray,
@@ -133,38 +106,33 @@ def _merge(
     picks, keys = np.empty(0, dtype=np.intp), np.empty(0)
     rows = np.arange(len(table))
     while True:
-        after = _add(state, terms)
-        gains = _gains(state, after, terms, criterion)
-        np.putmask(gains, closed, -np.inf)
-        best = gains.argmax(axis=1)
+        after = added(state, terms)
+        gain = gains(state, after, terms, criterion)
+        np.putmask(gain, closed, -np.inf)
+        best = gain.argmax(axis=1)
         best += rows * table.shape[1]  # A flat index is quicker than a pair.
-        key = np.minimum(key, gains.take(best))
+        key = np.minimum(key, gain.take(best))
         picks, keys = np.concatenate((picks, table.take(best))), np.concatenate((keys, key))
         going = key > (np.partition(keys, -count)[-count] if len(keys) >= count else -np.inf)
         alive = going.nonzero()[0]
         if not len(alive):
             return picks[(-keys).argsort(kind="stable")[:count]]
         closed.put(best, True)
-        state = after.reshape(4, -1, 1).take(best, axis=1)
-        del after, gains  # The next round can then use the same memory.
+        state = after.reshape(len(after), -1, 1).take(best, axis=1)
+        del after, gain  # The next round can then use the same memory.
         if len(table) > 32:  # For fewer, dropping finished blocks costs more than it saves.
             state, terms = state.take(alive, axis=1), terms.take(alive, axis=1)
             table, closed, key = table.take(alive, 0), closed.take(alive, 0), key[alive]
             rows = rows[: len(alive)]
 
 
-def _smallest_eigenvalue(state: np.ndarray) -> np.ndarray:
-    """λmin = det/λmax, with λmax = (a + c)/2 + √(((a − c)/2)² + b²). The usual form cancels."""
-    return state[3] / ((state[0] + state[2]) / 2 + np.hypot((state[0] - state[2]) / 2, state[1]))
-
-
 def _greedy_e(
     state: np.ndarray, terms: np.ndarray, block: np.ndarray, room: np.ndarray, group: np.ndarray
 ) -> np.ndarray:
     """E looks at the worst block of all, so its picks are made one at a time."""
-    after = _add(state[:, block], terms)
-    floor, raised = _smallest_eigenvalue(state), _smallest_eigenvalue(after)
-    tie_break = _gains(state[:, block], after, terms, "A")
+    after = added(state[:, block], terms)
+    floor, raised = smallest_eigenvalue(state), smallest_eigenvalue(after)
+    tie_break = gains(state[:, block], after, terms, "A")
     is_open = room[group] > 0
     picks = []
     while is_open.any():
@@ -180,7 +148,7 @@ def _greedy_e(
             is_open &= group != group[pick]
         state[:, block[pick]], floor[block[pick]] = after[:, pick], raised[pick]
         peers, current = (block == block[pick]).nonzero()[0], state[:, block[pick], None]
-        after[:, peers] = _add(current, terms[:, peers])
-        raised[peers] = _smallest_eigenvalue(after[:, peers])
-        tie_break[peers] = _gains(current, after[:, peers], terms[:, peers], "A")
+        after[:, peers] = added(current, terms[:, peers])
+        raised[peers] = smallest_eigenvalue(after[:, peers])
+        tie_break[peers] = gains(current, after[:, peers], terms[:, peers], "A")
     return np.array(picks, dtype=np.intp)

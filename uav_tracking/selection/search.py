@@ -18,7 +18,7 @@ from uav_tracking.selection.problem import (
     stack,
 )
 from uav_tracking.selection.rank_one import greedy_rank_one
-from uav_tracking.selection.rounds import greedy_2x2
+from uav_tracking.selection.rounds import greedy_blocks
 
 MAX_SUBSETS = 1_000_000
 MAX_OPERATIONS = 1e10
@@ -42,7 +42,7 @@ def greedy(problem: Problem, k: int, criterion: str = "A") -> np.ndarray:
     is_2x2 = len(prior) > 1 and roots.shape[2] == 2 and not np.iscomplexobj(roots)
     if is_2x2 and (np.abs(roots).max() * np.abs(np.linalg.inv(prior)).max()) ** 2 < _MAX_2X2_RATIO:
         information = adjoint(prior) @ prior, adjoint(roots) @ roots
-        return greedy_2x2(*information, problem.block, criterion, np.array([k]))
+        return greedy_blocks(*information, problem.block, criterion, np.array([k]))
     return greedy_dense(problem, k, criterion)
 
 

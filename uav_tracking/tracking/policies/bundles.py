@@ -1,11 +1,12 @@
 """Search each target's measurements for the one, two and three that give a wanted update.
 
-An update is additive in five numbers, the entries of the information matrix and vector, so a
-whole table of subsets is scored at once. Arrays of such `terms` are (5, …).
+An update is additive in the entries of the information matrix and vector, so a whole table of
+subsets is scored at once. Arrays of such `terms` are (5, …) in the plane and (9, …) in space.
 """
 
 import numpy as np
 
+from uav_tracking.selection.blocks import factored, inverse_trace
 from uav_tracking.selection.rounds import by_block
 
 VARIANCE_WEIGHT = 0.005
@@ -32,10 +33,21 @@ def solve(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (yy * x - xy * y) * scale, (xx * y - xy * x) * scale, scale
 
 
-def cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
+def planar_cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
     """|δ − goal|² + VARIANCE_WEIGHT·tr J⁻¹, with δ and J as in `solve`."""
     x, y, scale = solve(terms)
     return (x - goal[0]) ** 2 + (y - goal[1]) ** 2 + VARIANCE_WEIGHT * (terms[0] + terms[2]) * scale
+
+
+def cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    """`planar_cost`, or the same in space, where J⁻¹ = L⁻ᵀD⁻¹L⁻¹."""
+    if len(goal) == 2:
+        return planar_cost(terms, goal)
+    pivots, lower = factored(terms)
+    (yx, zx, zy), (x, y, z) = lower, terms[6:]
+    x, y, z = x / pivots[0], (y + yx * x) / pivots[1], (z + zx * x + zy * y) / pivots[2]
+    miss = (x + yx * y + zx * z - goal[0]) ** 2 + (y + zy * z - goal[1]) ** 2 + (z - goal[2]) ** 2
+    return miss + VARIANCE_WEIGHT * inverse_trace(pivots, lower)
 
 
 def search(
@@ -49,7 +61,7 @@ def search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each target, the cheapest way to add 0, 1, 2 and 3 of its `offered` measurements.
 
-    `state` (5, targets) is the update so far, and `goal` (2, targets) the shift it should make.
+    `state` (terms, targets) is the update so far, and `goal` (d, targets) the shift it should make.
     Returns the costs (targets, 4), and the measurements (targets, 4, 3) padded with -1.
     """
     costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)

@@ -1,4 +1,4 @@
-"""The search of `innovation` again, for Numba. A test holds it to the NumPy version.
+"""The planar search of `innovation` again, for Numba. A test holds it to the NumPy version.
 
 NumPy writes out every intermediate table of the search, and is limited by that. These loops keep
 a target's numbers in registers. Importing this compiles them, or loads them from a cache.
@@ -11,11 +11,11 @@ from numba.extending import register_jitable
 
 from uav_tracking.selection.rounds import by_block
 from uav_tracking.tracking.compiled import kernel
-from uav_tracking.tracking.policies.bundles import BEAM, SHORTLIST, cost, solve
+from uav_tracking.tracking.policies.bundles import BEAM, SHORTLIST, planar_cost, solve
 
 # These serve for single numbers too.
 register_jitable(error_model="numpy")(solve)
-_cost: Any = register_jitable(error_model="numpy")(cost)
+_cost: Any = register_jitable(error_model="numpy")(planar_cost)
 
 
 @register_jitable
@@ -40,7 +40,7 @@ def _rank(costs: Any, items: Any, count: int, value: float, item: int) -> int:
     return min(count + 1, len(costs))
 
 
-@kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])", cost)
+@kernel("void(f8[:,:], f8[:,:], f8[:,:], i8[:], i8[:,:], i8[:], i8[:], f8[:,:], i8[:,:,:])", solve)
 def _search(
     state: Any, goal: Any, terms: Any, present: Any, table: Any, leader: Any, room: Any,
     costs: Any, bundles: Any,
@@ -92,7 +92,7 @@ def search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`bundles.search`."""
     costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)
-    costs[:, 0] = cost(state, goal)
+    costs[:, 0] = planar_cost(state, goal)
     if offered.any():
         present, table = by_block(target, offered.nonzero()[0])
         _search(state, goal, terms, present, table, leader.copy(), room, costs, bundles)

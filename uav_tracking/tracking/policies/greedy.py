@@ -8,16 +8,16 @@ import numpy as np
 
 from uav_tracking.models.gaussians import inverse
 from uav_tracking.models.measurements import RANGE, sensor_positions
-from uav_tracking.selection.rounds import greedy_2x2
+from uav_tracking.selection.rounds import greedy_blocks
 from uav_tracking.tracking.request import Request
 
 
 def quadratic_information(request: Request) -> np.ndarray:
-    """The paper's information of each measurement, (m, 2, 2), with z = forecast − sensor.
+    """The paper's information of each measurement, (m, d, d), with z = forecast − sensor.
 
     ½d²:      (P + zzᵀ) / σ²
-    distance: (P + zzᵀ) / (E[d²]·σ²),  E[d²] = tr(P + zzᵀ) + height²
-    bearing:  ggᵀ / σ²
+    distance: (P + zzᵀ) / (E[d²]·σ²),  E[d²] = tr(P + zzᵀ), and in the plane + height²
+    the rest: ggᵀ / σ²
     """
     rows, model = request.measurements, request.linearized()
     covariance = request.covariance.take(request.target, axis=0)
@@ -25,9 +25,9 @@ def quadratic_information(request: Request) -> np.ndarray:
     if request.range_model == "half_squared":  # Here g is z.
         return model.information() + covariance * (is_range / model.variance)[:, None, None]
     # A distance with noise σ is a measurement of ½d² with noise variance E[d²]·σ².
-    z = request.mean[request.target] - sensor_positions(rows)
+    z = request.mean[request.target] - sensor_positions(rows, size := request.mean.shape[1])
     moment = covariance + z[:, :, None] * z[:, None, :]
-    variance = (moment[:, 0, 0] + moment[:, 1, 1] + rows["height"] ** 2) * model.variance
+    variance = (np.einsum("mii->m", moment) + (size == 2) * rows["height"] ** 2) * model.variance
     return np.where(is_range[:, None, None], moment / variance[:, None, None], model.information())
 
 
@@ -47,6 +47,6 @@ def curvature(request: Request) -> np.ndarray:
 
 def _greedy(request: Request, information: np.ndarray) -> np.ndarray:
     prior = inverse(request.covariance)
-    return greedy_2x2(
+    return greedy_blocks(
         prior, information, request.target, request.criterion, request.caps, request.leader
     )

@@ -10,6 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from uav_tracking.models.gaussians import inverse, summed
+from uav_tracking.selection.blocks import UPPER
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.iterated import compiled, iterate
 from uav_tracking.tracking.policies import bundles as numpy_loops
@@ -34,10 +35,11 @@ def loops(candidates: float, range_model: str) -> ModuleType:
 
 
 def innovation(request: Request) -> np.ndarray:
-    search = loops(len(request.measurements), request.range_model).search
+    d, module = request.mean.shape[1], "uav_tracking.tracking.policies"
+    search = ((d == 2 and compiled(module, len(request.measurements))) or numpy_loops).search
     goal = iterate(request.measurements, request.mean, request.covariance, request.range_model)[2].T
-    prior = np.zeros((5, len(request.mean)))  # As `Planar.terms`, before any measurement.
-    prior[:3] = inverse(request.covariance).reshape(-1, 4).T[[0, 1, 3]]
+    upper = inverse(request.covariance).reshape(-1, d * d).T.take(UPPER[d], axis=0)
+    prior = np.vstack((upper, np.zeros(goal.shape)))  # As `terms`, before any measurement.
     terms = request.linearized(request.estimator == "second_order").terms()
     target, leader = request.target, request.leader
     state, room = prior, request.caps.copy()

@@ -1,0 +1,138 @@
+"""The policies in three dimensions and on every kind, against formulas written out here."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag, solve_continuous_are
+
+from uav_tracking.config.parameters import make_config
+from uav_tracking.models.measurements import RANGE, RANGE_RATE, sensor_positions
+from uav_tracking.selection import Problem, greedy
+from uav_tracking.selection.rounds import greedy_blocks
+from uav_tracking.simulation.offline import steps_of
+from uav_tracking.simulation.source import Simulation
+from uav_tracking.tracking.policies import bundles
+from uav_tracking.tracking.policies.greedy import quadratic_information
+from uav_tracking.tracking.policies.registry import POLICIES
+from uav_tracking.tracking.request import Request
+
+
+def request_of(seed=0, dimensions=3, range_model="distance", measures="range,bearing,elevation"):
+    world = {"num_uavs": 3, "num_targets": 3, "uav_altitude": 2, "radar_range": 20, "seed": seed}
+    world |= {"dimensions": dimensions, "range_model": range_model, "measures": measures}
+    scans, truth = next(steps_of(Simulation(make_config(world))))
+    rng, rows = np.random.default_rng(seed), scans.measurements.copy()
+    roots = rng.normal(scale=0.2, size=(3, dimensions, dimensions))
+    covariance = roots @ roots.swapaxes(1, 2) + 0.01 * np.eye(dimensions)
+    mean, leader = truth.position + rng.normal(0, 0.1, truth.position.shape), rows["sensor"] % 2
+    rest = "A", range_model, "ekf", seed, 0, None, truth.velocity
+    return Request(rows, leader.astype(np.intp), np.array([5, 4]), mean, covariance, *rest)
+
+
+def plain_greedy(prior, information, block, criterion, caps, group):
+    def utility(picks, name):
+        total = prior.copy()
+        np.add.at(total, block[picks], information[picks])
+        values = np.linalg.eigvalsh(block_diag(*total))
+        return {"A": -sum(1 / values), "D": sum(np.log(values)), "E": values[0], "T": sum(values)}[
+            name
+        ]
+
+    picks = []
+    while left := [
+        i for i, own in enumerate(group) if i not in picks and sum(group[picks] == own) < caps[own]
+    ]:
+        values = np.array([utility([*picks, i], criterion) for i in left])
+        if criterion == "E":
+            tied = values >= values.max() * (1 - 1e-9)
+            values = np.where(tied, [utility([*picks, i], "A") for i in left], -np.inf)
+        picks.append(left[values.argmax()])
+    return picks
+
+
+@pytest.mark.parametrize("criterion", "ADET")
+def test_greedy_in_space_is_plain_greedy_on_the_joint_matrix(criterion):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        roots = rng.normal(size=(23, 3, 3)) * (rng.random((23, 1, 3)) < (1, 0.3, 0.3))
+        matrices = roots @ roots.swapaxes(1, 2)
+        problem = matrices[:3] + np.eye(3), 30 * matrices[3:], rng.integers(3, size=20), criterion
+        limits = [2, 7], rng.integers(2, size=20)
+        assert greedy_blocks(*problem, *limits).tolist() == plain_greedy(*problem, *limits)
+
+
+def test_greedy_in_space_keeps_its_digits_when_readings_dwarf_the_prior():
+    rng = np.random.default_rng(0)
+    rows, block = 1e4 * rng.normal(size=(12, 1, 3)), np.arange(12) % 2
+    prior = np.array([np.diag((1.0, 2, 3)), np.diag((5.0, 4, 1.5))])
+    exact = greedy(Problem(np.sqrt(prior), rows, block), 6, "A")
+    assert greedy_blocks(prior, rows.swapaxes(1, 2) @ rows, block, "A", [6]).tolist() == list(exact)
+
+
+@pytest.mark.parametrize("range_model", ["half_squared", "distance"])
+def test_quadratic_has_each_ranges_van_trees_information_and_linearizes_the_rest(range_model):
+    request, rng = request_of(range_model=range_model), np.random.default_rng(1)
+    rows, found = request.measurements, quadratic_information(request)
+    for index, (row, target) in enumerate(zip(rows[:6], request.target, strict=False)):
+        offset = request.mean[target] - sensor_positions(rows, 3)[index]
+        if row["kind"] == RANGE:  # The score of ½d² is the offset, over the noise's variance.
+            drawn = rng.multivariate_normal(offset, request.covariance[target], 100_000)
+            noise = (drawn**2).sum(axis=1).mean() if range_model == "distance" else 1
+            expected = drawn.T @ drawn / len(drawn) / noise
+            assert np.linalg.eigvals(np.linalg.solve(expected, found[index])).real * row[
+                "std"
+            ] ** 2 == pytest.approx([1] * 3, rel=0.02)
+        else:
+            x, y, z = (offset + 1e-6 * np.array([np.eye(3), -np.eye(3)])).T
+            angle = np.arctan2(y, x) if index % 3 == 1 else np.arctan2(z, np.hypot(x, y))
+            slope = (angle[:, 0] - angle[:, 1]) / 2e-6 / row["std"]
+            assert found[index] == pytest.approx(np.outer(slope, slope), rel=1e-5, abs=1e-6)
+
+
+def test_innovations_cost_in_space_is_that_of_a_kalman_update():
+    request = request_of()
+    model, own, goal = request.linearized(), (request.target == 0).nonzero()[0], [0.1, -0.2, 0.05]
+    prior = request.covariance[0]
+    start = np.append(np.linalg.inv(prior)[np.triu_indices(3)], np.zeros(3))
+    for subset in map(list, (own[:1], own[1:3], own[2:7])):
+        g = model.gradient[subset]
+        gain = prior @ g.T @ np.linalg.inv(g @ prior @ g.T + np.diag(model.variance[subset]))
+        miss = gain @ model.innovation[subset] - goal
+        found = bundles.cost(start + model.terms()[:, subset].sum(axis=1), np.array(goal))
+        assert found == pytest.approx(miss @ miss + 0.005 * np.trace(prior - gain @ g @ prior))
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_range_rate_moves_the_position_as_it_would_in_a_settled_filter(size):
+    request = request_of(dimensions=size, measures="range,bearing,elevation,range_rate")
+    drift, sees = np.eye(2 * size, k=size), np.eye(size, 2 * size)
+    pushed = block_diag(np.zeros((size, size)), 3.0 * np.eye(size))
+    whole = solve_continuous_are(drift.T, sees.T, pushed, request.covariance[0])
+    covariance = np.array([whole[:size, :size]] * 3)
+    model = dataclasses.replace(request, covariance=covariance, acceleration=3.0).linearized()
+    rows, sensors = request.measurements, sensor_positions(request.measurements, 3)
+    for index in (rows["kind"] == RANGE_RATE).nonzero()[0]:
+
+        def rate(state, sensor=sensors[index]):
+            offset, velocity = (np.append(each, 0)[:3] for each in np.split(state, 2))
+            return (offset - sensor) @ velocity / np.linalg.norm(offset - sensor)
+
+        state = np.append(
+            *(each[request.target[index]] for each in (request.mean, request.velocity))
+        )
+        h = np.array([rate(state + step) - rate(state - step) for step in 1e-6 * np.eye(2 * size)])
+        h, g = h / 2e-6, model.gradient[index]
+        total = g @ covariance[0] @ g + model.variance[index]
+        assert total == pytest.approx(h @ whole @ h + rows["std"][index] ** 2, rel=1e-5)
+        assert covariance[0] @ g == pytest.approx((whole @ h)[:size], rel=1e-5)
+        assert model.innovation[index] == pytest.approx(rows["value"][index] - rate(state))
+
+
+def test_range_rates_are_chosen_only_for_a_filter_that_keeps_a_velocity():
+    request = request_of(dimensions=2, measures="range,bearing,range_rate")
+    request.measurements["std"][request.measurements["kind"] != RANGE_RATE] *= 30
+    for policy, acceleration in itertools.product(["quadratic", "curvature"], [0, 2]):
+        picks = POLICIES[policy](dataclasses.replace(request, acceleration=acceleration))
+        assert (RANGE_RATE in request.measurements["kind"][picks]) == (acceleration > 0)
