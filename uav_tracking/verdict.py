@@ -27,6 +27,10 @@ MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
 SHOWN = 3
 """The most sensors that a finding names."""
+_OWN_ORIGIN = (
+    " All poses must count from one origin: if each has its own, give each its NavSatFix on "
+    "<sensor>/fix."
+)
 
 
 class Finding(NamedTuple):
@@ -117,7 +121,7 @@ def _offsets(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[F
             said = f"Sensors {' and '.join(names)} disagree by about {_m(distance)}"
             said += ", and either may be the one that is off"
         origin = any(X in each.terms for each in corrections) and config.sensors
-        hint = " All poses must count from one origin." if origin else ""
+        hint = _OWN_ORIGIN if origin else ""
         yield Finding(f"offset {names}", f"{said}: {remedies}.{hint}")
 
 

@@ -33,8 +33,8 @@ def read_mcap(
     stream: IO[bytes], wanted: Callable[[str], bool], note_fault: NoteFault
 ) -> Iterator[BagMessage]:
     """Yield CDR messages in file order."""
-    types: dict[int, str] = {}
-    channels: dict[int, tuple[str, str] | None] = {}
+    types: dict[int, tuple[str, str]] = {}  # The name and the definition.
+    channels: dict[int, tuple[str, str, str] | None] = {}
     count = promised = 0
     faults: set[str] = set()
 
@@ -49,10 +49,11 @@ def read_mcap(
                 count += 1
                 channel_id, nanoseconds = MESSAGE_HEAD.unpack_from(body)
                 if known := channels[channel_id]:
-                    yield BagMessage(*known, nanoseconds, body[MESSAGE_HEAD.size :])
+                    yield BagMessage(*known[:2], nanoseconds, body[MESSAGE_HEAD.size :], known[2])
             elif opcode == Opcode.SCHEMA:
                 schema = Schema.read(_fields(body))
-                types[schema.id] = schema.name
+                text = schema.data.decode(errors="replace") * (schema.encoding == "ros2msg")
+                types[schema.id] = schema.name, text
             elif opcode == Opcode.CHANNEL:
                 channel = Channel.read(_fields(body))
             elif opcode == Opcode.STATISTICS:
@@ -62,8 +63,8 @@ def read_mcap(
         if channel:
             topic = channel.metadata.get(UNREMAPPED, channel.topic)
             keep = channel.message_encoding == "cdr" and wanted(topic)
-            message_type = types.get(channel.schema_id, "")
-            channels[channel.id] = (topic, message_type) if keep else None
+            its_type = types.get(channel.schema_id, ("", ""))
+            channels[channel.id] = (topic, *its_type) if keep else None
     # Damage can turn a chunk into a kind of record that readers are meant to pass over.
     if count < promised and not faults:
         note_fault(f"holds {count} messages, but its index counts {promised}")

@@ -81,6 +81,7 @@ def _query(path: Path, wanted: Callable[[str], bool]) -> Iterator[tuple[int, Bag
             for key, name, kind in declared
             if isinstance(key, int) and isinstance(name, str) and wanted(name)
         }
+        definitions = _definitions(db)
         rows = db.execute(
             "SELECT id, topic_id, timestamp, data FROM messages"
             f" WHERE topic_id IN ({','.join(map(str, topics))}) ORDER BY id"
@@ -88,7 +89,20 @@ def _query(path: Path, wanted: Callable[[str], bool]) -> Iterator[tuple[int, Bag
         for row_id, topic_id, nanoseconds, data in rows:
             if not isinstance(nanoseconds, int) or not isinstance(data, bytes):
                 raise sqlite3.DataError("a row is not a message")
-            yield row_id, BagMessage(*topics[topic_id], nanoseconds, data)
+            name, kind = topics[topic_id]
+            yield row_id, BagMessage(name, kind, nanoseconds, data, definitions.get(kind, ""))
+
+
+def _definitions(db: sqlite3.Connection) -> dict[str, str]:
+    """By type. Bags from before Iron hold none."""
+    try:
+        rows = db.execute(
+            "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            " WHERE encoding = 'ros2msg'"
+        )
+        return {kind: text for kind, text in rows if isinstance(text, str)}
+    except (sqlite3.Error, UnicodeError):
+        return {}
 
 
 def _layout(path: Path) -> tuple[int, int]:

@@ -20,6 +20,7 @@ class BagMessage(NamedTuple):
     message_type: str
     nanoseconds: int
     data: bytes
+    definition: str = ""  # Of its type, as the text of .msg files, where the bag holds that.
 
 
 @functools.cache

@@ -13,7 +13,6 @@ from uav_tracking.config.schema import as_text, parameter, parameters, parse_val
 from uav_tracking.config.settings import (
     MAX_LEADERS,
     MAX_STEPS,
-    MEASURES,
     AirSettings,
     LiveSettings,
     RadioSettings,
@@ -71,14 +70,14 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         object.__setattr__(self, "policy", policy_name(self.policy))
         object.__setattr__(self, "extra_policies", tuple(map(policy_name, self.extra_policies)))
         if self.measures is not Config.measures:  # In one order, so that equal runs look equal.
-            object.__setattr__(self, "measures", tuple(m for m in MEASURES if m in self.measures))
+            names = {name.lower() for name in self.measures}
+            in_order = sorted(names, key=lambda name: (name != "range", name))
+            object.__setattr__(self, "measures", tuple(in_order))
         if self.coordination == "radio":
             _check_radio(self)
             # With a uav_id the run is one drone, however many sensors that carries.
             object.__setattr__(self, "num_leaders", 1 if self.uav_id else self.num_uavs)
         _check_origin(self.origin)
-        if not (self.detections or self.sensors):
-            _check_measures(self)
         if self.num_leaders > self.num_uavs:
             raise InputError(
                 f"num_leaders ({self.num_leaders}) cannot exceed num_uavs ({self.num_uavs})"
@@ -169,28 +168,14 @@ def _check_radio(config: Config) -> None:
 
 
 def _check_origin(origin: tuple[float, ...]) -> None:
-    if len(origin) not in (0, 2):
+    if len(origin) not in (0, 2, 3):
         raise InputError(
             f"origin must be LATITUDE,LONGITUDE, such as 47.4,8.55, not {as_text(origin)}"
         )
     if origin and abs(origin[0]) > 90:
         raise InputError(f"origin starts with the latitude, from -90 to 90, not {origin[0]:g}")
-
-
-def _check_measures(config: Config) -> None:
-    given = set(config.measures)
-    if "range_rate" in given and "bearing" not in given and config.uav_speed:
-        raise InputError("measures needs bearing beside range_rate, unless uav_speed is 0")
-    if given == {"range_rate"}:
-        raise InputError("measures range_rate alone places no target: add range or bearing")
-    if config.dimensions == 3 and not given & {"range", "elevation"}:
-        raise InputError("dimensions 3 needs range or elevation in measures, to give a height")
-    looks_down = config.field_of_view and "elevation" in given and "range" not in given
-    if looks_down and config.uav_altitude <= config.target_height:
-        raise InputError(
-            f"a camera with a field_of_view looks down, but uav_altitude is {config.uav_altitude:g}"
-            f" and target_height {config.target_height:g}: raise uav_altitude"
-        )
+    if origin and abs(origin[1]) > 180:
+        raise InputError(f"the longitude in origin must be from -180 to 180, not {origin[1]:g}")
 
 
 def _check_sensors(config: Config) -> None:

@@ -7,7 +7,6 @@ from uav_tracking.config.schema import parameter
 
 MAX_UAVS, MAX_TARGETS, MAX_STEPS = 1000, 10_000, 10_000_000
 MAX_LEADERS = 250
-MEASURES = "range", "bearing", "elevation", "range_rate"
 MAX_NAMES = 1_000_000
 """Named targets in a whole run."""
 
@@ -63,9 +62,10 @@ class SharedSettings:
     )
     origin: tuple[float, ...] = parameter(
         (),
-        "LATITUDE,LONGITUDE of x = y = 0, in degrees. The default is the first fix, if any.",
-        -180,
-        180,
+        "LATITUDE,LONGITUDE of x = y = 0 in degrees, and optionally the height of z = 0 over the "
+        "ellipsoid in m. The default is the first fix, if any.",
+        -500,
+        9000,
     )
 
     @property
@@ -173,7 +173,13 @@ class WorldSettings(SharedSettings):
     initial_std: float = parameter(
         1.0, "Error and spread of a simulated target's first estimate, in m.", 1e-6, 1e6
     )
-    target_height: float = parameter(0.0, "The height of the targets' plane, in m.", -1e6, 1e6)
+    target_height: float = parameter(
+        0.0,
+        "The height of the targets' plane, in m. In three dimensions simulated targets fly "
+        "about it.",
+        -1e6,
+        1e6,
+    )
     uav_altitude: float = parameter(
         0.0, "The height of simulated UAVs, in m. Ranges are slant ranges.", -1e6, 1e6
     )
@@ -182,14 +188,14 @@ class WorldSettings(SharedSettings):
         5.4, "How far along the ground a UAV detects targets, in m.", 0, 1e6
     )
     measures: tuple[str, ...] = parameter(
-        MEASURES[:2],
-        "What a simulated sensor gives. A camera is bearing,elevation.",
-        choices=MEASURES,
+        ("range", "bearing"),
+        "What a simulated sensor gives: any of range, bearing, elevation and range_rate. "
+        "A camera is bearing,elevation.",
     )
     field_of_view: float = parameter(
         0.0,
-        "A simulated sensor's opening, in rad; 0 is all round. One that measures elevation and no "
-        "range looks straight down, and any other ahead.",
+        "A simulated sensor's opening, in rad; 0 is all round. A camera above the targets "
+        "looks straight down, and any other sensor ahead.",
         0,
         6.2832,
     )
@@ -204,6 +210,13 @@ class WorldSettings(SharedSettings):
     )
     range_rate_std: tuple[float, ...] = parameter(
         (0.1,), "Range rate noise, in m/s. From a list, each measurement draws one.", 1e-9, 1e6
+    )
+    gnss_std: float = parameter(
+        0.0,
+        "How far off each UAV's own position may be, in m per axis. Simulated UAVs drift "
+        "by that much.",
+        0,
+        1e4,
     )
     miss_probability: float = parameter(0.0, "The chance that a detection is missed.", 0, 1)
     clutter_rate: float = parameter(0.0, "Mean false detections in a simulated scan.", 0, 10_000)

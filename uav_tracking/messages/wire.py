@@ -31,14 +31,14 @@ from uav_tracking.tracking.tracks import NONE_SEEN, Tracks, Uplink
 
 _LEVEL = np.dtype(MEASUREMENT.descr[:-1])
 """Where every height is 0, a cloud has no such field."""
-_HEIGHT_FIELD = b"\7\0\0\0height\0"
+_HEIGHT_FIELD, _VELOCITY_FIELD = b"\7\0\0\0height\0", b"\13\0\0\0velocity_x\0"
 _PREFIXES = "", "forecast_"
 
 
 @functools.cache
-def _truth_type(dimensions: int) -> np.dtype:
-    position = [(f"position_{axis}", "<f8") for axis in "xyz"[:dimensions]]
-    return np.dtype([("target", "<u4"), ("in_view", "<u4"), *position])
+def _truth_type(dimensions: int, moves: bool) -> np.dtype:
+    names = state_names(dimensions, "position_")[: dimensions * (1 + moves)]
+    return np.dtype([("target", "<u4"), ("in_view", "<u4"), *((name, "<f8") for name in names)])
 
 
 @functools.cache
@@ -59,34 +59,39 @@ def read_step(data: bytes, config: Config) -> int:
 
 
 def truth_cloud(truth: Truth, config: Config) -> bytes:
-    rows = np.zeros(len(truth.position), _truth_type(config.dimensions))
+    size, velocity = config.dimensions, truth.velocity
+    rows = np.zeros(len(truth.position), _truth_type(size, velocity is not None))
     rows["target"], rows["in_view"] = truth.target, truth.in_view
-    for axis, column in zip("xyz", truth.position.T, strict=False):
-        rows[f"position_{axis}"] = column
+    for name, vectors in (("position", truth.position), ("velocity", velocity)):
+        if vectors is not None:  # A log's truth may lack heights.
+            for axis, column in zip("xyz"[:size], (*vectors.T, np.nan), strict=False):
+                rows[f"{name}_{axis}"] = column
     return pack(stamp(truth.step, config), rows, truth.position.T, {})
 
 
 def read_truth(data: bytes, config: Config) -> Truth:
-    nanoseconds, rows, _ = unpack(data, _truth_type(config.dimensions))
+    size, moves = config.dimensions, data.find(_VELOCITY_FIELD, 0, 512) >= 0
+    nanoseconds, rows, _ = unpack(data, _truth_type(size, moves))
     _require_ordered_ids(rows, config)
-    position = np.column_stack([rows[f"position_{axis}"] for axis in "xyz"[: config.dimensions]])
-    unknown = np.isnan(position) if not config.simulated else False
-    if not ((np.abs(position) < LARGEST) | unknown).all():
+    table = np.column_stack([rows[name] for name in (rows.dtype.names or ())[2:]])
+    unknown = np.isnan(table) if not config.simulated else False
+    if not ((np.abs(table) < LARGEST) | unknown).all():
         raise ValueError("a position is not finite")
     return Truth(
         step_of(nanoseconds, config),
         rows["target"].astype(np.intp),
-        position,
+        table[:, :size],
         rows["in_view"] > 0,
         config.cutoff,
+        table[:, size:] if moves else None,
     )
 
 
 def read_pose(message: Any, config: Config) -> tuple[int, Pose]:
     at, turn = message.pose.position, message.pose.orientation
-    if not abs(at.x) + abs(at.y) + abs(turn.z) + abs(turn.w) < LARGEST:
+    if not abs(at.x) + abs(at.y) + abs(at.z) + abs(turn.z) + abs(turn.w) < LARGEST:
         raise ValueError("the pose is not finite")
-    pose = Pose(at.x, at.y, 2 * math.atan2(turn.z, turn.w))
+    pose = Pose(at.x, at.y, 2 * math.atan2(turn.z, turn.w), at.z)
     return step_of_header(message, config), pose
 
 

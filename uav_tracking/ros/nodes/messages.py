@@ -24,7 +24,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 def pose_message(nanoseconds: int, pose: Pose) -> PoseStamped:
     message = PoseStamped(header=_header(nanoseconds))
     at, turn = message.pose.position, message.pose.orientation
-    at.x, at.y = pose.x, pose.y
+    at.x, at.y, at.z = pose.x, pose.y, float(pose.z)
     turn.z, turn.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
     return message
 
