@@ -25,3 +25,16 @@ def test_a_sink_gets_each_scored_step_of_each_run_after_the_file_has_it(tmp_path
         for step in range(3)
         for trial in trials
     ]
+
+
+def test_each_later_flight_has_a_folder_of_its_own(tmp_path):
+    config = make_config({"steps": 3, "num_targets": 1})
+
+    def take_off_again(run, outcome):
+        run.flight = 2 if outcome.tracks.step else 1
+
+    with open_sinks(tmp_path) as sinks:
+        run_trials(Simulation(config), [config], Policies(), [take_off_again, *sinks])
+    for folder, times in ((tmp_path, ["0.0"]), (tmp_path / "flight_2", ["0.1", "0.2"])):
+        rows = csv.DictReader((folder / "tracks.csv").read_text().splitlines())
+        assert [row["time"] for row in rows] == times

@@ -28,6 +28,8 @@ class Outputs:
         self.run_info, self._sinks = run_info, sinks
         self.label = label
         """What files call the run. If empty, each step goes by the policy that chose in it."""
+        self.flight = 1
+        """Which of a ground station's flights this is."""
         self.tally = Tally(run_info.config.num_targets, run_info.config.warmup_steps)
         self.history, self.scenes = History(), SceneBuilder(run_info)
         self.trajectories = Trajectories()
@@ -63,22 +65,36 @@ def open_sinks(out: Path | None, warn: Warn | None = None) -> Iterator[Sequence[
     if out is None:
         yield ()
         return
-    labels: dict[Outputs, str] = {}
+    with contextlib.closing(_Folder(out, warn)) as folder:
+        yield (folder.save,)
 
-    def save(run: Outputs, outcome: Outcome) -> None:
-        labels[run] = run.label or outcome.policy or run.run_info.config.policy
-        tracks.add(run.run_info, outcome.tracks, labels[run])
+
+class _Folder:
+    """The files of the current flight. Each flight after the first has a folder of its own."""
+
+    def __init__(self, out: Path, warn: Warn | None) -> None:
+        self._out, self._warn = out, warn
+        self._begin(1)
+
+    def _begin(self, flight: int) -> None:
+        self._flight, self._path = flight, self._out / (f"flight_{flight}" if flight > 1 else "")
+        self._tracks, self._labels = TracksFile(self._path, self._warn), dict[Outputs, str]()
+
+    def save(self, run: Outputs, outcome: Outcome) -> None:
+        if run.flight != self._flight:
+            self.close()
+            self._begin(run.flight)
+        self._labels[run] = run.label or outcome.policy or run.run_info.config.policy
+        self._tracks.add(run.run_info, outcome.tracks, self._labels[run])
         run.trajectories.add(run.run_info, outcome)
 
-    with TracksFile(out, warn) as tracks:
-        try:
-            yield (save,)
-        finally:
-            if rows := [
-                {"policy": label} | dict(zip(row.dtype.names, row.tolist(), strict=True))
-                for run, label in labels.items()
-                for row in run.last_seen()
-            ]:
-                titles = list(max(rows, key=len))
-                cells = ([cell(row.get(title)) for title in titles] for row in rows)
-                write_text(out / "last_seen.csv", [csv_text((titles, *cells))], warn)
+    def close(self) -> None:
+        self._tracks.close()
+        if rows := [
+            {"policy": label} | dict(zip(row.dtype.names, row.tolist(), strict=True))
+            for run, label in self._labels.items()
+            for row in run.last_seen()
+        ]:
+            titles = list(max(rows, key=len))
+            cells = ([cell(row.get(title)) for title in titles] for row in rows)
+            write_text(self._path / "last_seen.csv", [csv_text((titles, *cells))], self._warn)

@@ -50,18 +50,16 @@ class GrowingFile(contextlib.AbstractContextManager):
     """A new file that other programs may follow. Each write is whole, or leaves no trace.
 
     A write that fails, as on a full disk, raises InputError. Given `warn`, it is only told there,
-    once for each cause, and later writes are tried as usual.
+    once for each cause, and later writes are tried as usual. Create it inside `writing`.
     """
 
     def __init__(self, path: Path, warn: Warn | None = None) -> None:
-        make_folder(path.parent)
         self.path, self._warn = path, functools.cache(warn) if warn else None
         try:
+            path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
         except FileExistsError:
             raise InputError(f"another run is writing {path}: name a new folder") from None
-        except OSError as error:
-            raise InputError(f"cannot create {path}: {error.strerror}") from None
 
     def __exit__(self, *_: object) -> None:
         self._file.close()

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from uav_tracking.logs.geojson import track_lines, write_features
 from uav_tracking.logs.plane import Plane
-from uav_tracking.results import GrowingFile, Warn, cell, csv_text
+from uav_tracking.results import GrowingFile, Warn, cell, csv_text, writing
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Tracks
 
@@ -82,7 +83,7 @@ class TracksFile(contextlib.ExitStack):
 
     def __init__(self, folder: Path, warn: Warn | None = None) -> None:
         super().__init__()
-        self._path, self._warn = folder / "tracks.csv", warn
+        self._path, self._warn = folder / "tracks.csv", functools.cache(warn) if warn else None
         self._file: GrowingFile | None = None
         self._titles: list[str] = []
         self._quoted: dict[str, str] = {}
@@ -94,7 +95,10 @@ class TracksFile(contextlib.ExitStack):
         ids = estimate.track[estimate.started]
         rows = with_classes(rows, ids, tracks.classes, run_info.classes)
         if not self._file:
-            self._file = self.enter_context(GrowingFile(self._path, self._warn))
+            with writing(self._path, self._warn):
+                self._file = self.enter_context(GrowingFile(self._path, self._warn))
+            if not self._file:
+                return
             self.callback(self._write_geojson)
         columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
         columns["policy"] = [policy] * len(rows)

@@ -22,7 +22,11 @@ class PathPrior:
 
     transition: np.ndarray  # (knots, size, size)
     precision: np.ndarray  # (knots, size, size), of the noise
-    log_determinant: float  # Of all the precisions.
+    log_determinants: np.ndarray  # (knots,) of the precisions
+
+    @property
+    def log_determinant(self) -> float:
+        return float(self.log_determinants.sum())
 
     def surprise(self, state: np.ndarray) -> np.ndarray:
         """(knots, size) the noise that `state` (knots, size) implies."""
@@ -35,7 +39,11 @@ class PathPrior:
 
 
 def motion_prior(
-    gap: np.ndarray, variance: np.ndarray, memory: float, jitter: float, dimensions: int = 2
+    gap: np.ndarray,
+    variance: np.ndarray,
+    memory: float,
+    jitter: np.ndarray | float,
+    dimensions: int = 2,
 ) -> PathPrior:
     """Velocity as an Ornstein-Uhlenbeck process with `variance` s² (knots,) and time `memory` τ.
 
@@ -52,7 +60,7 @@ def motion_prior(
         precision[:, p, p], precision[:, v, v] = vv / determinant * ~first, pp / determinant
         precision[:, p, v] = precision[:, v, p] = -pv / determinant
     transition[first] = 0
-    of_each_axis = -np.log(np.where(first, vv, determinant)).sum()
+    of_each_axis = -np.log(np.where(first, vv, determinant))
     return PathPrior(transition, precision, dimensions * of_each_axis)
 
 
@@ -104,7 +112,9 @@ class Smoother:
         # Readings may leave a direction wholly open, as one range does.
         band[:, 0] += 1e-13 * band[:, 0] + 1e-30
         self._factor = cholesky_banded(band.T, lower=True, check_finite=False)
-        self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
+        self.log_determinants = 2 * np.log(self._factor[0]).reshape(count, size).sum(axis=1)
+        """Over the knots of one path, they sum to that of its information matrix."""
+        self.log_determinant = float(self.log_determinants.sum())
 
     def shift(self, state: np.ndarray, innovation: np.ndarray) -> np.ndarray:
         """(knots, size) the Gauss-Newton step from `state`, at which readings have `innovation`."""
