@@ -7,7 +7,7 @@ import pytest
 
 from uav_tracking import simulate
 from uav_tracking.config.parameters import make_config
-from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED
+from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, sensor_positions
 from uav_tracking.simulation.offline import steps_of
 from uav_tracking.simulation.source import Simulation, briefing
 
@@ -110,3 +110,16 @@ def test_the_true_velocity_is_the_last_stride_also_after_a_wall():
 
 def test_an_origin_puts_the_simulation_on_the_earth():
     assert Simulation(make_config({"origin": "46.5,8.25"})).run_info.origin == (46.5, 8.25)
+
+
+def test_a_gnss_error_moves_all_that_a_uav_reports_and_drifts_slowly():
+    world = {"num_uavs": 100, "num_targets": 1, "step_period": 30, "steps": 25, "clutter_rate": 1}
+    exact, off = (fly(gnss_std=each, **world) for each in (0, 3))
+    assert (rows_of(exact, RANGE)["value"] == rows_of(off, RANGE)["value"]).all()
+    errors = sensor_positions(rows_of(off, SCAN)) - sensor_positions(rows_of(exact, SCAN))
+    errors = errors.reshape(25, 100, 2)
+    assert errors.std(axis=(1, 2)) == pytest.approx([3] * 25, rel=0.15)
+    assert 0.1 < np.diff(errors, axis=0).std() < 0.3
+    one, other = (rows_of(each[:1], BEARING) for each in (exact, off))
+    moved = sensor_positions(other) - sensor_positions(one)
+    assert moved == pytest.approx(errors[0, one["sensor"]])

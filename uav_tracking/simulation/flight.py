@@ -7,8 +7,11 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import WorldSettings
-from uav_tracking.tracking.budget import acting_leaders
+from uav_tracking.tracking.budget import acting_leaders, home_leaders
 from uav_tracking.tracking.streams import Purpose, stream
+
+GNSS_TIME = 600.0
+"""The seconds between the independent errors that a UAV's fix drifts through."""
 
 
 class Pose(NamedTuple):
@@ -37,6 +40,19 @@ class Flight:
         return Pose(self._lanes[uav], length - abs(along - length), yaw, z)
 
 
+def gnss_errors(settings: WorldSettings, step: int) -> np.ndarray:
+    """(UAVs, 2): how far east and north of itself each believes that it is.
+
+    It blends two draws by a cosine and a sine, so its deviation is gnss_std at all times.
+    """
+    passed, part = divmod(step * settings.step_period / GNSS_TIME, 1)
+    last, coming = (
+        stream(settings.seed, Purpose.GNSS, 0, each).standard_normal((settings.num_uavs, 2))
+        for each in (int(passed), int(passed) + 1)
+    )
+    return settings.gnss_std * (last * np.cos(part * np.pi / 2) + coming * np.sin(part * np.pi / 2))
+
+
 def heard_by(leader: int, config: Config, alive: Collection[int]) -> np.ndarray:
     """(UAVs,) those whose scans a leader hears.
 
@@ -45,7 +61,7 @@ def heard_by(leader: int, config: Config, alive: Collection[int]) -> np.ndarray:
     if config.coordination == "joint":
         return np.ones(config.num_uavs, bool)
     if config.coordination == "radio":
-        return np.arange(config.num_uavs) == leader
+        return home_leaders(config) == leader
     own = acting_leaders(config, alive) == leader
     if config.coordination == "independent":
         return own

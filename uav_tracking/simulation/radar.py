@@ -9,7 +9,7 @@ from uav_tracking.config.settings import WorldSettings
 from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, join
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.coverage import Coverage, Offset
-from uav_tracking.simulation.flight import Pose
+from uav_tracking.simulation.flight import Pose, gnss_errors
 from uav_tracking.simulation.instrument import Instrument
 from uav_tracking.tracking.streams import Purpose, Streams, stream
 
@@ -30,6 +30,10 @@ class Radar:
         blank = np.array(made, MEASUREMENT)
         owner, found, offset = self._coverage.targets(blank, truth.position)
         counts = np.bincount(owner, minlength=len(uavs))
+        if settings.gnss_std:  # A UAV sees from where it is, and reports where it believes it is.
+            east, north = gnss_errors(settings, step)[uavs].T
+            blank["sensor_x"] += east
+            blank["sensor_y"] += north
         draws = [
             self._instrument.draws(count, self._noise.at(uav, step))
             for uav, count in zip(uavs, counts.tolist(), strict=True)

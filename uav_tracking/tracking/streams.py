@@ -23,6 +23,7 @@ class Purpose(enum.IntEnum):
     CLUTTER = 10
     STOP = 11
     CLIMB = 12
+    GNSS = 13
 
 
 def stream(seed: int, purpose: Purpose, node: int = 0, step: int = 0) -> np.random.Generator:

@@ -10,6 +10,8 @@ from types import ModuleType
 import numpy as np
 
 from uav_tracking.models.gaussians import inverse, summed
+from uav_tracking.models.kinds import KINDS
+from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.selection.blocks import UPPER
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.iterated import compiled, iterate
@@ -27,16 +29,18 @@ _SPANS = np.where(_AHEAD, np.arange(1, 4)[:, None] - np.arange(3)[:, None, None]
 
 
 def loops(candidates: float, range_model: str) -> ModuleType:
-    """The module with the faster `search`. A node asks before its first step, as Numba's loops
-    take a second to load."""
+    """The module with the faster planar `search`. A node asks before its first step, as
+    Numba's loops take a second to load."""
     if passes := compiled("uav_tracking.tracking", candidates):
-        passes.planar_pass(range_model)
+        one_of_each = np.zeros(len(KINDS), MEASUREMENT)
+        one_of_each["kind"] = list(KINDS)
+        passes.planar_pass(range_model, one_of_each)
     return compiled("uav_tracking.tracking.policies", candidates) or numpy_loops
 
 
 def innovation(request: Request) -> np.ndarray:
-    d, module = request.mean.shape[1], "uav_tracking.tracking.policies"
-    search = ((d == 2 and compiled(module, len(request.measurements))) or numpy_loops).search
+    d = request.mean.shape[1]
+    search = (loops(len(request.target), request.range_model) if d == 2 else numpy_loops).search
     goal = iterate(request.measurements, request.mean, request.covariance, request.range_model)[2].T
     upper = inverse(request.covariance).reshape(-1, d * d).T.take(UPPER[d], axis=0)
     prior = np.vstack((upper, np.zeros(goal.shape)))  # As `terms`, before any measurement.
