@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MAX_LENGTH = 24
+MAX_LENGTH = 28
 _WIDTHS = {" ijltfrI.,:;()|'-/": 0.29, "mwMW%": 0.85, "ABCDEFGHKNOPQRSTUVXYZ": 0.69}
 _SIDES = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 

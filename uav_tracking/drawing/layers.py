@@ -1,10 +1,14 @@
 """A scene: its layers, and how each looks in any renderer."""
 
+import dataclasses
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from uav_tracking.drawing.labels import Label, spread_out
+from uav_tracking.models.columns import Columns
 from uav_tracking.simulation.source import Bounds
 
 
@@ -21,12 +25,14 @@ LAYERS = {  # From the bottom up.
     "well_searched": Layer("searched, over 90%", "#DDEBCB", "fill", 10),
     "lanes": Layer("lane", "#DDDDDD", "line", 0.7),
     "radar_reach": Layer("radar reach", "#BFE0F5", "line", 0.7),
+    "footprints": Layer("field of view", "#56B4E9", "line", 0.9),
     "area": Layer("", "#777777", "line", 1.2),
     "sensor_paths": Layer("sensor's path", "#7FB2D6", "line", 0.9),
     "trails": Layer("trail", "#DD9CC0", "line", 1.0),
-    "detected_bearings": Layer("", "#BBBBBB", "line", 0.7),
+    "detected_bearings": Layer("line of sight", "#BBBBBB", "line", 0.7),
     "detections": Layer("detection", "#888888", "dot", 4),
     "bearings": Layer("bearing sent (ray)", "#E69F00", "line", 1.1),
+    "other_readings": Layer("other reading sent", "#999933", "line", 0.8),
     "range_spokes": Layer("", GREEN, "line", 0.6),
     "ranges": Layer("range sent (arc)", GREEN, "line", 2.2),
     "ellipses": Layer("95% ellipse", "#E8935A", "line", 1.0),
@@ -38,12 +44,38 @@ LAYERS = {  # From the bottom up.
 }
 
 
+@dataclasses.dataclass(frozen=True)
+class Found(Columns):
+    """What a list beside the map says of each track, or of each target that was last seen.
+
+    Numbers that are not known are NaN.
+    """
+
+    name: np.ndarray
+    label: np.ndarray  # Its class, or "".
+    position: np.ndarray  # (n, dimensions)
+    velocity: np.ndarray  # (n, dimensions)
+    covariance: np.ndarray  # (n, dimensions, dimensions)
+    ago: np.ndarray  # Seconds since a target that has no track was last seen.
+
+
+class Sensor(NamedTuple):
+    number: int
+    name: str
+    position: Sequence[float]  # x and y
+    yaw: float  # NaN if it is not known.
+
+
 class Scene(NamedTuple):
     shapes: dict[str, np.ndarray]  # By layer: points (n, 2), or (n, 2, 2) for a line or a fill.
     labels: list[Label]  # Each at the thing that it names.
     caption: str
     crowded: bool = False
     bounds: Bounds | None = None  # What the view must hold, if not just the run's area.
+    tracks: Found | None = None
+    last_seen: Found | None = None
+    sensors: Sequence[Sensor] = ()
+    heard: float = math.nan  # When the last uplink came, by time.monotonic.
 
     def key(self) -> list[Layer]:
         """The layers that a key explains, the most important first."""

@@ -12,9 +12,9 @@ import yaml
 
 from uav_tracking.config.shipped import shipped
 from uav_tracking.drawing.chart import Chart
+from uav_tracking.drawing.geometry import segments
 from uav_tracking.drawing.labels import Label, text_width
-from uav_tracking.drawing.layers import BLUE, LAYERS, Layer, Scene
-from uav_tracking.drawing.scene import segments
+from uav_tracking.drawing.layers import BLUE, LAYERS, RED, Layer, Scene
 from uav_tracking.simulation.source import Bounds
 
 PAGE_HEIGHT, MAP_SIZE = 710, (690, 600)
@@ -30,13 +30,14 @@ _CHART_LAYERS = {
     "frame": Layer("", "#777777", "line", 1.0),
     "curve": Layer("", BLUE, "line", 1.4),
 }
+_STEM, _TOP = Layer("", RED, "line", 0.7), Layer("", RED, "dot", 4)
 Axis = tuple[np.ndarray, tuple[float, float], dict[float, float]]
 """The heights of some values, the span of heights to draw, and the value at each ruled height."""
 
 
 class Shape(NamedTuple):
     layer: Layer  # Its size is in metres.
-    points: np.ndarray  # (n, 2), or (n, 2, 2) for a line or a fill.
+    points: np.ndarray  # (n, 2), or (n, 2, 2) for a line or a fill. A third column is z.
     height: float  # Over the ground. Seen from above, the higher covers the lower.
 
 
@@ -70,12 +71,19 @@ class Page:
                 # A square is tilted too, and must not dip into the shading.
                 depth = 6 * self.pixel * (layer.shape == "fill")
                 groups[name] = [Shape(sized, scene.shapes[name], height - depth)]
+        if scene.tracks and scene.tracks.position.shape[1] == 3:
+            groups["heights"] = self._heights(scene.tracks.position)
         return groups | {
             "names": [Text(label, size, height) for label in scene.labels_spread_out(size)],
             "caption": [self._text(scene.caption, self._middle, MAP_SIZE[1] + 30, CAPTION_FONT)],
             "legend": self._key(scene) + self._scale_bar(),
             "chart": self._chart(chart),
         }
+
+    def _heights(self, tops: np.ndarray) -> list[Shape | Text]:
+        """A dot at each track's true place in space, on a stem from its symbol on the page."""
+        stems = np.stack((tops * (1, 1, 0), tops), axis=1)
+        return [Shape(self._sized(_STEM), stems, 0.0), Shape(self._sized(_TOP), tops, 0.0)]
 
     def _key(self, scene: Scene) -> list[Shape | Text]:
         layers = scene.key()

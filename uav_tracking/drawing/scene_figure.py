@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from uav_tracking.drawing.chart import Chart, Picture
 from uav_tracking.drawing.labels import Label
-from uav_tracking.drawing.layers import BLUE, LAYERS, Layer, Scene
+from uav_tracking.drawing.layers import BLUE, LAYERS, RED, Layer, Scene
+from uav_tracking.drawing.scene import STALE_AFTER, duration
 from uav_tracking.drawing.search import outlines
 from uav_tracking.drawing.style import literal, log_scale, style_axes
 from uav_tracking.errors import RunError
@@ -26,37 +28,55 @@ LABEL_FONT = 7
 _MARKERS = {"dot": "o", "square": "s", "diamond": "D", "cross": "x"}
 
 
-class RunView:
-    """Draws into one figure, again and again."""
+class MapView:
+    """Draws scenes into one pair of axes, again and again."""
 
-    def __init__(self, figure: Figure, run_info: RunInfo) -> None:
-        figure.clear()
-        self._bounds, self._limits = run_info.bounds, tuple[float, ...]()
-        self._map = figure.add_axes(MAP_BOX, aspect="equal", xlabel="x (m)", ylabel="y (m)")
-        self._map.spines[["right", "top"]].set_visible(False)
-        self._chart = style_axes(figure.add_axes(CHART_BOX, xlabel="time (s)"))
-        (self._curve,) = self._chart.plot([], [], color=BLUE, linewidth=1.2)
-        self._caption = figure.text(0.5, 0.95, "", ha="center", fontsize=12)
+    def __init__(self, axes: Axes) -> None:
+        axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        axes.spines[["right", "top"]].set_visible(False)
         self._lines = {
-            name: self._map.add_line(blank_line(layer))
+            name: axes.add_line(blank_line(layer))
             for name, layer in LAYERS.items()
             if layer.shape != "fill"
         }
-        self._figure, self._passing = figure, list[Any]()
+        self.axes, self._limits, self._passing = axes, tuple[float, ...](), list[Any]()
 
-    def draw(self, scene: Scene, chart: Chart) -> None:
+    def draw(self, scene: Scene) -> None:
         for artist in self._passing:
             artist.remove()
-        low, high = np.reshape(scene.bounds or self._bounds, (2, 2))
+        low, high = np.reshape(scene.bounds or (0, 0, 1, 1), (2, 2))
         low, high = (low, high) + (high - low).max() * np.array([[-0.02], [0.02]])
         if (limits := (*low, *high)) != self._limits:  # Otherwise the user's zoom stays.
-            self._map.set(xlim=limits[::2], ylim=limits[1::2])
+            self.axes.set(xlim=limits[::2], ylim=limits[1::2])
             self._limits = limits
-        font_size = font_in_metres(high - low, np.multiply(SIZE, MAP_BOX[2:]))
         for name, line in self._lines.items():
             size = LAYERS[name].size * scene.shrink(name)
             points = line_data(scene.shapes.get(name, np.empty((0, 2))))
             line.set(data=points, linewidth=size, markersize=size)
+        box = self.axes.get_position(original=True)
+        font_size = font_in_metres(high - low, box.size * self.axes.figure.bbox_inches.size)
+        self._passing = [
+            *write_labels(self.axes, scene.labels_spread_out(font_size)),
+            *shade(self.axes, scene.shapes),
+        ]
+
+
+class RunView:
+    """Draws a scene, its key and its chart into one figure, again and again."""
+
+    def __init__(self, figure: Figure, run_info: RunInfo) -> None:
+        figure.clear()
+        self._bounds, self._map = run_info.bounds, MapView(figure.add_axes(MAP_BOX))
+        self._chart = style_axes(figure.add_axes(CHART_BOX, xlabel="time (s)"))
+        (self._curve,) = self._chart.plot([], [], color=BLUE, linewidth=1.2)
+        self._caption = figure.text(0.5, 0.95, "", ha="center", fontsize=12)
+        self._figure, self._passing = figure, list[Any]()
+
+    def draw(self, scene: Scene, chart: Chart, silence: float = 0.0) -> None:
+        """After a `silence`, in s, the scene is veiled and says how old it is."""
+        for artist in self._passing:
+            artist.remove()
+        self._map.draw(scene._replace(bounds=scene.bounds or self._bounds))
         self._caption.set_text(literal(scene.caption))
         self._curve.set_data(chart.time, chart.error)
         self._chart.set_ylabel(chart.title)
@@ -79,9 +99,18 @@ class RunView:
                 **look,
             ),
             *mark_changes(self._chart, chart.changes),
-            *write_labels(self._map, scene.labels_spread_out(font_size)),
-            *shade(self._map, scene.shapes),
+            *(_veil(self._map.axes, silence) if silence else ()),
         ]
+
+
+def _veil(axes: Axes, silence: float) -> list[Any]:
+    words = f"Nothing heard for {duration(silence)}.\nThis picture is old."
+    look: dict[str, Any] = {"transform": axes.transAxes, "zorder": 6}
+    box = {"color": RED, "pad": 6}
+    return [
+        axes.add_artist(Rectangle((0, 0), 1, 1, color="white", alpha=0.55, **look)),
+        axes.text(0.5, 0.97, words, color="white", ha="center", va="top", bbox=box, **look),
+    ]
 
 
 def blank_line(layer: Layer) -> Line2D:
@@ -203,9 +232,11 @@ class Window:
         """Draw one frame, then rest for as long as that took, to leave the cores to the swarm."""
         start = time.monotonic()
         if picture:
-            if not self._view or self._view[0] is not picture.run_info:
+            if not self._view or self._view[0].config != picture.run_info.config:
                 self._view = picture.run_info, RunView(self._figure, picture.run_info)
-            self._view[1].draw(picture.scene, picture.chart)
+            silence = start - picture.scene.heard
+            is_stale = silence > STALE_AFTER + picture.run_info.config.pace
+            self._view[1].draw(picture.scene, picture.chart, silence if is_stale else 0)
             self._figure.canvas.draw()
         self._figure.canvas.flush_events()
         time.sleep(max(0.05, time.monotonic() - start))

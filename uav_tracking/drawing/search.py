@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from uav_tracking.models.measurements import LARGEST
-from uav_tracking.simulation.source import RunInfo
+from uav_tracking.simulation.source import Bounds, RunInfo
 from uav_tracking.tracking.tracks import Searched
 
 MAX_LEGS = 1000
@@ -43,6 +43,11 @@ class SensorPaths:
                 heading, gain = (at - start) / abs(at - start), 1
             self._open[sensor] = start, heading, at if heading and gain > 0 else end
 
+    def copy(self) -> "SensorPaths":
+        paths = SensorPaths()
+        paths._done, paths._open = self._done.copy(), self._open.copy()
+        return paths
+
     def interrupt(self) -> None:
         """Nobody has followed the sensors for a while, so their next places begin new paths."""
         self._done.extend((start, end) for start, heading, end in self._open.values() if heading)
@@ -52,6 +57,11 @@ class SensorPaths:
         """(legs, 2, 2). A sensor that stands still has none."""
         legs = [(start, end) for start, heading, end in self._open.values() if heading]
         return np.array([*self._done, *legs], complex).view(float).reshape(-1, 2, 2)
+
+
+def grid_bounds(searched: Searched) -> Bounds:
+    (left, bottom), (rows, columns) = searched.corner, searched.probability.shape
+    return left, bottom, left + columns * searched.cell, bottom + rows * searched.cell
 
 
 def shading(searched: Searched, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from uav_tracking.models.kinds import KINDS
+from uav_tracking.models.measurements import measures
 from uav_tracking.scoring.history import Series
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
@@ -21,14 +23,15 @@ class Traffic:
         bytes that its link_rate allows a step on average, or NaN."""
         self.subjects = run_info.targets * config.labelled + (NO_NAME,) * config.associates
         """What measurements can be of. The tracks that have no name count as one."""
-        self.selected = np.zeros((config.num_uavs, len(self.subjects), 2), np.int64)
+        self.selected = np.zeros((config.num_uavs, len(self.subjects), max(KINDS) + 1), np.int64)
         """How many were sent, by sensor, subject and kind."""
         self._bytes, self._uplinks, self._over_budget = 0, 0, 0
 
     def add(self, place: int, outcome: Outcome, sizes: Mapping[int, int]) -> None:
         """`sizes` has the bytes of each leader's uplink."""
         for uplink in outcome.uplinks:
-            rows, size = uplink.measurements, sizes.get(uplink.leader, 0)
+            rows = uplink.measurements[measures(uplink.measurements)]
+            size = sizes.get(uplink.leader, 0)
             drawn = uplink.packet_size if self.run_info.config.link_rate else size
             allowed = uplink.live.link_rate / 8 * self.run_info.config.step_period or math.nan
             self.links[uplink.leader].add((place, uplink.budget, len(rows), drawn, allowed))

@@ -8,10 +8,10 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from uav_tracking.drawing.geometry import segments
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import Layer
 from uav_tracking.drawing.page import Shape, Text
-from uav_tracking.drawing.scene import segments
 from uav_tracking.drawing.search import outlines
 from uav_tracking.messages.clouds import FRAME
 
@@ -68,7 +68,10 @@ def _shape(layer: Layer, points: np.ndarray, height: float) -> Marker:
         marker.colors = [marker.color] * (2 * len(points))
     elif layer.shape != "line":  # RViz warns of sizes that a type ignores.
         marker.scale.y, marker.scale.z = layer.size, layer.size * (layer.shape == "dot")
-    marker.points = [Point(x=x, y=y, z=height) for x, y in points.reshape(-1, 2).tolist()]
+    places = points.reshape(-1, points.shape[-1])
+    if places.shape[1] == 2:
+        places = np.column_stack((places, np.full(len(places), height)))
+    marker.points = [Point(x=x, y=y, z=z) for x, y, z in places.tolist()]
     return marker
 
 
