@@ -14,7 +14,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "ros/runtime/fastdds.xml"]},
+    package_data={NAME: ["py.typed", "ros/runtime/fastdds.xml", "drawing/live_map/page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -39,6 +39,7 @@ setup(
         "scipy>=1.8",
         "threadpoolctl>=3.1",
         "tqdm>=4.57",
+        "XStatic-Leaflet>=1.9.3",
         "zstandard",
     ],
     extras_require={
@@ -47,7 +48,7 @@ setup(
         "fast": ["numba"],
         "test": [
             *("dask[distributed]", "hypothesis", "opencv-python-headless", "pandas", "psutil"),
-            *("pytest", "pytest-xdist"),
+            *("playwright", "pyogrio", "pytest", "pytest-xdist"),
         ],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
         "benchmark": ["psutil", "stonesoup"],

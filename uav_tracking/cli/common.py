@@ -1,17 +1,22 @@
 """Options and output that the commands share."""
 
 import argparse
+import contextlib
 import itertools
 import shlex
+import socket
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uav_tracking.config.schema import Parameter, as_text, parameters
 from uav_tracking.errors import InputError
 from uav_tracking.results import Row, to_json
 from uav_tracking.studies.variants import layers
+
+if TYPE_CHECKING:
+    from uav_tracking.drawing.live_map.live import LiveMap
 
 TRACKING_COLUMNS = (
     *("policy", "criterion", "estimator", "mse", "mse_median", "mse_in_view", "nees"),
@@ -52,6 +57,46 @@ def add_study_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="worker processes (default: one for each core)",
     )
+
+
+def add_map_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--map",
+        type=_listening_address,
+        metavar="[HOST:]PORT",
+        help="serve a live map to this computer's browsers; with 0.0.0.0:PORT, to the network's",
+    )
+    parser.add_argument(
+        "--tiles",
+        metavar="URL_OR_FILE",
+        help="a base map for --map: an MBTiles file, or a URL with {z}, {x} and {y}",
+    )
+
+
+def _listening_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    return host.strip("[]") or "127.0.0.1", whole("--map", 0, 65535)(port)
+
+
+@contextlib.contextmanager
+def open_map(arguments: argparse.Namespace) -> Iterator["LiveMap | None"]:
+    """Serve the map, if it was asked for, and say where it is and who can see it."""
+    if not arguments.map:
+        if arguments.tiles is not None:
+            raise InputError("--tiles is the base of a live map, so it needs --map PORT")
+        yield None
+        return
+    from uav_tracking.drawing.live_map.live import LiveMap
+
+    with LiveMap(*arguments.map, arguments.tiles) as live_map:
+        host, port = map(str, live_map.server.server_address[:2])
+        where = f"[{host}]" if ":" in host else host
+        note = "" if live_map.server.is_private else " (anyone who can reach this computer sees it"
+        if host in ("0.0.0.0", "::"):
+            where, note = socket.gethostname(), f"{note}, by any of its addresses"
+        note += ", with no password)" * bool(note)
+        print(f"map: http://{where}:{port}/{note}", file=sys.stderr, flush=True)
+        yield live_map
 
 
 def whole(name: str, low: int, high: int) -> Callable[[str], int]:

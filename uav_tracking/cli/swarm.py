@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 
 from uav_tracking.cli.common import (
     TRACKING_COLUMNS,
+    add_map_options,
     add_run_options,
+    open_map,
     print_report,
     show_fitted,
     show_verdict,
@@ -32,6 +34,7 @@ from uav_tracking.ros.runtime.supervisor import Supervisor
 from uav_tracking.verdict import Finding, Verdict
 
 if TYPE_CHECKING:
+    from uav_tracking.drawing.live_map.live import LiveMap
     from uav_tracking.ros.runtime.monitor import Monitor
 
 
@@ -40,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, metavar in (("record", "DIR"), ("roles", "LIST"), ("namespace", "NAME")):
         parser.add_argument(f"--{name}", metavar=metavar, help=START_OPTIONS[name][1])
     parser.add_argument("--view", action="store_true", help="watch in a Matplotlib window")
+    add_map_options(parser)
     parser.add_argument(  # Only for the help: `main` takes them out.
         "--ros-args", dest="ros_words", nargs="*", metavar="ARG", help="applied to every node"
     )
@@ -61,16 +65,16 @@ def run(arguments: argparse.Namespace) -> None:
     show_fitted(deployment.fitted)
     for doubt in deployment.doubts:
         print(doubt, file=sys.stderr)
-    if arguments.out:
-        make_folder(arguments.out)
-    print(discovery(), file=sys.stderr)
-    # From here on Ctrl-C is the usual way to end a run, and no failure.
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
-    with contextlib.ExitStack() as last:
+    with open_map(arguments) as live_map, contextlib.ExitStack() as last:
+        if arguments.out:
+            make_folder(arguments.out)
+        print(discovery(), file=sys.stderr)
+        # From here on Ctrl-C is the usual way to end a run, and no failure.
+        stop = threading.Event()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda *_: stop.set())
         with Supervisor(deployment) as supervisor:
-            monitor = _watch(deployment, supervisor, stop, arguments, last)
+            monitor = _watch(deployment, supervisor, stop, arguments, live_map, last)
         if monitor and (outputs := monitor.node.outputs) and outputs.tally.steps:
             _report(deployment, monitor, outputs, arguments)
         elif arguments.json and not supervisor.failure:
@@ -98,10 +102,11 @@ def _watch(
     supervisor: Supervisor,
     stop: threading.Event,
     arguments: argparse.Namespace,
+    live_map: "LiveMap | None",
     last: contextlib.ExitStack,
 ) -> "Monitor | None":
     """Wait for the end of the run. A machine that hosts only UAVs or leaders does not listen in."""
-    wants_results = arguments.view or arguments.out or arguments.json
+    wants_results = arguments.view or arguments.out or arguments.json or live_map
     if not wants_results and not {topics.VISUALIZER, topics.CONTROL_UNIT} & set(deployment.nodes):
         while not (supervisor.is_idle or supervisor.aborted or stop.is_set()):
             time.sleep(0.05)
@@ -115,9 +120,12 @@ def _watch(
         from uav_tracking.drawing.scene_figure import Window
 
         window = Window(on_close=stop.set)
-    on_show = bool(arguments.view or arguments.out)
+    on_show = bool(arguments.view or arguments.out or live_map)
     with monitoring(deployment, on_show, arguments.out, last) as monitor:
         node = monitor.node
+        if live_map:
+            live_map.sensed = node.sensed
+            node.sinks.append(lambda run, _: live_map.add(run.scenes))
         while monitor.is_running and not (supervisor.aborted or stop.is_set()):
             if window:
                 window.show(node.picture())

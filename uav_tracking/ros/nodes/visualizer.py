@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
@@ -73,7 +74,7 @@ class VisualizerNode(Listener):
         `on_show` says that the caller will ask for pictures, whether or not anyone wants markers.
         """
         super().__init__(name)
-        self._talkative, self._on_show, self._sinks = talkative, on_show, sinks
+        self._talkative, self._on_show, self.sinks = talkative, on_show, list(sinks)
         self._uav_subscriptions: list[Subscription] = []
         self._lock = threading.RLock()
         """Held while `outputs` changes."""
@@ -90,7 +91,7 @@ class VisualizerNode(Listener):
     def subscribe(self, run_info: RunInfo) -> list[Subscription]:
         config = run_info.config
         with self._lock:
-            self.outputs = Outputs(run_info, self._sinks)
+            self.outputs = Outputs(run_info, self.sinks)
         self._assembler = Assembler(eager=True, remembers=config.associates)
         self._follow_uavs(False)
         self._follow_uavs(self._on_show)
@@ -108,14 +109,18 @@ class VisualizerNode(Listener):
         with self._lock:
             if not self.outputs or not self.latest:
                 return None
-            now, config = self.latest.tracks.step, self.outputs.run_info.config
-            scans = []
+            return self.outputs.picture(*self.sensed(self.latest.tracks.step))
+
+    def sensed(self, now: int) -> tuple[dict[int, Pose], list[np.ndarray]]:
+        """The UAVs' poses and scans at a recent step."""
+        with self._lock:
+            config, scans = self.outputs.run_info.config if self.outputs else self.config, []
             for uav, recent in self._scans.items():
                 for data in list(recent):
                     with contextlib.suppress(ValueError):
                         if wire.read_step(data, config) == now:
                             scans.append(wire.read_scan(data, uav, config)[0].measurements)
-            return self.outputs.picture(self._poses_at(now, config), scans)
+            return self._poses_at(now, config), scans
 
     def tick(self, now: float) -> None:
         self.wakeup = math.inf
