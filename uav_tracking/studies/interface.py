@@ -13,7 +13,7 @@ from uav_tracking.config.schema import Parameter, as_plain
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.source import open_source
-from uav_tracking.logs.tracks_file import table, track_table
+from uav_tracking.logs.tracks_file import table, track_table, with_classes
 from uav_tracking.outputs import Outputs
 from uav_tracking.results import plain
 from uav_tracking.scoring.metrics import Outcome
@@ -39,9 +39,9 @@ class Run:
     mse: np.ndarray
     """One value a step; NaN where no track has a truth, or the step was skipped."""
     tracks: np.ndarray
-    """A row for each track in each step: time, track, x, y, then velocity and covariance."""
+    """A row for each track in each step, with the columns of tracks.csv less `policy`."""
     truth: np.ndarray
-    """A row for each true position that is known: time, target, x, y."""
+    """A row for each true position that is known: time, target, x, y and any z."""
     config: dict[str, Any]
     """Every parameter, as it was used."""
     last_seen: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
@@ -142,9 +142,11 @@ class _Collector:
         if info.config.detections:  # Skipped steps keep their places.
             self._mse += [np.nan] * (outcome.tracks.step - len(self._mse))
         self._mse.append(outputs.score.mse)
-        self._tracks.append(track_table(time, estimate, info.names_of(estimate.track), info.origin))
+        rows = track_table(time, estimate, info.names_of(estimate.track), info.origin)
+        started = estimate.track[estimate.started]
+        self._tracks.append(with_classes(rows, started, outcome.tracks.classes, info.classes))
         ids, at = (
-            (truth.target, truth.position) if truth else (estimate.track[:0], np.empty((0, 2)))
+            (truth.target, truth.position) if truth else (estimate.track[:0], estimate.mean[:0])
         )
         known = ~np.isnan(at[:, 0])
         names = info.target_names(ids[known])
@@ -169,6 +171,15 @@ class _Collector:
 
 
 def _joined(tables: list[np.ndarray]) -> np.ndarray:
-    """Their names may differ in width, which NumPy joins by itself only from 1.23 on."""
-    widest = max((rows.dtype for rows in tables), key=lambda dtype: dtype.itemsize)
-    return np.concatenate([rows.astype(widest, copy=False) for rows in tables])
+    """Text may differ in width, and a column such as `class` may first appear in mid-run."""
+    types: dict[str, np.dtype] = {}
+    for dtype in dict.fromkeys(rows.dtype for rows in reversed(tables)):
+        for name in dtype.names or ():
+            types[name] = np.result_type(types.get(name, dtype[name]), dtype[name])
+    joined, end = np.zeros(sum(map(len, tables)), list(types.items())), 0
+    for name in (name for name, dtype in types.items() if dtype.kind == "f"):
+        joined[name] = np.nan
+    for rows in tables:
+        joined[list(rows.dtype.names or ())][end : end + len(rows)] = rows
+        end += len(rows)
+    return joined

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from uav_tracking.config.parameters import make_config
+from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import Parameter
 from uav_tracking.errors import InputError
-from uav_tracking.logs.detection_log import NOT_NAMED, from_columns
+from uav_tracking.logs.detection_log import from_columns
 from uav_tracking.logs.paths import refuse_past_limits
-from uav_tracking.logs.plane import Plane, origin_of
-from uav_tracking.logs.source import to_measurements, without_names
-from uav_tracking.logs.tracks_file import table, track_table
+from uav_tracking.logs.readings import to_measurements
+from uav_tracking.logs.rows import NOT_NAMED, DetectionLog
+from uav_tracking.logs.source import without_names
+from uav_tracking.logs.tracks_file import table, track_table, with_classes
+from uav_tracking.models.plane import origin_of
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.offline import Swarm
 from uav_tracking.simulation.source import track_names
@@ -41,11 +43,13 @@ class Tracker:
         self._given = *layers(config, policies.named(parameters)), {"detections": "detections"}
         self._config = make_config(*self._given)
         policies(self._config.policy)
-        self._swarm = Swarm(self._config, 0, Estimates.unstarted(0), policies)
+        self._swarm = self._new_swarm(self._config)
         self._sensors = set(map(str, sensors.split(",") if isinstance(sensors, str) else sensors))
         self._ids: dict[str, int] = {}
         self._integers = True
-        self._plane: Plane | None = None
+        self._log = from_columns((), 0.0, config=self._config)
+        """The last input, with the plane, the classes, the lenses and the sensors' places."""
+        self._heard = False
         self._start, self._time, self._step = 0.0, -np.inf, -1
         self._outcome: Outcome | None = None
         self._times: collections.deque[tuple[int, float]] = collections.deque()
@@ -56,7 +60,9 @@ class Tracker:
         """A row for each target that is remembered but has no track: time, track, x, y."""
         seen = self._outcome.tracks.last_seen if self._outcome else NONE_SEEN
         times = np.interp(seen.step, *np.transpose(self._times)) if seen else np.zeros(0)
-        return table(times, "track", self._names(seen.track), seen.position, origin_of(self._plane))
+        origin = origin_of(self._log.plane)
+        rows = table(times, "track", self._names(seen.track), seen.position, origin)
+        return self._with_classes(rows, seen.track)
 
     @property
     def searched(self) -> Searched | None:
@@ -73,7 +79,8 @@ class Tracker:
         time = _TIME.parse("time", time)
         if time < self._time:
             raise InputError(f"time must not go back, but {time} follows {self._time}")
-        log = from_columns(() if detections is None else detections, time, self._plane)
+        detections = () if detections is None else detections
+        log = from_columns(detections, time, config=self._config, earlier=self._log)
         log = log if self._config.labelled else without_names(log)
         sensors = sorted({*self._sensors, *log.sensors}, key=natural_key)
         new = [name for name in log.targets if name not in self._ids]
@@ -82,15 +89,14 @@ class Tracker:
         rows = log.rows[log.rows["sensor"].argsort(kind="stable")]
         rows["sensor"] = np.array([*map(sensors.index, log.sensors)], int)[rows["sensor"]]
         rows["target"] = np.array([*map(ids.get, log.targets), NOT_NAMED])[rows["target"]]
-        config = self._config
-        if not config.associates and not (log.labelled and (ids or not len(rows))):
-            config = make_config(*self._given, {"partly_labelled": True})
+        config = self._config_for(log, sensors, bool(ids))
         known = dataclasses.replace(log, sensors=tuple(sensors), rows=rows)
         measurements, _ = to_measurements(known, rows["sensor"], rows["time"] - time, config)
         # Nothing has changed so far, and the input is good.
         if config is not self._config and not self._ids:  # No track is lost by starting over.
-            self._swarm = Swarm(config, 0, Estimates.unstarted(0), self._policies)
-        self._config, self._sensors, self._ids, self._plane = config, set(sensors), ids, log.plane
+            self._swarm = self._new_swarm(config)
+        self._config, self._sensors, self._ids, self._log = config, set(sensors), ids, log
+        self._heard |= bool(log.detected.any())
         self._integers &= not new or _names_are_integers(detections)
         fleet = max(len(sensors), 1)
         leaders = min(self._config.num_leaders, fleet)
@@ -101,7 +107,41 @@ class Tracker:
         while self._times[0][1] < oldest:
             self._times.popleft()
         estimate = self._outcome.tracks.estimate
-        return track_table(time, estimate, self._names(estimate.track), origin_of(log.plane))
+        tracks = track_table(time, estimate, self._names(estimate.track), origin_of(log.plane))
+        return self._with_classes(tracks, estimate.track[estimate.started])
+
+    def _config_for(self, log: DetectionLog, sensors: list[str], has_names: bool) -> Config:
+        """The present one, unless `log` shows what a replay would have known from the start."""
+        config, shown = self._config, dict[str, Any]()
+        if not config.associates and not (log.labelled and (has_names or not len(log.rows))):
+            shown["partly_labelled"] = True
+        if (
+            not self._heard
+            and log.in_space
+            and not any("dimensions" in each for each in self._given)
+        ):
+            shown["dimensions"] = 3
+        if config.coordination == "radio":
+            if self._heard and (late := set(sensors) - self._sensors):
+                raise InputError(
+                    f"sensor {min(late)} is new, and coordination radio needs all from the "
+                    "start: name them in sensors"
+                )
+            if not self._heard and sensors:
+                shown["num_uavs"] = len(sensors)
+        kept = {
+            name: getattr(config, name) for name in ("partly_labelled", "dimensions", "num_uavs")
+        }
+        return make_config(*self._given, kept, shown) if shown else config
+
+    def _new_swarm(self, config: Config) -> Swarm:
+        return Swarm(
+            config, 0, Estimates.unstarted(0, dimensions=config.dimensions), self._policies
+        )
+
+    def _with_classes(self, rows: np.ndarray, ids: np.ndarray) -> np.ndarray:
+        classes = self._outcome.tracks.classes if self._outcome else {}
+        return with_classes(rows, ids, classes, self._log.classes)
 
     def _names(self, ids: np.ndarray) -> np.ndarray:
         names = track_names(ids, tuple(self._ids), self._config.first_track)
