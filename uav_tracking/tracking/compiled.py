@@ -75,11 +75,11 @@ def _pass_for(code: int, kind: Kind) -> Any:
 
 
 def planar_pass(
-    range_model: str, rows: np.ndarray
+    range_model: str, rows: np.ndarray | None = None
 ) -> Callable[..., tuple[np.ndarray, np.ndarray]] | None:
-    """`iterated.one_pass` in the plane for such `rows`, or None if one of their kinds has
+    """`iterated.one_pass` in the plane for the kinds in `rows` or for all; None if one of them has
     functions that Numba cannot take. A rate says nothing there, as it is given no velocity."""
-    counts = np.bincount(rows["kind"], minlength=MAX_KINDS)
+    counts = np.ones(MAX_KINDS) if rows is None else np.bincount(rows["kind"], None, MAX_KINDS)
     present = [(code, kind) for code, kind in kinds(range_model).items() if counts[code]]
     loops = [_pass_for(code, kind) for code, kind in present if not kind.rate]
 
