@@ -122,8 +122,9 @@ def check_link(settings: RadioSettings, live: LiveSettings) -> None:
     lines = [place for place in addresses(settings) if place and place.scheme == "serial"]
     devices = [os.path.realpath(place.place) for place in lines]
     for place, device in zip(lines, devices, strict=True):
-        sharing = devices.count(device)
-        most = place.number * 8 // 10 // sharing  # A serial line spends ten bits on each byte.
-        if live.link_rate > most:
-            shared = f" for each of the {sharing} leaders that share it" * (sharing > 1)
-            raise InputError(f"link {place} carries a link_rate of at most {most}{shared}")
+        most, sharing = place.number * 8 // 10, devices.count(device)  # Ten bits for each byte.
+        if live.link_rate * sharing > most:
+            raise InputError(
+                f"link {place} carries a link_rate of at most {most}"
+                + f", which {sharing} leaders share: {most // sharing} each" * (sharing > 1)
+            )

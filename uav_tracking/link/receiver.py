@@ -73,35 +73,62 @@ class Receiver:
 
         Raises ValueError if the frame is damaged, MismatchError or OldError.
         """
+        packet = self.decoded(frame)
+        peer = self.peers[packet.leader]
+        if not (placed := self.placed(frame, packet)):
+            if not packet.sync:
+                peer.unplaced.append((frame, packet))
+            raise ValueError("it fails its check")
+        was_lost = self.has_lost(placed)
+        packets = [self.noted(placed)]
+        while packet.sync and peer.unplaced:
+            held = peer.unplaced.pop()
+            if was_lost and (earlier := self.placed_before(*held, packet.step)):
+                packets.append(self.noted(earlier))
+        return packets
+
+    def decoded(self, frame: bytes) -> Packet:
+        """It is not yet checked. Raises ValueError if it is no packet, or MismatchError."""
         try:
-            packet = decode(self.framing.bits(frame), self.units, self._limit)
+            return decode(self.framing.bits(frame), self.units, self._limit)
         except MismatchError:
             if self.framing.is_sound(frame, ()):
                 raise
             raise ValueError("it fails its check") from None
+
+    def placed(self, frame: bytes, packet: Packet) -> Packet | None:
+        """The decoded `packet` with its whole step, if it passes its check."""
+        if packet.sync:
+            return packet if self.framing.is_sound(frame, ()) else None
         peer = self.peers[packet.leader]
-        if not packet.sync:
-            if peer.steps and (placed := self._placed(frame, packet, peer.newest - BEHIND)):
-                return [self._noted(placed)]
-            peer.unplaced.append((frame, packet))
-            raise ValueError("it fails its check")
-        if not self.framing.is_sound(frame, ()):
-            raise ValueError("it fails its check")
-        if packet.sync.epoch < peer.epoch:
+        return self._placed(frame, packet, peer.newest - BEHIND) if peer.steps else None
+
+    def has_lost(self, packet: Packet) -> bool:
+        """Whether its leader's packets just before this one were too far on to be placed."""
+        peer = self.peers[packet.leader]
+        return not peer.steps or packet.step - peer.newest >= CYCLE - BEHIND
+
+    def placed_before(self, frame: bytes, packet: Packet, step: int) -> Packet | None:
+        """As `placed`, for a new packet that came before its leader's sync of `step`."""
+        for first in range(step - 2 * CYCLE + BEHIND, step, CYCLE):
+            placed = self._placed(frame, packet, first)
+            if placed and placed.step not in self.peers[packet.leader].steps:
+                return placed
+        return None
+
+    def noted(self, packet: Packet) -> Packet:
+        """Take note of a placed packet. Raises OldError."""
+        peer = self.peers[packet.leader]
+        if packet.sync and packet.sync.epoch < peer.epoch:
             raise OldError("it is from an earlier run")
-        was_lost = not peer.steps or packet.step - peer.newest >= CYCLE - BEHIND
-        packets = [self._noted(packet)]
-        peer.epoch = packet.sync.epoch
-        if packet.step > peer.synced:
-            peer.synced, peer.policy = packet.step, packet.sync.policy
-        while peer.unplaced:
-            held = peer.unplaced.pop()
-            for first in (
-                range(packet.step - 2 * CYCLE + BEHIND, packet.step, CYCLE) if was_lost else ()
-            ):
-                if (placed := self._placed(*held, first)) and placed.step not in peer.steps:
-                    packets.append(self._noted(placed))
-        return packets
+        if packet.step in peer.steps or packet.step <= peer.newest - MEMORY:
+            raise OldError("its step has passed")
+        peer.steps = {step for step in peer.steps if step > packet.step - MEMORY} | {packet.step}
+        if packet.sync:
+            peer.epoch = packet.sync.epoch
+            if packet.step > peer.synced:
+                peer.synced, peer.policy = packet.step, packet.sync.policy
+        return packet
 
     def _read(self, step: int, packets: Iterable[Packet]) -> list[Uplink]:
         """Read admitted packets. Each may build on its leader's earlier ones."""
@@ -141,10 +168,3 @@ class Receiver:
         context = self.units.digest, self.peers[packet.leader].epoch, step
         is_sound = step >= 0 and self.framing.is_sound(frame, context)
         return dataclasses.replace(packet, step=step) if is_sound else None
-
-    def _noted(self, packet: Packet) -> Packet:
-        peer = self.peers[packet.leader]
-        if packet.step in peer.steps or packet.step <= peer.newest - MEMORY:
-            raise OldError("its step has passed")
-        peer.steps = {step for step in peer.steps if step > packet.step - MEMORY} | {packet.step}
-        return packet

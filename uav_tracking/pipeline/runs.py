@@ -1,0 +1,150 @@
+"""One run of a swarm, as a ground station hears it.
+
+Packets that need a shared config do not say which run they are of. So a run is told by its clock:
+its steps advance with the station's own time.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from uav_tracking.config.settings import RadioSettings
+from uav_tracking.link.frames import Framing
+from uav_tracking.link.packet import Packet
+from uav_tracking.link.receiver import BEHIND, MEMORY, OldError
+from uav_tracking.pipeline.ground import Ground
+from uav_tracking.pipeline.hearing import PROOF, SILENCE, Receipt, Step
+
+PATIENCE = 0.5
+"""In s: how long a step waits for a leader's packet. A later one is still fused."""
+QUIET = 1.2
+"""In s. A leader with the least rate sends nothing for a second at a time."""
+
+
+class Mark(NamedTuple):
+    """A step, and when its packet came."""
+
+    step: int
+    time: float
+
+
+@dataclasses.dataclass
+class Leader:
+    newest: Mark
+    source: str  # Of its newest packet.
+    streak: int = 0  # Packets in a row from that source.
+    sources: set[str] = dataclasses.field(default_factory=set)  # That bring copies of its packets.
+
+
+class Run:
+    def __init__(self, settings: RadioSettings, framing: Framing, first: Mark) -> None:
+        self._ground = Ground(settings, max_delay=MEMORY, strict=True)
+        self.receiver, self._period = self._ground.receiver, settings.step_period
+        self.receiver.framing = framing
+        self.first = self.newest = first
+        self.leaders: dict[int, Leader] = {}
+        self._advances = collections.deque([first.time], maxlen=PROOF)  # When `newest` last moved.
+        self._pending: list[tuple[float, Packet]] = []
+        self._open = range(0)  # The latest steps in a row that have come out.
+
+    def is_silent(self, now: float) -> bool:
+        return now >= self.newest.time + SILENCE + 2 * self._period
+
+    def went_on(self, since: float) -> bool:
+        """Whether it has kept advancing after that time, by more than a few strays could."""
+        advances = self._advances
+        return len(advances) == PROOF and advances[0] > since and advances[-1] > since + 1
+
+    def lag(self, mark: Mark) -> float:
+        """How much later than this run's clock says a step came, in s."""
+        return mark.time - self.newest.time - (mark.step - self.newest.step) * self._period
+
+    def expects(self, packet: Packet, receipt: Receipt, is_copy: bool) -> bool:
+        """Whether a placed packet is a new one of this run. A copy is like one heard before."""
+        peer, leader = self.receiver.peers[packet.leader], self.leaders.get(packet.leader)
+        if leader:
+            epoch = packet.sync.epoch if packet.sync else peer.epoch
+            oldest = peer.newest - min(BEHIND + self.receiver.units.window, MEMORY - 1)
+            if packet.step in peer.steps or packet.step < oldest or epoch < peer.epoch:
+                return False
+            if self.receiver.units.signed and epoch == peer.epoch:
+                return True
+            is_steady = leader.streak >= PROOF and receipt.time < leader.newest.time + QUIET
+            is_stranger = receipt.source != leader.source and receipt.source not in leader.sources
+            if is_steady and is_stranger and not is_copy:
+                return False
+            if packet.step - packet.quiet - 1 == peer.newest:  # Its clock may have been paused.
+                return True
+        # A simulation may run at another pace than its steps' own.
+        steps, paces = self.newest.step - self.first.step, [self._period]
+        if steps >= PROOF:
+            paces.append((self.newest.time - self.first.time) / steps)
+        return any(
+            -PATIENCE - BEHIND * pace
+            <= receipt.time - mark.time - (packet.step - mark.step) * pace
+            <= SILENCE + 2 * pace
+            for mark in (self.newest, *([leader.newest] if leader else ()))
+            for pace in paces
+        )
+
+    def note(self, packet: Packet, receipt: Receipt) -> bool:
+        """Follow its clock by a placed packet. False if the packet is old."""
+        with contextlib.suppress(OldError):
+            self.receiver.noted(packet)
+            mark = Mark(packet.step, receipt.time)
+            leader = self.leaders.setdefault(packet.leader, Leader(mark, receipt.source))
+            if mark.step >= leader.newest.step:
+                leader.streak = leader.streak + 1 if receipt.source == leader.source else 1
+                leader.newest, leader.source = mark, receipt.source
+            if mark.step > self.newest.step:
+                self.newest = mark
+                self._advances.append(mark.time)
+            return True
+        return False
+
+    def queue(self, packet: Packet, now: float) -> bool:
+        """Keep a noted packet for its step. False if that is too long past to be filtered again."""
+        self._pending.append((now, packet))
+        done = self._open
+        return not done or packet.step >= max(done.start, done.stop - MEMORY)
+
+    def steps(self, now: float) -> Iterator[Step]:
+        """Those that every leader has had its say on, or that have waited long enough."""
+        while True:
+            following = self._open.stop
+            ahead = [(at, each.step) for at, each in self._pending if each.step >= following]
+            if not ahead:
+                return
+            first = min(step for _, step in ahead)
+            skips = not self._open or first - following >= MEMORY
+            step, leaders = first if skips else following, self._living(first)
+            is_overdue = now >= ahead[0][0] + PATIENCE or ahead[-1][1] > step + MEMORY // 2
+            if not is_overdue and not all(self._has_spoken(leader, step) for leader in leaders):
+                return
+            packets = [packet for _, packet in self._pending if packet.step <= step]
+            self._pending = [each for each in self._pending if each[1].step > step]
+            self._open = range(step if skips else self._open.start, step + 1)
+            yield self._ground.step(step, packets, sorted({*leaders, *self._lagging(now)}))
+
+    def _living(self, step: int) -> list[int]:
+        oldest = step - 2 * self.receiver.units.window - BEHIND
+        return [i for i, peer in enumerate(self.receiver.peers) if peer.newest >= oldest]
+
+    def _lagging(self, now: float) -> list[int]:
+        """A leader with a slow radio is not waited for, but its tracks are still its own."""
+        now = self.newest.time if now == math.inf else now
+        return [
+            index
+            for index, leader in self.leaders.items()
+            if now < leader.newest.time + QUIET and self.lag(leader.newest) > SILENCE
+        ]
+
+    def _has_spoken(self, leader: int, step: int) -> bool:
+        """Whether its packet of that step has come, was never sent, or seems to be lost."""
+        return self.receiver.peers[leader].newest >= step + BEHIND or any(
+            each.leader == leader and each.step - each.quiet <= step <= each.step
+            for _, each in self._pending
+        )

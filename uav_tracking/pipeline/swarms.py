@@ -1,0 +1,265 @@
+"""The ground station's side of packets that need a shared config: which run is each one of?
+
+A sound packet that no run expects starts a run on trial. One that keeps coming is then a leader
+with a slow radio, a second swarm, or a new flight. A stray or a repeat leads to nothing.
+"""
+
+import collections
+import dataclasses
+from collections.abc import Iterator
+
+from uav_tracking.config.settings import RadioSettings
+from uav_tracking.link.frames import Framing
+from uav_tracking.link.packet import Packet
+from uav_tracking.link.receiver import BEHIND, CYCLE, Receiver
+from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, Hearing, Receipt, Step
+from uav_tracking.pipeline.runs import PATIENCE, QUIET, Mark, Run
+from uav_tracking.pipeline.track_ids import TrackIds, together
+from uav_tracking.tracking.tracks import Tracks, Uplink
+
+MAX_RUNS, MAX_KEPT = 8, 8192
+"""The most runs that are shown or on trial, and the most frames that are kept of each kind."""
+SKEW = 2
+"""In s: how far the clocks of leaders that sign their packets may differ."""
+
+
+@dataclasses.dataclass
+class _Heard:
+    frame: bytes
+    packet: Packet
+    receipt: Receipt
+    is_copy: bool  # Whether the same bytes were accepted before.
+    verdict: str = ""
+
+
+@dataclasses.dataclass
+class _Shown:
+    ids: TrackIds
+    number: int  # Among the flight's runs, from 0.
+    latest: Tracks | None = None
+
+
+class Swarms:
+    def __init__(self, settings: RadioSettings, framing: Framing, hearing: Hearing) -> None:
+        self._settings, self._framing, self._hearing = settings, framing, hearing
+        self._decoder = Receiver(settings, None, strict=True)
+        self._decoder.framing, self._units = framing, self._decoder.units
+        self._shown: dict[Run, _Shown] = {}
+        self._trials: dict[Run, collections.deque[_Heard]] = {}
+        self._unplaced: collections.deque[_Heard] = collections.deque(maxlen=MAX_KEPT // 8)
+        self._accepted: collections.OrderedDict[int, None] = collections.OrderedDict()  # Hashes.
+        self._epochs: dict[int, int] = {}  # The latest of each leader.
+        self._start = 0.0  # By the epochs, the latest flight did not begin before this.
+        self.end_flight()
+
+    def end_flight(self) -> None:
+        self._shown, self._taken, self._step = {}, set[int](), -1
+        self._uplinks: list[Uplink] = []
+
+    def contexts(self) -> set[tuple[int, ...]]:
+        """Those of the checks of the packets that are likely to come next."""
+        return {
+            (self._units.digest, peer.epoch, peer.newest + ahead)
+            for run in (*self._shown, *self._trials)
+            for peer in run.receiver.peers
+            for ahead in range(1, BEHIND + 2 if peer.steps else 0)
+        }
+
+    def hear(self, frame: bytes, receipt: Receipt) -> bool:
+        """Whether the frame is sound, and then it is counted. Raises MismatchError."""
+        packet = self._decoder.decoded(frame)
+        heard = _Heard(frame, packet, receipt, hash(frame) in self._accepted)
+        runs = (*self._shown, *self._trials)
+        placed = {run: own for run in runs if (own := run.receiver.placed(frame, packet))}
+        if not (placed or heard.is_copy or self._decoder.placed(frame, packet)):
+            return False
+        self._count(heard, "repeated" if heard.is_copy else "late")
+        fits = [run for run, own in placed.items() if self._may_join(run, own, heard)]
+        if fits:
+            run = min(fits, key=lambda run: self._distance(run, placed[run], receipt))
+            heard.packet = placed[run]
+            return self._take(run, heard)
+        for run, own in placed.items():  # A second link may bring the same packets.
+            if heard.is_copy and own.step in run.receiver.peers[own.leader].steps:
+                sources = run.leaders[own.leader].sources
+                sources.update([receipt.source] * (len(sources) < MAX_RUNS))
+        if not packet.sync:
+            self._unplaced.append(heard)
+        elif self._is_fresh(heard):
+            run = Run(self._settings, self._framing, Mark(packet.step, receipt.time))
+            if not self._hearing.flight:
+                self._hearing.begin_flight()
+                self._show(run)
+            else:
+                if len(self._trials) >= MAX_RUNS:
+                    del self._trials[min(self._trials, key=lambda run: run.newest.time)]
+                self._trials[run] = collections.deque(maxlen=MAX_KEPT)
+            self._take(run, heard)
+        return True
+
+    def hold(self, frame: bytes, receipt: Receipt) -> None:
+        """Keep a frame that was counted as damaged. It may only have lacked its step."""
+        packet = self._decoder.decoded(frame)
+        if not packet.sync:
+            self._unplaced.append(_Heard(frame, packet, receipt, False, "damaged"))
+
+    def steps(self, now: float, may_begin: bool) -> Iterator[Step]:
+        """`may_begin` is whether a new flight may take the place of the present one."""
+        yield from self._steps(now)
+        for trial in list(self._trials):
+            if self._judge(trial, now, may_begin):
+                del self._trials[trial]
+                yield from self._steps(now)
+            elif trial.is_silent(now - 2 * SILENCE):
+                del self._trials[trial]
+        for run, shown in self._shown.items():
+            if not shown.number and run.newest.time > run.first.time + 2 * SILENCE:
+                for leader in set(range(self._settings.num_leaders)) - run.leaders.keys():
+                    self._hearing.warn(f"unheard {leader}", f"leader_{leader} has not been heard")
+
+    def _steps(self, now: float) -> Iterator[Step]:
+        """Whichever run is ahead makes the flight's steps, with the others' latest tracks."""
+        for run, shown in self._shown.items():
+            for step in run.steps(now):
+                shown.latest, uplinks = shown.ids.step(*step)
+                self._uplinks += uplinks
+                if shown.latest.step > self._step:
+                    self._step, uplinks, self._uplinks = shown.latest.step, self._uplinks, []
+                    oldest = self._step - self._units.refresh_steps - self._units.window
+                    parts = [each.latest for each in self._shown.values() if each.latest]
+                    yield together(self._step, [p for p in parts if p.step >= oldest]), uplinks
+
+    def _may_join(self, run: Run, packet: Packet, heard: _Heard) -> bool:
+        is_known = packet.leader in run.leaders
+        return run.expects(packet, heard.receipt, heard.is_copy) and (
+            is_known or self._is_fresh(heard)
+        )
+
+    def _is_fresh(self, heard: _Heard) -> bool:
+        """Whether a sync is not signed as one of an earlier flight."""
+        sync, leader = heard.packet.sync, heard.packet.leader
+        if not self._units.signed or not sync:
+            return True
+        if sync.epoch > self._epochs.get(leader, -1) and sync.epoch >= self._start - SKEW:
+            return True
+        if not heard.is_copy:
+            self._count(heard, "repeated")
+            self._hearing.warn(
+                f"replay {leader}",
+                f"refusing packets of leader_{leader} that were signed before this flight began: "
+                "they are a recording or another swarm's, or that leader's clock is behind",
+            )
+        return False
+
+    def _distance(self, run: Run, packet: Packet, receipt: Receipt) -> tuple[bool, bool, int]:
+        leader = run.leaders.get(packet.leader)
+        is_stranger = not leader or leader.source != receipt.source
+        newest = leader.newest if leader else run.newest
+        return run in self._trials, is_stranger, abs(packet.step - packet.quiet - 1 - newest.step)
+
+    def _take(self, run: Run, heard: _Heard) -> bool:
+        """Add a placed packet to a run, with those of its leader that had lacked their step."""
+        packet, now = heard.packet, heard.receipt.time
+        was_lost = packet.sync and run.receiver.has_lost(packet)
+        self._add(run, heard)
+        oldest = now - 2 * CYCLE * self._settings.step_period - SILENCE
+        for held in list(self._unplaced) if was_lost else ():
+            if held.packet.leader == packet.leader:
+                self._unplaced.remove(held)
+                earlier = run.receiver.placed_before(held.frame, held.packet, packet.step)
+                if earlier and held.receipt.time > oldest:
+                    held.packet = earlier
+                    self._add(run, held)
+        return True
+
+    def _add(self, run: Run, heard: _Heard) -> None:
+        packet, receipt, hearing = heard.packet, heard.receipt, self._hearing
+        peer, before = run.receiver.peers[packet.leader], run.newest
+        newest, epoch, leader = peer.newest, peer.epoch, run.leaders.get(packet.leader)
+        has_moved = leader and leader.streak >= PROOF and leader.source != receipt.source
+        if not run.note(packet, receipt):
+            return None
+        if not (shown := self._shown.get(run)):
+            return self._trials[run].append(heard)
+        self._accepted[hash(heard.frame)] = None
+        if len(self._accepted) > MAX_KEPT:
+            self._accepted.popitem(last=False)
+        name = f"leader_{packet.leader}" + f" of swarm {shown.number + 1}" * bool(shown.number)
+        self._count(heard, "accepted" if run.queue(packet, receipt.time) else "late")
+        if heard.verdict == "late" and (lag := run.lag(Mark(packet.step, receipt.time))) > SILENCE:
+            hearing.warn(f"late {name}", f"{name} is heard {lag:.0f} s late, too late to be used")
+        sender = shown.number * self._settings.num_leaders + packet.leader
+        skipped = max(packet.step - packet.quiet - 1 - newest, 0) if leader else 0
+        meter = hearing.meter(sender, name, self._settings.step_period, receipt.time)
+        meter.add(receipt, skipped if packet.step > newest else -1)
+        if packet.sync:
+            self._epochs[packet.leader] = max(self._epochs.get(packet.leader, 0), peer.epoch)
+            self._start = max(self._start, peer.epoch - packet.step * self._settings.step_period)
+        # A leader that restarts while no other is heard numbers its tracks from the start.
+        missing = packet.step - packet.quiet - 1 - before.step
+        is_anew = bool(leader) and epoch != peer.epoch
+        if is_anew or missing > BEHIND or (missing >= 0 and receipt.time > before.time + QUIET):
+            shown.ids.gap = packet.step
+        is_blank = not (packet.reports or packet.scans or packet.ended)
+        if packet.step == shown.ids.gap and (is_anew or is_blank or has_moved):
+            shown.ids.restart = packet.step
+        return None
+
+    def _judge(self, trial: Run, now: float, may_begin: bool) -> bool:
+        """Give a run on trial its place, if that is clear by now."""
+        frames, began = self._trials[trial], trial.first.time
+        recent = [frames[-i].is_copy for i in range(1, min(len(frames), 2 * CYCLE) + 1)]
+        # A simulation that is run again sends the same bytes, but from its first step.
+        is_copy = 2 * sum(recent) > len(recent)
+        least = MAX_LAG if is_copy and trial.first.step > self._units.refresh_steps else 1
+        span = (trial.newest.step - trial.first.step) * self._settings.step_period
+        rivals = [run for run in self._shown if run.went_on(began)]
+        if len(frames) < PROOF or span < least or (is_copy and rivals):
+            return False
+        run = next((run for run in self._shown if self._goes_on_in(run, trial, now)), None)
+        epoch = max(peer.epoch for peer in trial.receiver.peers)
+        is_later = not self._units.signed or epoch > max(self._epochs.values(), default=0)
+        if not run and is_later and may_begin and all(run.is_silent(now) for run in self._shown):
+            self.end_flight()
+            self._hearing.begin_flight()
+            run = self._show(Run(self._settings, self._framing, trial.first))
+        elif not run and is_later and rivals and len(self._shown) < MAX_RUNS:
+            shift = self._step - trial.newest.step
+            run = self._show(Run(self._settings, self._framing, trial.first), shift)
+            self._name_twins(trial, rivals)
+        for heard in frames if run else ():
+            assert run
+            self._add(run, heard)
+        return bool(run)
+
+    def _goes_on_in(self, run: Run, trial: Run, now: float) -> bool:
+        """Whether the trial is only other leaders of this run, or this run after a leap."""
+        lag, began = run.lag(trial.newest), trial.first.time
+        if run.went_on(began):
+            heard = {index for index, each in run.leaders.items() if each.newest.time > began}
+            return abs(lag) <= MAX_LAG and not heard & trial.leaders.keys()
+        return -MAX_LAG <= lag < 0 and run.newest.time <= began < now - PATIENCE
+
+    def _show(self, run: Run, shift: int = 0) -> Run:
+        self._shown[run] = _Shown(TrackIds(self._settings, self._taken, shift), len(self._shown))
+        return run
+
+    def _name_twins(self, trial: Run, rivals: list[Run]) -> None:
+        twins = [
+            f"leader_{index} ({run.leaders[index].source} and {leader.source})"
+            for index, leader in sorted(trial.leaders.items())
+            for run in rivals
+            if index in run.leaders
+        ]
+        cause = f"two senders call themselves {twins[0]}" if twins else "a second swarm is sending"
+        self._hearing.warn(
+            f"swarm {len(self._shown)}",
+            f"{cause}. The tracks of both are shown, but not fused, and their x and y may count "
+            "from different places: run `uav-tracking onboard` with its own uav_id on each drone",
+        )
+
+    def _count(self, heard: _Heard, verdict: str) -> None:
+        if heard.verdict:
+            self._hearing.counts[heard.verdict] -= 1
+        self._hearing.counts[verdict] += 1
+        heard.verdict = verdict
