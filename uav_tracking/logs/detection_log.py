@@ -13,6 +13,7 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.cameras import with_sights
 from uav_tracking.logs.columns import TRUE_HEIGHT, TRUTH, TRUTH_IN_DEGREES, detection_columns
 from uav_tracking.logs.meanings import height_column, understood
+from uav_tracking.logs.merging import merged
 from uav_tracking.logs.positions import in_metres
 from uav_tracking.logs.rows import (
     NOT_NAMED,
@@ -73,7 +74,8 @@ def from_columns(
     plane = plane or earlier.plane or plane_at(config.datum)
     before = replace(earlier, sensors=(), targets=(), rows=_NO_LOG.rows, plane=plane)
     table = table_from_arrays("detections", columns, detection_columns(config.angles, False))
-    return _log(table, time, config, before) if len(table.rows) else before
+    log = _log(table, time, config, before) if len(table.rows) else before
+    return replace(log, rows=merged(log, config)[0]) if config.detections else log
 
 
 def read_truth(

@@ -12,9 +12,10 @@ from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import parameters, parse_values
 from uav_tracking.logs.detection_log import read_paths
 from uav_tracking.logs.paths import PathSource, sized_world
-from uav_tracking.logs.rows import ROW, DetectionLog
-from uav_tracking.logs.source import LogSource, open_log, open_truth
-from uav_tracking.models.measurements import BEARING, RANGE, SCAN, UNNAMED, join
+from uav_tracking.logs.rows import ROW, VELOCITY, DetectionLog, with_fields
+from uav_tracking.logs.source import LogSource, in_dimensions, open_log, open_truth
+from uav_tracking.models.kinds import KINDS
+from uav_tracking.models.measurements import EAST, UNNAMED, join, measures, opens_detection
 from uav_tracking.progress import Progress
 from uav_tracking.simulation.source import Simulation, Source
 
@@ -42,7 +43,7 @@ def prepare(
         if log.in_space and "dimensions" not in given:
             fitted["dimensions"] = 3
             config = make_config(fitted, *layers)
-        truth = open_truth(config, log)
+        log, truth = in_dimensions(log, config), open_truth(config, log)
         if config.fit:
             fitted |= _fit(log, config, given, progress, doubt)
         naming = {"labelled": bool(log.targets), "partly_labelled": not log.labelled}
@@ -79,25 +80,36 @@ def _fit(
 
 
 def simulated_log(world: Source) -> DetectionLog:
-    """What the radars detect in a few stretches of a run, as a log."""
-    config, parts = world.run_info.config, [np.zeros(0, ROW)]
+    """What the sensors detect in a few stretches of a run, as a log."""
+    config, parts = world.run_info.config, [_as_rows(join([]), world.run_info.config)]
     every, room = max(min(config.steps, 20_000) // STRETCHES, STRETCH_STEPS), 0
     for truth in itertools.islice(world.truths(), STRETCHES * every):
         room = room if truth.step % every else STRETCH_ROWS
         if truth.step % every >= STRETCH_STEPS or room <= 0:
             continue
         made = join(world.scans(range(config.num_uavs), truth))
-        made = made[(made["kind"] != SCAN) & (made["target"] != UNNAMED)].reshape(-1, 2)
-        ranges, bearings, rows = made[:, RANGE], made[:, BEARING], np.zeros(len(made), ROW)
-        for name in ("sensor", "target", "sensor_x", "sensor_y"):
-            rows[name] = ranges[name]
-        rows["time"], rows["slant"] = truth.step * config.step_period, True
-        rows["sensor_z"] = ranges["height"] + config.target_height
-        rows["range"], rows["range_std"] = ranges["value"], ranges["std"]
-        rows["bearing"], rows["bearing_std"] = bearings["value"], bearings["std"]
-        if config.range_model == "half_squared":
-            rows["range"] = np.sqrt(2 * np.abs(ranges["value"]) + ranges["std"] / 100)
-            rows["range_std"] /= rows["range"]
-        parts.append(rows)
+        parts.append(rows := _as_rows(made[measures(made) & (made["target"] != UNNAMED)], config))
+        rows["time"] = truth.step * config.step_period
         room -= len(rows)
     return DetectionLog(world.run_info.sensors, world.run_info.targets, np.concatenate(parts))
+
+
+def _as_rows(made: np.ndarray, config: Config) -> np.ndarray:
+    """A row for each simulated detection, which has every kind in `measures`."""
+    first = made[opens_detection(made)]
+    rows, unread = np.zeros(len(first), ROW), np.full(len(first), np.nan)
+    columns = {name: first[name] for name in ("sensor", "target", "sensor_x", "sensor_y")}
+    columns |= dict.fromkeys(("range", "bearing", "range_std", "bearing_std"), unread)
+    for code, kind in KINDS.items():
+        if kind.name in config.measures:
+            own = made[made["kind"] == code]
+            std = f"{kind.name}_std" if code < EAST else "range_std"
+            columns |= {kind.name: own["value"], std: own["std"]}
+    if "range_rate" in columns:  # They are over the ground already.
+        columns |= dict.fromkeys(VELOCITY, np.zeros(len(rows)))
+    rows["sensor_z"], rows["slant"] = first["height"] + config.plane_height, True
+    rows = with_fields(rows, columns)
+    if config.range_model == "half_squared" and "range" in config.measures:
+        rows["range"] = np.sqrt(2 * np.abs(rows["range"]) + rows["range_std"] / 100)
+        rows["range_std"] /= rows["range"]
+    return rows

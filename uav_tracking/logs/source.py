@@ -13,9 +13,19 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.calibration import require_known_sensors
 from uav_tracking.logs.detection_log import read_detections, read_paths, read_truth
 from uav_tracking.logs.gaps import steps_run, steps_to_run
+from uav_tracking.logs.merging import merged
 from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
 from uav_tracking.logs.readings import logged_places, to_measurements
-from uav_tracking.logs.rows import NOT_NAMED, DetectionLog, field, in_order
+from uav_tracking.logs.rows import (
+    NOT_NAMED,
+    DetectionLog,
+    field,
+    has,
+    in_order,
+    is_sight,
+    with_fields,
+)
+from uav_tracking.logs.table import warn
 from uav_tracking.models.measurements import sensor_positions
 from uav_tracking.models.plane import origin_of
 from uav_tracking.scoring.truth import Truth
@@ -28,7 +38,7 @@ from uav_tracking.text import natural_key
 def open_source(config: Config) -> Source:
     """The source that `config` names. Its `run_info.config` is the one to use."""
     if config.detections:
-        log = open_log(config)
+        log = in_dimensions(open_log(config), config)
         return LogSource(config, log, open_truth(config, log))
     if config.truth:
         return PathSource(config, *read_paths(Path(config.truth).expanduser(), config))
@@ -39,6 +49,28 @@ def open_log(config: Config) -> DetectionLog:
     log = read_detections(Path(config.detections).expanduser(), config)
     require_known_sensors(config, log.sensors)
     return log if config.labelled else without_names(log)
+
+
+def in_dimensions(log: DetectionLog, config: Config) -> DetectionLog:
+    """The log without the elevations that mean nothing in the run's dimensions."""
+    rows, sights = log.rows, is_sight(log.rows)
+    has_elevations = has(rows, "elevation").any()
+    has_ranges = log.targets and has(rows, "range")[rows["slant"]].any()
+    if config.dimensions > 2 and not (has_elevations or has_ranges):
+        cause = "has nothing that gives a height, such as an elevation: use dimensions:=2"
+        raise InputError(f"{config.detections}: {cause}")
+    if config.dimensions > 2 or not has_elevations:
+        return log
+    meets = ~np.isnan(logged_places(rows[sights], config.target_height)[:, 0])
+    if 2 * meets.sum() < len(meets):
+        warn(
+            "%s: most lines of sight miss the plane at target_height, so only their bearings are"
+            " used: give dimensions:=3 for targets that fly, or check sensor_z",
+            config.detections,
+        )
+        sights[:] = False
+    elevation = np.where(sights, rows["elevation"], np.nan)
+    return dataclasses.replace(log, rows=in_order(with_fields(rows, {"elevation": elevation})))
 
 
 def without_names(log: DetectionLog) -> DetectionLog:
@@ -52,6 +84,10 @@ class LogSource:
     """Step 0 is the time of the first row, and each row joins the nearest step."""
 
     def __init__(self, config: Config, log: DetectionLog, truth: TruePaths) -> None:
+        lines, (rows, group) = field(log.rows, "line"), merged(log, config)
+        log = dataclasses.replace(log, rows=rows)
+        self.merged_rows = np.column_stack((lines, field(rows, "line")[group]))
+        """(n, 2) for each row of the file: its number, and that of the row it is merged in."""
         start, named = float(log.rows["time"][0]), bool(log.targets)
         steps, offsets = nearest_steps(log.rows, config.step_period)
         self._truth = truth

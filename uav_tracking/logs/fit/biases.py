@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.logs.fit.paths import PathFit
-from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.models.measurements import BEARING, ELEVATION, MAX_KINDS, RANGE
 
 RANGE_BIASES = ("range_scale", "range_offset", "range_depth")
 BIASES = (*RANGE_BIASES, "bearing_offset")
@@ -45,7 +45,8 @@ class Biases:
         self._given, self._usual_height = given, paths.height
         self._slant = (rows["kind"] == RANGE) & ~np.isnan(rows["height"])
         self._levels = np.unique(rows["height"][self._slant])
-        flat = len(self._levels) == 1
+        self._sights = rows["kind"] == ELEVATION
+        self._flat = flat = len(self._levels) == 1 and not self._sights.any()
         self._least_lift = -((self._levels[0] - paths.height) ** 2) if flat else -np.inf
 
     def try_heights(self, paths: PathFit) -> None:
@@ -100,27 +101,30 @@ class Biases:
         rows, aside = paths.sample.rows, paths.sample.off_axis
         is_range = rows["kind"] == RANGE
         # Under sensors of one height only the square of the difference shows, so that is the term.
-        slope = 0.5 if len(self._levels) == 1 else paths.height - rows["height"]
+        rise, reach = paths.height - rows["height"], distance + 1e-3 * paths.sample.distance
+        lift = np.where(self._slant, (0.5 if self._flat else rise) / reach, 0)
+        lift = np.where(self._sights, np.sqrt(np.abs(distance**2 - rise**2)) / reach**2, lift)
         is_camera = np.quantile(aside, 0.99) < 0.5  # Sensors that report depth see under ±60°.
         return {
             "range_scale": is_range * distance,
             "range_offset": is_range * 1.0,
             "range_depth": is_range * is_camera * -distance * aside,
             "bearing_offset": (rows["kind"] == BEARING) * 1.0,
-            HEIGHT: np.where(self._slant, slope / (distance + 1e-3 * paths.sample.distance), 0),
+            HEIGHT: lift,
         }
 
     def _suspects(self, rows: np.ndarray, residual: np.ndarray) -> list[int]:
         """The sensors with a bias already, and those whose residuals lean furthest to one side."""
         sensors, place = np.unique(rows["sensor"], return_inverse=True)
-        group, size = 2 * place + rows["kind"], 2 * len(sensors)
+        group, size = MAX_KINDS * place + rows["kind"], MAX_KINDS * len(sensors)
         lean = np.bincount(group, residual, size) ** 2 / (np.bincount(group, minlength=size) + 1)
-        worst = sensors[np.argsort(-lean.reshape(-1, 2).max(axis=1), kind="stable")[:SUSPECTS]]
+        lean = lean.reshape(-1, MAX_KINDS)[:, [RANGE, BEARING]].max(axis=1)
+        worst = sensors[np.argsort(-lean, kind="stable")[:SUSPECTS]]
         return sorted({*worst.tolist(), *(s for _, s in self.found if s is not None)})
 
     def _rank(self, term: Term) -> int:
         """The plainest cause goes first: the height, if the log has heights; then shared biases."""
-        if term.name == HEIGHT and self._levels.any():
+        if term.name == HEIGHT and (self._levels.any() or self._sights.any()):
             return 0
         return 1 if term.sensor is None else 2
 
@@ -131,7 +135,7 @@ class Biases:
                 paths.bias[BIASES.index(name), slice(None) if sensor is None else sensor] += value
         lift = self.found.get(Term(HEIGHT), 0.0)
         paths.height = self._usual_height + lift
-        if lift and len(self._levels) == 1:
+        if lift and self._flat:
             below = self._levels[0] - self._usual_height
             side = -1 if (below or self._levels[0]) > 0 else 1
             paths.height = self._levels[0] + np.sqrt(below**2 + lift) * side

@@ -5,9 +5,8 @@ import copy
 import numpy as np
 
 from uav_tracking.logs.fit.sample import ROUGH, Sample
-from uav_tracking.models.kinds import linearize
-from uav_tracking.models.measurements import BEARING, RANGE
-from uav_tracking.tracking.smoother import PathPrior, Smoother, motion_prior
+from uav_tracking.models.measurements import BEARING, EAST, RANGE, RANGE_RATE, sensor_positions
+from uav_tracking.tracking.smoother import PathPrior, Smoother, about, motion_prior
 
 OUTLIER = 4.0
 """A reading this many standard deviations from what the others predict has half its weight."""
@@ -27,6 +26,7 @@ class PathFit:
     def __init__(self, sample: Sample, step: float, height: float) -> None:
         rows = sample.rows
         self.sample, self.step, self.height = sample, step, height
+        self.dimensions = sample.guess.shape[1]
         self.state = np.hstack((sample.guess, np.zeros_like(sample.guess)))
         self.bias = np.zeros((4, rows["sensor"].max() + 1))
         """Each sensor's range scale less one, range offset, range depth and bearing offset."""
@@ -39,15 +39,17 @@ class PathFit:
         )
         self.agility = np.full(sample.target[-1] + 1, usual)
         """The variance of each target's velocity on each axis."""
-        self.unit = np.where(rows["kind"] == RANGE, sample.distance, 1.0)
+        self.unit = np.where(sample.noise == RANGE, sample.distance, sample.factor)
+        if (rates := rows["kind"] == RANGE_RATE).any():  # The paths start at rest.
+            self.unit[rates] = max(np.sqrt(np.mean(rows["value"][rates] ** 2)), 0.1) / (3 * ROUGH)
         # A std in the log is taken as right but for a factor, which only the fit itself uses.
         stated = ~np.isnan(rows["std"])
-        self._base = np.where(stated, rows["std"], 1.0)
-        self._family = rows["kind"] + 2 * stated
+        self._base = np.where(stated, rows["std"], sample.factor)
+        self._family = 2 * sample.noise + stated
         self.white = (3 * ROUGH * self.unit) ** 2
         """The variance of each reading about the paths."""
-        self.hidden = np.zeros(2)
-        """For ranges and for bearings, the variance of errors that the paths have followed."""
+        self.hidden = np.zeros(RANGE_RATE + 1)
+        """For each kind of noise, the variance of errors that the paths have followed."""
         self.trust = _trust(self.linearized()[0] ** 2 / self.white)
         """Near 1 for a good reading, and near 0 for an outlier."""
         self.evidence = -np.inf
@@ -57,7 +59,7 @@ class PathFit:
 
     @property
     def variance(self) -> np.ndarray:
-        return self.white + self.hidden[self.sample.rows["kind"]]
+        return self.white + self.hidden[self.sample.noise] * self.sample.factor**2
 
     def lively(self) -> tuple[float, float]:
         """The velocity's variance and memory for the median target, by how far each was followed.
@@ -65,7 +67,7 @@ class PathFit:
         So still targets hardly count, however many they are.
         """
         target = self.sample.target
-        squares = np.bincount(target, np.square(self.state[:, 2:]).mean(axis=1))
+        squares = np.bincount(target, np.square(self.state[:, self.dimensions :]).mean(axis=1))
         seen = np.maximum(squares / np.bincount(target), self._slowest)
         weight = np.bincount(target[self.sample.knot], self.trust - self.freedom) * np.sqrt(seen)
         variance = _median(self.agility, weight)
@@ -75,20 +77,18 @@ class PathFit:
         return _median(seen, weight), self.memory * _median(seen, weight) / variance
 
     def linearized(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each reading's innovation, its gradient (m, 4), and the distance that it spans."""
+        """Each reading's innovation, its gradient (m, size), and the distance that it spans."""
         rows, state = self.sample.rows.copy(), self.state[self.sample.knot]
-        offset = rows["time_offset"][:, None]
-        position = state[:, :2] + state[:, 2:] * offset
+        (position, velocity), kind = np.hsplit(state, 2), rows["kind"]
         rows["height"] = np.nan_to_num(rows["height"] - self.height)
-        flat = np.hypot(position[:, 0] - rows["sensor_x"], position[:, 1] - rows["sensor_y"])
-        distance = np.hypot(flat, rows["height"])
+        offset = -sensor_positions(rows, 3)
+        offset[:, : self.dimensions] += position + velocity * rows["time_offset"][:, None]
+        distance = np.where(kind >= EAST, self.sample.distance, np.linalg.norm(offset, axis=1))
         scale, shift, depth, turn = self.bias[:, rows["sensor"]]
-        scale = scale - depth * self.sample.off_axis
-        bearing = rows["kind"] == BEARING
-        rows["value"] -= np.where(bearing, turn, scale * distance + shift)
-        model = linearize(rows, position, "distance")
-        gradient = model.gradient.T * np.where(bearing, 1, 1 + scale)[:, None]
-        return model.innovation, np.hstack((gradient, gradient * offset)), distance
+        scale = (scale - depth * self.sample.off_axis) * (kind == RANGE)
+        rows["value"] -= scale * distance + shift * (kind == RANGE) + turn * (kind == BEARING)
+        innovation, gradient = about(rows, state, "distance")
+        return innovation, gradient * (1 + scale)[:, None], distance
 
     def smoother(self, gradient: np.ndarray, heard: np.ndarray | bool = True) -> Smoother:
         weight = heard * self.trust / self.variance
@@ -99,7 +99,7 @@ class PathFit:
 
         A reading's leverage h is the share of it that the paths follow. The likelihood is
         greatest where σ² = Σ residual² / Σ (1 − h), and where the energy of a target's motion
-        equals the Σ h of its readings, less the 2 that its starting place takes.
+        equals the Σ h of its readings, less what its starting place takes.
         """
         sample = self.sample
         for _ in range(rounds):
@@ -118,7 +118,7 @@ class PathFit:
                 self.trust = np.sqrt(np.maximum(self.trust, 1e-3 * _trust(off)) * _trust(off))
             self.freedom = self.trust * free
             self._refit_noise(self.trust * residual**2)
-            followed = np.bincount(sample.target[sample.knot], 1 - free) - 2
+            followed = np.bincount(sample.target[sample.knot], 1 - free) - self.dimensions
             change = np.clip(energy / np.maximum(followed, 1e-3), 0.03, 30)
             self.agility = np.maximum(self.agility * change, self._slowest)
 
@@ -151,7 +151,7 @@ class PathFit:
         views = np.unique(np.column_stack((target, fold, rows["sensor"], rows["kind"])), axis=0)
         count = np.zeros((target[-1] + 1, FOLDS))
         np.add.at(count, (views[:, 0], views[:, 1]), 1)
-        checked = count.sum(axis=1)[target] - count[target, fold] >= 2
+        checked = count.sum(axis=1)[target] - count[target, fold] >= self.dimensions
         if not checked.any():
             return
         innovation, gradient, _ = self.linearized()
@@ -161,10 +161,13 @@ class PathFit:
             error = innovation - smoother.effect(smoother.shift(self.state, innovation))
             squared[left_out] = error[left_out] ** 2
             expected[left_out] = (self.white + smoother.variance())[left_out]
-        hidden = np.zeros(2)
-        for kind in np.unique(rows["kind"][checked]):
-            own = checked & (rows["kind"] == kind)
-            levels = np.median(self.white[own]) * np.append(0, np.geomspace(0.1, 1000, 41))
+        hidden, noise, scale = np.zeros_like(self.hidden), self.sample.noise, self.sample.factor**2
+        squared, expected = squared / scale, expected / scale
+        for kind in np.unique(noise[checked]):
+            own = checked & (noise == kind)
+            levels = np.median((self.white / scale)[own]) * np.append(
+                0, np.geomspace(0.1, 1000, 41)
+            )
             total = expected[own] + levels[:, None]
             cost = (np.log(total) + 9 * np.log1p(squared[own] / total / 8)) @ self.trust[own]
             hidden[kind] = levels[(cost <= cost.min() + 9).argmax()]
@@ -181,14 +184,15 @@ class PathFit:
     def _prior(self) -> PathPrior:
         sample = self.sample
         jitter = 1e-3 * sample.distance * np.sqrt(np.median(self.variance / self.unit**2))
-        return motion_prior(sample.gap, self.agility[sample.target], self.memory, jitter)
+        agility = self.agility[sample.target]
+        return motion_prior(sample.gap, agility, self.memory, jitter, self.dimensions)
 
     def _move(self, shift: np.ndarray, distance: np.ndarray) -> None:
         """A linear model holds for only a share of the distance to the nearest sensor."""
         reach = np.full(len(shift), np.inf)
         np.minimum.at(reach, self.sample.knot, distance)
         allowed = 0.5 * np.maximum(reach, ROUGH * self.sample.distance)
-        length = np.maximum(np.hypot(shift[:, 0], shift[:, 1]), allowed)
+        length = np.maximum(np.linalg.norm(shift[:, : self.dimensions], axis=1), allowed)
         self.state = self.state + shift * (allowed / length)[:, None]
 
     def _refit_noise(self, squares: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """Run the fit, and turn its result into parameters."""
 
+import dataclasses
 import logging
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -11,8 +12,9 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import parameters, updated
 from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.logs.calibration import calibrated, sensor_items
-from uav_tracking.logs.detection_log import DetectionLog
 from uav_tracking.logs.fit.biases import BIASES, HEIGHT, RANGE_BIASES, Biases, Term
+from uav_tracking.logs.fit.clumps import merge_distance
+from uav_tracking.logs.fit.compass import is_mirrored
 from uav_tracking.logs.fit.paths import PathFit
 from uav_tracking.logs.fit.sample import Sample, draw_sample
 from uav_tracking.logs.fit.step import (
@@ -24,7 +26,9 @@ from uav_tracking.logs.fit.step import (
     swerve,
 )
 from uav_tracking.logs.gaps import steps_run
-from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.logs.merging import merged
+from uav_tracking.logs.rows import DetectionLog, field
+from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
 
 _LOG = logging.getLogger(__name__)
 
@@ -33,6 +37,12 @@ Advance = Callable[[float], None]
 Doubt = Callable[[str], None]
 """Told why the fit should not be believed."""
 
+NOISES = {
+    RANGE: "range_std",
+    BEARING: "bearing_std",
+    ELEVATION: "elevation_std",
+    RANGE_RATE: "range_rate_std",
+}
 PARTS = 100
 PASSES = 7
 LEAST_FREEDOM = 4
@@ -41,6 +51,10 @@ DISTINCT = 1.25
 """A sensor gets a noise of its own if that differs from the usual by this factor, for certain."""
 GROSS = 6.0
 """Sensors that differ by this many times their own scatter have a fault, and not noise."""
+_OTHER_ANGLES = {
+    "enu": ("clockwise from north", "compass"),
+    "compass": ("counter-clockwise from east", "enu"),
+}
 
 
 def fit_settings(
@@ -55,10 +69,19 @@ def fit_settings(
     They are rounded, so that they give the same run when typed back. `count` is told the
     parts of the work that are done, and the parts in all.
     """
+    if is_mirrored(log, config):
+        way, other = _OTHER_ANGLES[config.angles]
+        doubt(f"The readings agree far better if their angles run {way}: give angles:={other}.")
+        given = {*given, *BIASES}
+    fitted = {}
+    if "merge_distance" not in given and (hop := merge_distance(log, config)):
+        fitted["merge_distance"] = _rounded("merge_distance", hop)
+        config = updated(config, fitted)
+    log = dataclasses.replace(log, rows=merged(log, config)[0])
     named = np.count_nonzero(log.rows["target"] >= 0)
     fit = _fit_named if 2 * named >= np.count_nonzero(log.detected) else _fit_unnamed
     try:
-        return fit(log, config, given, lambda share: count(int(share * PARTS), PARTS), doubt)
+        return fitted | fit(log, config, given, lambda done: count(int(done * PARTS), PARTS), doubt)
     finally:
         count(PARTS, PARTS)
 
@@ -74,16 +97,16 @@ def _fit_unnamed(
     from uav_tracking.logs.fit import unnamed
 
     fitted: dict[str, Any] = {}
-    placed = log.rows[np.isfinite(log.rows["range"] + log.rows["bearing"])]
+    placed = log.rows[unnamed.telling(log.rows)]
     placed["target"] = 0
     if "step_period" not in given and (
-        rescan := unnamed.scan_time(placed)[0] or revisit_time(placed)
+        rescan := unnamed.scan_time(placed, config)[0] or revisit_time(placed)
     ):
         step = _allowed_step(rescan, log, config)
         fitted["step_period"] = _rounded("step_period", step, 6)
     step = fitted.get("step_period", config.step_period)
     stretch = unnamed.busiest_stretch(log, step)
-    guess = unnamed.first_guess(stretch.rows, step)
+    guess = unnamed.first_guess(stretch, step, config)
     found: dict[str, Any] = {k: _rounded(k, value) for k, value in guess.items() if k not in given}
     fixed = {*given, *BIASES, "step_period", "manoeuvre_steps"}
     rounds = 2 if found.keys() - {"process_noise"} else 1  # A guess of noise is far rougher.
@@ -107,15 +130,17 @@ def _fit_named(
 ) -> dict[str, Any]:
     fixed = {*given, *(RANGE_BIASES if set(given) & set(RANGE_BIASES) else ())}
     rows = calibrated(log.rows, log.sensors, config)
-    rows["range_std"], rows["bearing_std"] = log.rows["range_std"], log.rows["bearing_std"]
+    for name in set(NOISES.values()) & set(rows.dtype.names or ()):
+        rows[name] = field(log.rows, name)
     rows = rows[rows["target"] >= 0]
     revisit = revisit_time(rows)
     if revisit is None:
         return {}
-    height = config.target_height if HEIGHT in given else _first_height(rows, config.target_height)
-    fitted: dict[str, Any] = {HEIGHT: height} if height != config.target_height else {}
+    fixed |= {HEIGHT} if config.dimensions > 2 else set()
+    height = config.plane_height if HEIGHT in fixed else _first_height(rows, config.plane_height)
+    fitted: dict[str, Any] = {HEIGHT: height} if height != config.plane_height else {}
     step = config.step_period if "step_period" in given else revisit
-    sample = draw_sample(rows, min(step, revisit) / KNOTS, height)
+    sample = draw_sample(rows, min(step, revisit) / KNOTS, height, config.dimensions)
     result = sample and _explain(sample, revisit, height, fixed, advance)
     if "step_period" not in given:
         step = followable_step(result[0], step) if result else step
@@ -128,7 +153,7 @@ def _fit_named(
                 "The fit has scaled or turned the readings of both sensors alike, but they would "
                 f"read the same if one stood {off:.2g} m from where the log has it. Check both."
             )
-        for kind, name in ((RANGE, "range_std"), (BEARING, "bearing_std")):
+        for kind, name in NOISES.items():
             fitted |= {} if name in given else _noise(paths, log.sensors, step, kind, name)
             if name in fitted and (times := _lasting(paths, kind)) > GROSS:
                 doubt(
@@ -150,8 +175,8 @@ def _allowed_step(step: float, log: DetectionLog, config: Config) -> float:
 
 def _lasting(paths: PathFit, kind: int) -> float:
     """The errors that only other sensors reveal, in deviations of a sensor's own scatter."""
-    own = paths.sample.rows["kind"] == kind
-    least = (1e-3 * (paths.sample.distance if kind == RANGE else 1)) ** 2
+    own = paths.sample.noise == kind
+    least = (1e-3 * np.median(paths.unit[own])) ** 2
     return math.sqrt(paths.hidden[kind] / max(np.median(paths.white[own]), least))
 
 
@@ -221,12 +246,17 @@ def _noise(
     paths: PathFit, names: Sequence[str], step: float, kind: int, name: str
 ) -> dict[str, Any]:
     rows = paths.sample.rows
-    own = (rows["kind"] == kind) & np.isnan(rows["std"])
+    own = (paths.sample.noise == kind) & np.isnan(rows["std"])
     if paths.freedom[own].sum() < LEAST_FREEDOM:
         return {}
     sensors, first, place = np.unique(rows["sensor"][own], return_index=True, return_inverse=True)
     freedom = np.bincount(place, paths.freedom[own])
-    std = np.sqrt(paths.variance[own][first] + np.median(swerve(paths, step)[own]))
+    scale = paths.sample.factor[own] ** 2
+    variance = (paths.variance[own] / scale)[first] + np.median(swerve(paths, step)[own] / scale)
+    if (bearings := rows["kind"] == BEARING).any():  # The reader adds their share to range rates.
+        leak = np.bincount(place, paths.sample.leak[own] ** 2) / np.bincount(place)
+        variance = np.maximum(variance - leak * np.median(paths.variance[bearings]), variance / 9)
+    std = np.sqrt(variance)
     if kind == RANGE:
         std /= np.abs(1 + paths.bias[0, sensors])
     middle = np.sort(std[place])[len(place) // 2]

@@ -48,7 +48,7 @@ def swerve(paths: PathFit, step: float) -> np.ndarray:
     time, gradient = paths.sample.time, paths.linearized()[1]
     offset = np.abs(time - step * np.rint(time / step))
     _, noise = discretized(fading(*paths.lively()), offset, 1)
-    return noise[:, 0, 0] * np.square(gradient[:, :2]).sum(axis=1)
+    return noise[:, 0, 0] * np.square(gradient[:, : paths.dimensions]).sum(axis=1)
 
 
 def followable_step(paths: PathFit, step: float) -> float:
