@@ -19,11 +19,12 @@ METRES = {"type": "name", "properties": {"name": 'LOCAL_CS["metres",UNIT["metre"
 
 def collection(scene: Scene, plane: Plane | None, age: float, status: Json) -> Json:
     """`age` is the scene's, in s."""
+    layers = SHAPES + ("area",) * ("lanes" in scene.shapes)  # Any other area is only a view.
     features = [
         *(_targets("tracks", scene.tracks, plane, age) if scene.tracks else ()),
         *(_targets("last_seen", scene.last_seen, plane, age) if scene.last_seen else ()),
         *_drones(scene.sensors, plane),
-        *(_shape(n, scene.shapes[n], plane) for n in SHAPES if len(scene.shapes.get(n, ()))),
+        *(_shape(n, scene.shapes[n], plane) for n in layers if len(scene.shapes.get(n, ()))),
     ]
     in_metres = {"crs": METRES} if features and not plane else {}
     return {"type": "FeatureCollection", **in_metres, "status": status, "features": features}

@@ -88,14 +88,14 @@ function keepInSight(asked) {
     ownMove(() => map.setView(chosen.place, zoom, { animate: false }));
   } else if (follows === "all" && view.things.length) {
     const all = everything();
-    const isLost = map.getBoundsZoom(all) > map.getZoom() + 2;
-    if (asked || isLost || !inner.contains(all)) ownMove(() => map.fitBounds(all.pad(0.12), { animate: false }));
+    const isTiny = map.getBoundsZoom(all) > map.getZoom() + 2;
+    if (asked || isTiny || !inner.contains(all)) ownMove(() => map.fitBounds(all.pad(0.12), { animate: false }));
   }
 }
 
 function everything() {
-  const { searched = [], sensor_paths = [], footprints = [] } = view.shapes;
-  const all = L.latLngBounds([...view.things.map((thing) => thing.place), ...[searched, sensor_paths, footprints].flat(2)]);
+  const { area = [], searched = [], sensor_paths = [] } = view.shapes;
+  const all = L.latLngBounds([...view.things.map((thing) => thing.place), ...[area, searched, sensor_paths].flat(2)]);
   return all.extend(square(all.getCenter(), LEAST_VIEW));
 }
 
@@ -137,7 +137,10 @@ function take(feed) {
   const before = status;
   write($("notices"), feed.status.notices.join("\n"));
   // A station that was started again has nothing yet, and the old picture is better than none.
-  if (!feed.status.flight && before.flight) return;
+  if (!feed.status.flight && before.flight) {
+    status.stale = true;
+    return;
+  }
   status = feed.status;
   answered = Date.now();
   const isNew = status.began !== before.began, hasMoved = String(status.origin) !== String(before.origin);
@@ -169,7 +172,7 @@ function verdict(isLost, lag) {
   const old = `This picture is ${duration(status.age + lag)} old.`;
   if (isLost) return ["lost", "No connection to the station", status.flight ? old : "Trying again."];
   if (!status.flight) return ["waiting", "Waiting for the drones", "No packet has come yet."];
-  if (status.stale || lag * 1000 > TIMEOUT) return ["stale", "No packets from the drones", old];
+  if (status.stale) return ["stale", "No packets from the drones", old];
   const silent = status.links.filter((link) => link.stale).map((link) => link.name);
   const who = silent.length > 2 ? `${silent.length} of ${status.links.length} drones` : silent.join(" or ");
   if (silent.length) return ["partial", `No packets from ${who}`, "The rest is live."];
@@ -178,7 +181,8 @@ function verdict(isLost, lag) {
 
 function show() {
   const lag = (Date.now() - answered) / 1000;
-  const isLost = unansweredSince !== null && Date.now() - unansweredSince > LOST_AFTER;
+  // A page that has slept has had no answer for long, but neither has it asked.
+  const isLost = 1000 * lag > LOST_AFTER && Date.now() - (unansweredSince ?? Infinity) > 2 * PERIOD;
   const [state, words, detail] = verdict(isLost, lag);
   document.body.dataset.state = state;
   document.title = `${words} · Search map`;
@@ -190,7 +194,7 @@ function show() {
   for (const { layer, item } of key) {
     item.hidden &&= !(layer in view.shapes || view.things.some((thing) => thing.layer === layer));
   }
-  const units = status.origin ? "latitude, longitude (WGS 84)." : "x, y in metres: this run has no place on the Earth.";
+  const units = status.origin ? "latitude, longitude (WGS\u00a084)." : "x, y in metres: this run has no place on the Earth.";
   write($("units"), status.flight ? `Coordinates are ${units}` : "");
   redraw();
 }

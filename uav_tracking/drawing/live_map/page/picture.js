@@ -5,6 +5,7 @@ const INK = "#111", OLD = "#6b6b6b", TRACK = "#d55e00", LAST_SEEN = "#7b3294", D
 const SHAPES = {
   searched: { fill: "#5fa83c30", key: "Partly searched" },
   well_searched: { fill: "#5fa83c48", key: "Well searched" },
+  area: { stroke: "#444", width: 1.5, key: "Area to search" },
   sensor_paths: { stroke: "#4f94c4", width: 1.5, key: "Drone's path" },
   footprints: { stroke: DRONE, width: 1.5, dashes: [4, 3], key: "In view now" },
   trails: { stroke: "#c9679f", width: 2.5, key: "Target's trail" },
