@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,7 +63,9 @@ def map_svg(scene: Scene) -> str:
     keys = [blank_line(layer) for layer in scene.key()]
     view.axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     # Letters stay text, so the browser finds a font for a name in any script.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "map"}):
+    as_text = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "map"})
+    with as_text, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(file := io.StringIO(), format="svg", bbox_inches="tight", metadata=unsigned)
     _, _, rest = file.getvalue().partition("<svg ")

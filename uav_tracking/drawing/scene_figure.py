@@ -124,9 +124,14 @@ def blank_line(layer: Layer) -> Line2D:
 
 
 def line_data(shape: np.ndarray) -> np.ndarray:
-    """The x and y of one line that draws a layer's points, or its segments with gaps between."""
+    """The x and y of one line that draws a layer's points, or its segments with gaps between.
+
+    Segments that join have no gap, so that Matplotlib can simplify a long path.
+    """
     if shape.ndim == 3:
-        shape = np.hstack((shape, np.full((len(shape), 1, 2), np.nan))).reshape(-1, 2)
+        kept = np.ones((len(shape), 3), bool)
+        kept[:-1, 1:] = (shape[:-1, 1] != shape[1:, 0]).any(axis=1, keepdims=True)
+        shape = np.hstack((shape, np.full((len(shape), 1, 2), np.nan)))[kept]
     return shape.T
 
 

@@ -34,7 +34,7 @@ class Tiles:
     def tile(self, zoom: int, column: int, row: int) -> tuple[str, bytes] | None:
         """Its media type and bytes. A page counts rows from the north, MBTiles from the south."""
         if not self.is_remote:
-            with contextlib.suppress(sqlite3.Error, ValueError, TypeError):
+            with contextlib.suppress(sqlite3.Error, ValueError, TypeError, OverflowError):
                 where = "zoom_level = ? AND tile_column = ? AND tile_row = ?"
                 query = f"SELECT tile_data FROM tiles WHERE {where}"
                 return _picture(self._rows(query, zoom, column, 2**zoom - 1 - row))
