@@ -1,22 +1,24 @@
 """The policies in three dimensions and on every kind, against formulas written out here."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag, solve_continuous_are
+from scipy.linalg import block_diag
 
 from uav_tracking.config.parameters import make_config
 from uav_tracking.models.measurements import RANGE, RANGE_RATE, sensor_positions
 from uav_tracking.selection import Problem, greedy
 from uav_tracking.selection.rounds import greedy_blocks
 from uav_tracking.simulation.offline import steps_of
-from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.policies import bundles
+from uav_tracking.simulation.source import Simulation, briefing
+from uav_tracking.tracking.ekf import update
+from uav_tracking.tracking.policies import bundles, innovation
 from uav_tracking.tracking.policies.greedy import quadratic_information
+from uav_tracking.tracking.policies.rates import Velocities
 from uav_tracking.tracking.policies.registry import POLICIES
-from uav_tracking.tracking.request import Request
+from uav_tracking.tracking.request import Motion, Request
+from uav_tracking.tracking.track_filter import TrackFilter
 
 
 def request_of(seed=0, dimensions=3, range_model="distance", measures="range,bearing,elevation"):
@@ -27,15 +29,18 @@ def request_of(seed=0, dimensions=3, range_model="distance", measures="range,bea
     roots = rng.normal(scale=0.2, size=(3, dimensions, dimensions))
     covariance = roots @ roots.swapaxes(1, 2) + 0.01 * np.eye(dimensions)
     mean, leader = truth.position + rng.normal(0, 0.1, truth.position.shape), rows["sensor"] % 2
-    rest = "A", range_model, "ekf", seed, 0, None, truth.velocity
+    rest = "A", range_model, "ekf", seed, 0
     return Request(rows, leader.astype(np.intp), np.array([5, 4]), mean, covariance, *rest)
 
 
-def plain_greedy(prior, information, block, criterion, caps, group):
+def plain_greedy(prior, information, block, criterion, caps, group, judged=None):
+    """The criterion is of the blocks' unknowns, or of the matrix `judged` times them."""
+    judged = np.eye(prior.shape[1]) if judged is None else judged
+
     def utility(picks, name):
         total = prior.copy()
         np.add.at(total, block[picks], information[picks])
-        values = np.linalg.eigvalsh(block_diag(*total))
+        values = 1 / np.linalg.eigvalsh(block_diag(*judged @ np.linalg.inv(total) @ judged.T))[::-1]
         return {"A": -sum(1 / values), "D": sum(np.log(values)), "E": values[0], "T": sum(values)}[
             name
         ]
@@ -104,35 +109,73 @@ def test_innovations_cost_in_space_is_that_of_a_kalman_update():
         assert found == pytest.approx(miss @ miss + 0.005 * np.trace(prior - gain @ g @ prior))
 
 
-@pytest.mark.parametrize("size", [2, 3])
-def test_a_range_rate_moves_the_position_as_it_would_in_a_settled_filter(size):
+def with_rates(size):
+    """A request with a velocity, and each measurement's gradient by position and velocity."""
     request = request_of(dimensions=size, measures="range,bearing,elevation,range_rate")
-    drift, sees = np.eye(2 * size, k=size), np.eye(size, 2 * size)
-    pushed = block_diag(np.zeros((size, size)), 3.0 * np.eye(size))
-    whole = solve_continuous_are(drift.T, sees.T, pushed, request.covariance[0])
-    covariance = np.array([whole[:size, :size]] * 3)
-    model = dataclasses.replace(request, covariance=covariance, acceleration=3.0).linearized()
-    rows, sensors = request.measurements, sensor_positions(request.measurements, 3)
-    for index in (rows["kind"] == RANGE_RATE).nonzero()[0]:
+    rng, rows = np.random.default_rng(5), request.measurements
+    rows["std"][rows["kind"] != RANGE_RATE] *= 5
+    roots, velocity = rng.normal(0, 0.2, (3, 2 * size, 3 * size)), rng.normal(size=(3, size))
+    whole = roots @ roots.swapaxes(1, 2)
+    motion = Motion(velocity, whole, 0.7)
+    request = dataclasses.replace(request, covariance=whole[:, :size, :size], motion=motion)
+    model = request.linearized()
+    gradient, misfit = np.hstack((model.gradient, 0 * model.gradient)), model.innovation.copy()
 
-        def rate(state, sensor=sensors[index]):
-            offset, velocity = (np.append(each, 0)[:3] for each in np.split(state, 2))
-            return (offset - sensor) @ velocity / np.linalg.norm(offset - sensor)
+    def rate(state, sensor):
+        position, velocity = (np.append(each, 0)[:3] for each in np.split(state, 2))
+        return (position - sensor) @ velocity / np.linalg.norm(position - sensor)
 
-        state = np.append(
-            *(each[request.target[index]] for each in (request.mean, request.velocity))
+    for i in (rows["kind"] == RANGE_RATE).nonzero()[0]:
+        state, at = (
+            np.hstack((request.mean, velocity))[request.target[i]],
+            sensor_positions(rows, 3)[i],
         )
-        h = np.array([rate(state + step) - rate(state - step) for step in 1e-6 * np.eye(2 * size)])
-        h, g = h / 2e-6, model.gradient[index]
-        total = g @ covariance[0] @ g + model.variance[index]
-        assert total == pytest.approx(h @ whole @ h + rows["std"][index] ** 2, rel=1e-5)
-        assert covariance[0] @ g == pytest.approx((whole @ h)[:size], rel=1e-5)
-        assert model.innovation[index] == pytest.approx(rows["value"][index] - rate(state))
+        steps = 1e-6 * np.eye(2 * size)
+        gradient[i] = [(rate(state + h, at) - rate(state - h, at)) / 2e-6 for h in steps]
+        misfit[i] = rows["value"][i] - rate(state, at)
+    return request, gradient, misfit, np.hstack((np.eye(size), 0.7 * np.eye(size)))
 
 
-def test_range_rates_are_chosen_only_for_a_filter_that_keeps_a_velocity():
-    request = request_of(dimensions=2, measures="range,bearing,range_rate")
-    request.measurements["std"][request.measurements["kind"] != RANGE_RATE] *= 30
-    for policy, acceleration in itertools.product(["quadratic", "curvature"], [0, 2]):
-        picks = POLICIES[policy](dataclasses.replace(request, acceleration=acceleration))
-        assert (RANGE_RATE in request.measurements["kind"][picks]) == (acceleration > 0)
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("criterion", "ADET")
+def test_with_range_rates_greedy_judges_the_position_that_the_state_predicts(criterion, size):
+    request, gradient, _, predicts = with_rates(size)
+    scaled = gradient / request.measurements["std"][:, None]
+    problem = np.linalg.inv(request.motion.covariance), scaled[:, :, None] * scaled[:, None]
+    picks = POLICIES["linearized"](dataclasses.replace(request, criterion=criterion)).tolist()
+    limits = request.caps, request.leader
+    assert picks == plain_greedy(*problem, request.target, criterion, *limits, predicts)
+    assert 0 < (request.measurements["kind"][picks] == RANGE_RATE).sum() < len(picks)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_with_range_rates_innovation_steers_the_position_that_the_state_predicts(size):
+    request, gradient, misfit, predicts = with_rates(size)
+    (start, terms, goal), prior = innovation._problem(request), request.motion.covariance[0]
+    own = (request.target == 0).nonzero()[0]
+
+    def updated(subset):
+        g, noise = gradient[subset], np.diag(request.measurements["std"][subset] ** 2)
+        gain = predicts @ prior @ g.T @ np.linalg.inv(g @ prior @ g.T + noise)
+        return gain @ misfit[subset], np.trace((predicts - gain @ g) @ prior @ predicts.T)
+
+    assert goal[:, 0] == pytest.approx(updated(own)[0], abs=0.03)
+    for subset in (own[3:4], own[2:5], own[3::4]):
+        shift, variance = updated(subset)
+        found = bundles.cost(start[:, 0] + terms[:, subset].sum(axis=1), goal[:, 0])
+        assert found == pytest.approx(((shift - goal[:, 0]) ** 2).sum() + 0.005 * variance)
+
+
+def test_a_leader_works_out_the_control_units_covariance_of_the_velocity():
+    world = {"measures": "range,bearing,range_rate", "motion_model": "constant_velocity"}
+    world |= {"heading_persistence": 1, "target_speed": 0.3, "initial_std": 0.02, "steps": 12}
+    config, rng = make_config(world | {"estimator": "second_order"}), np.random.default_rng(0)
+    leader, unit = Velocities(config), TrackFilter.of(briefing(config, 0), config, update)
+    for scans, _ in steps_of(Simulation(config)):
+        rows, forecast = scans.measurements, unit.estimates()
+        motion = leader.forecast(scans.step, rows, forecast)
+        ratios = np.linalg.eigvals(np.linalg.solve(motion.covariance, unit.table.state.merged()[1]))
+        assert ratios.real == pytest.approx(np.ones((10, 4)), rel=1e-3)
+        sent = rows[rng.random(len(rows)) < 0.1]
+        leader.sent(scans.step, sent, forecast, motion)
+        unit = unit.fused(sent, forecast.started, scans.step).predicted(1)

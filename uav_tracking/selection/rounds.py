@@ -32,7 +32,9 @@ def greedy_blocks(
 
     `prior` (blocks, d, d) and `information` (m, d, d) are information matrices; measurement i
     adds to `block[i]`. At most `caps[g]` picks come from `group == g`; without `group` there is
-    one cap. Ties under E go to the larger A gain; other exact ties are broken the same way
+    one cap. Of 4×4 and 6×6 blocks, the criterion judges the first half of the unknowns.
+
+    Ties under E go to the larger A gain; other exact ties are broken the same way
     on every run.
     """
     state, terms = packed(prior), packed(information)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.models.kinds import Linearized, linearize
-from uav_tracking.models.measurements import RANGE_RATE
+from uav_tracking.models.kinds import linearize
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.streams import Purpose, stream
 
@@ -63,6 +62,14 @@ class Spatial(NamedTuple):
         return np.vstack(products) / self.variance
 
 
+class Motion(NamedTuple):
+    """What it takes to weigh a range rate."""
+
+    velocity: np.ndarray  # (targets, d) of the prediction.
+    covariance: np.ndarray  # (targets, 2d, 2d) of its position and then its velocity.
+    horizon: float  # The built-in policies judge the position so many seconds later.
+
+
 @dataclasses.dataclass(frozen=True)
 class Request:
     """One step's choice among m candidates.
@@ -90,11 +97,8 @@ class Request:
     step: int
     covered: np.ndarray | None = None
     """(targets,) those that another leader should see to. None where the leaders choose jointly."""
-    velocity: np.ndarray | None = None
-    """(targets, dimensions) of the prediction."""
-    acceleration: float = 0.0
-    """The density of the targets' white acceleration, in m²/s³. It is 0 where the control unit
-    keeps no velocity, so that a range rate tells it nothing."""
+    motion: Motion | None = None
+    """Only where sensors give range rates, and the control unit's model has a velocity."""
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
@@ -109,17 +113,13 @@ class Request:
     def linearized(self, second_order: bool = False) -> Planar | Spatial:
         """Each measurement's innovation, gradient and variance at the prediction.
 
-        The gradient of a range rate is by the position too: see `rates_by_position`.
+        They are about the position, so a range rate has an innovation and a gradient of 0.
         """
         covariance = self.covariance.take(self.target, axis=0) if second_order else None
         position = self.mean.take(self.target, axis=0)
-        rows, velocity = self.measurements, None
-        if self.acceleration and self.velocity is not None and (rows["kind"] == RANGE_RATE).any():
-            velocity = self.velocity.take(self.target, axis=0)
-        model = linearize(rows, position, self.range_model, covariance, velocity)
-        if velocity is not None:
-            model = rates_by_position(model, self.target, self.covariance, self.acceleration)
-        innovation, gradient, variance, _ = model
+        innovation, gradient, variance, _ = linearize(
+            self.measurements, position, self.range_model, covariance
+        )
         if len(gradient) == 2:
             return Planar(innovation, gradient[0], gradient[1], variance)
         return Spatial(innovation, gradient[0], gradient[1], gradient[2], variance)
@@ -128,24 +128,3 @@ class Request:
         """The picks that fit their uplinks, earlier ones first."""
         leader = self.leader[picks]
         return picks[place_in_group(leader) < self.caps[leader]]
-
-
-def rates_by_position(
-    model: Linearized, target: np.ndarray, covariance: np.ndarray, acceleration: float
-) -> Linearized:
-    """`model`, with what its readings of the velocity say about the position.
-
-    A forecast is off mostly because its velocity was, so the two errors go together. The control
-    unit broadcasts only the position's `covariance`, and the rest is taken to be that of a settled
-    filter of constant velocity. Along an axis with the variance P, and with a the
-    `acceleration`, that filter averages over the time τ = (P/(√2·a))^⅓, and
-
-        δv = δp/(√2·τ) + w,    Var w = a·τ/√2.
-    """
-    assert model.velocity_gradient is not None
-    variance, axes = np.linalg.eigh(covariance)
-    memory = np.cbrt(np.maximum(variance, 1e-30) / (2**0.5 * acceleration))[target]
-    along = np.einsum("im,mia->ma", model.velocity_gradient, axes[target])
-    gradient = model.gradient + np.einsum("ma,mia->im", along / (2**0.5 * memory), axes[target])
-    unexplained = acceleration / 2**0.5 * (along**2 * memory).sum(axis=1)
-    return Linearized(model.innovation, gradient, model.variance + unexplained)

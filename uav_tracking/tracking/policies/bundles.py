@@ -2,11 +2,12 @@
 
 An update is additive in the entries of the information matrix and vector, so a whole table of
 subsets is scored at once. Arrays of such `terms` are (5, …) in the plane and (9, …) in space.
+With range rates they cover the velocity too, and are (14, …) and (27, …).
 """
 
 import numpy as np
 
-from uav_tracking.selection.blocks import factored, inverse_trace
+from uav_tracking.selection.blocks import factored, inverse_trace, marginal
 from uav_tracking.selection.rounds import by_block
 
 VARIANCE_WEIGHT = 0.005
@@ -41,6 +42,8 @@ def planar_cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
 
 def cost(terms: np.ndarray, goal: np.ndarray) -> np.ndarray:
     """`planar_cost`, or the same in space, where J⁻¹ = L⁻ᵀD⁻¹L⁻¹."""
+    if len(terms) > 9:
+        terms = np.array(marginal(terms, len(goal)))
     if len(goal) == 2:
         return planar_cost(terms, goal)
     pivots, lower = factored(terms)

@@ -9,6 +9,7 @@ import numpy as np
 from uav_tracking.models.gaussians import inverse
 from uav_tracking.models.measurements import RANGE, sensor_positions
 from uav_tracking.selection.rounds import greedy_blocks
+from uav_tracking.tracking.policies.rates import ahead
 from uav_tracking.tracking.request import Request
 
 
@@ -47,6 +48,8 @@ def curvature(request: Request) -> np.ndarray:
 
 def _greedy(request: Request, information: np.ndarray) -> np.ndarray:
     prior = inverse(request.covariance)
+    if request.motion:
+        prior, information = ahead(request, request.motion, information)[:2]
     return greedy_blocks(
         prior, information, request.target, request.criterion, request.caps, request.leader
     )

@@ -11,12 +11,13 @@ import numpy as np
 
 from uav_tracking.models.gaussians import inverse, summed
 from uav_tracking.models.kinds import KINDS
-from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.models.measurements import MEASUREMENT, RANGE_RATE
 from uav_tracking.selection.blocks import UPPER
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.iterated import compiled, iterate
 from uav_tracking.tracking.policies import bundles as numpy_loops
 from uav_tracking.tracking.policies.bundles import cost
+from uav_tracking.tracking.policies.rates import ahead
 from uav_tracking.tracking.request import Request
 
 RIVALS = 6
@@ -39,12 +40,9 @@ def loops(candidates: float, range_model: str) -> ModuleType:
 
 
 def innovation(request: Request) -> np.ndarray:
-    d = request.mean.shape[1]
-    search = (loops(len(request.target), request.range_model) if d == 2 else numpy_loops).search
-    goal = iterate(request.measurements, request.mean, request.covariance, request.range_model)[2].T
-    upper = inverse(request.covariance).reshape(-1, d * d).T.take(UPPER[d], axis=0)
-    prior = np.vstack((upper, np.zeros(goal.shape)))  # As `terms`, before any measurement.
-    terms = request.linearized(request.estimator == "second_order").terms()
+    prior, terms, goal = _problem(request)
+    is_planar = len(terms) == 5
+    search = (loops(terms.shape[1], request.range_model) if is_planar else numpy_loops).search
     target, leader = request.target, request.leader
     state, room = prior, request.caps.copy()
     unsent, weight = np.ones(len(target), bool), np.ones(len(request.mean))
@@ -72,6 +70,29 @@ def innovation(request: Request) -> np.ndarray:
         room -= np.bincount(leader[picks], minlength=len(room))
         state = state + summed(terms[:, picks], target[picks], state.shape[1]).T
     return (~unsent).nonzero()[0]
+
+
+def _problem(request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The terms of each track and of each measurement, and the shift that all of them call for."""
+    rows, (count, d) = request.measurements, request.mean.shape
+    matrix, vector, goal = iterate(rows, request.mean, request.covariance, request.range_model)
+    model = request.linearized(request.estimator == "second_order")
+    if not request.motion:
+        return _terms(inverse(request.covariance), np.zeros((count, d))), model.terms(), goal.T
+    prior, each, pull, now = ahead(
+        request, request.motion, model.information(), model.terms()[-d:].T
+    )
+    # The reference adds the range rates to what `iterate` made of the others.
+    rates = rows["kind"] == RANGE_RATE
+    matrix = prior + now.T @ matrix @ now + summed(each.T * rates, request.target, count)
+    vector = vector @ now + summed(pull.T * rates, request.target, count)
+    goal = np.linalg.solve(matrix, vector[..., None])[:, :d, 0]
+    return _terms(prior, 0 * vector), _terms(each, pull), goal.T
+
+
+def _terms(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    size = vector.shape[1]
+    return np.vstack((matrix.reshape(-1, size * size).T.take(UPPER[size], axis=0), vector.T))
 
 
 def _neediest(present: np.ndarray, on_offer: np.ndarray, room: int) -> np.ndarray:
