@@ -12,7 +12,15 @@ from uav_tracking.tracking.classes import Votes
 from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.iterated import iterated_update
 from uav_tracking.tracking.track_filter import TrackFilter
-from uav_tracking.tracking.tracks import Assigned, Estimates, Scans, Tracked, by_row
+from uav_tracking.tracking.tracks import (
+    GROWTH_STEPS,
+    Assigned,
+    Estimates,
+    Scans,
+    Tracked,
+    by_row,
+    growth,
+)
 
 if TYPE_CHECKING:
     from uav_tracking.tracking.naming import Naming
@@ -43,26 +51,33 @@ class LocalTracker:
         if self._naming:
             tracked = self._naming.step(rows, scans.step, lapse, forecast, turn)
         elif keeps_tracks:
-            own = self._filter(rows.compress(measures(rows)), lapse, forecast)
-            tracked = Tracked(rows, own, assigned=Assigned(rows))
+            tracked = self._filter(rows, lapse, forecast)
         else:
             self._named, tracked = None, Tracked(rows, forecast, assigned=Assigned(rows))
         classes = self._votes.count(tracked)
         return replace(tracked, classes=classes) if classes else tracked
 
-    def _filter(self, rows: np.ndarray, lapse: float, forecast: Estimates) -> Estimates:
+    def _filter(self, heard: np.ndarray, lapse: float, forecast: Estimates) -> Tracked:
         if self._named:
             tracks = self._named.predicted(lapse)
         else:
             tracks = TrackFilter.of(forecast, self._settings, iterated_update)
-        rows, ids = by_row(rows, tracks.table.track)
+        rows, ids = by_row(heard.compress(measures(heard)), tracks.table.track)
         own = (tracks := tracks.with_ids(ids)).estimates()
         agrees, starts = self._gate.screen(at_step_time(rows, own.velocity), own)
         tracked = own.started.copy()
         tracked[rows["target"][starts]] = False
         tracks = tracks.fused(rows.compress(agrees | starts), tracked, self._step)
         self._named = tracks.without_wrecks(own := tracks.estimates())
-        return own[self._named.table.started]
+        own = own[started := self._named.table.started]
+        if self._settings.coordination != "radio":
+            return Tracked(heard, own, assigned=Assigned(heard))
+        later = tracks.model.reported(
+            tracks.model.predict(tracks.table.state[started], GROWTH_STEPS)
+        )
+        return Tracked(
+            heard, own, assigned=Assigned(heard), growth=growth(own, later), coasting=~own.started
+        )
 
 
 def _naming(settings: AirSettings) -> "Naming":

@@ -11,8 +11,9 @@ import numpy as np
 from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association.associator import Association, Associator
+from uav_tracking.tracking.association.detections import NO_CLASS, may_be_one
 from uav_tracking.tracking.matching import SAME_TARGET, match, neighbours, separation
-from uav_tracking.tracking.tracks import Estimates, Tracked, among
+from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Tracked, among, growth
 
 ASTRAY = 36.0
 """The `separation` from a leader's track past which the control unit's has lost its target."""
@@ -29,8 +30,10 @@ NAMED_STEPS = 100
 class Naming:
     def __init__(self, settings: AirSettings) -> None:
         self._associator = Associator(settings)
+        self._is_alone = settings.coordination == "radio"
         self._first = self._next = settings.first_track
         self._ids: dict[int, int] = {}  # By key. A hidden track keeps its id, should it return.
+        self._labels: dict[int, int] = {}  # By id: the class that it had here.
         self._disputes: dict[int, float] = {}
         self._shown: set[int] = set()
         self._remembered: set[int] = set()
@@ -51,14 +54,19 @@ class Naming:
         rows, taken = rows.copy(), (found.key >= 0) & (rows["target"] == UNNAMED)
         rows["target"][taken] = ids[found.shown.track.searchsorted(found.key[taken])]
         rows["std"][taken] = found.std[taken]
-        own = replace(found.shown, track=ids)[ids.argsort()]
+        own = replace(found.shown, track=ids)[order := ids.argsort()]
         last = found.last_seen
         named = np.array([self._ids.get(key, -1) for key in last.track.tolist()], np.intp)
         last = replace(last, track=named, step=step - last.step)[named.argsort()]
         last, fed = last[last.track >= 0], rows["target"][~taken]
         fed, remembered = set(fed[fed != UNNAMED].tolist()), set(last.track.tolist())
         ended = self._ends(set(ids.tolist()), remembered, fed, forecast)
-        return Tracked(rows, own, astray, ended, found.shed, last, found.searched)
+        assigned = found.assigned._replace(rows=rows)
+        tracked = Tracked(rows, own, astray, ended, found.shed, last, found.searched, {}, assigned)
+        if not self._is_alone:
+            return tracked
+        later = self._associator.later(found.shown.track[order], GROWTH_STEPS)
+        return replace(tracked, growth=growth(own, later), coasting=found.staleness[order] > 0)
 
     def _deferring(self, found: Association, astray: np.ndarray) -> Association:
         """Another leader may be seeing a target that is out of this one's view.
@@ -67,7 +75,10 @@ class Naming:
         its target elsewhere.
         """
         self._associator.forget(found.shown.track[astray & (found.staleness > 0)])
-        widened = found.shown.covariance + found.staleness[:, None, None] * np.eye(2) / 2
+        widened = (
+            found.shown.covariance
+            + found.staleness[:, None, None] * np.eye(size := found.shown.dimensions) / size
+        )
         return replace(found, shown=replace(found.shown, covariance=widened))
 
     def _identify(
@@ -82,7 +93,7 @@ class Naming:
         agreed = theirs.started & ((separation(own, theirs) < ASTRAY) | named)
         free = forecast.started & ~among(forecast.track, ids[agreed | named])
         free &= forecast.track >= self._first
-        self._adopt(ids, agreed, ~named, own, forecast, free.nonzero()[0])
+        self._adopt(ids, agreed, ~named, found, forecast, free.nonzero()[0])
         astray = among(ids, forecast.track[forecast.started]) & ~agreed
         self._disputes = {key: n - 0.25 for key, n in self._disputes.items() if n > 0.25}
         for row in astray.nonzero()[0].tolist():
@@ -95,6 +106,10 @@ class Naming:
         held, known = set(ids.tolist()), set(found.known.tolist())
         self._ids = {k: each for k, each in self._ids.items() if k in known and each not in held}
         self._ids.update(zip(keys, ids.tolist(), strict=True))
+        if self._labels or (found.label != NO_CLASS).any():
+            there = self._labels.keys() & forecast.track.tolist()
+            self._labels = {each: self._labels[each] for each in there}
+            self._labels.update(zip(ids.tolist(), found.label.tolist(), strict=True))
         return ids, ids[astray]
 
     def _adopt(
@@ -102,18 +117,20 @@ class Naming:
         ids: np.ndarray,
         agreed: np.ndarray,
         unnamed: np.ndarray,
-        own: Estimates,
+        found: Association,
         forecast: Estimates,
         free: np.ndarray,
     ) -> None:
         """Give the ids of the forecast's `free` rows to the tracks that match, closest first."""
         if not len(free):
             return
-        pairs = neighbours(forecast[free], own)
+        pairs = neighbours(forecast[free], found.shown)
         offered, rows = forecast.track[free[pairs.first]], pairs.second
         dropped = among(offered, [*self._ending, *self._shown])
         double = (pairs.separation < DOUBLE) & (offered < ids[rows]) & ~dropped
         fits = unnamed[rows] & np.where(agreed[rows], double, pairs.separation < SAME_TARGET)
+        labels = [self._labels.get(each, NO_CLASS) for each in offered.tolist()]
+        fits &= may_be_one(np.array(labels, np.intp), found.label[rows])
         for theirs, row in match(pairs, fits).items():
             ids[ids == forecast.track[free[theirs]]] = -1
             ids[row], agreed[row] = forecast.track[free[theirs]], True

@@ -14,6 +14,7 @@ from uav_tracking.models.gaussians import Mixture
 Table = TypeVar("Table", bound="TrackTable")
 Classes = Mapping[int, int]
 """For the ids of tracks and last-seen targets that have a class, its index in `RunInfo.classes`."""
+GROWTH_STEPS = 3
 MAX_CELLS = 512
 """Along a side of a grid that joins the searched areas of several leaders."""
 
@@ -178,6 +179,9 @@ class Tracked:
     searched: Searched | None = None  # Where it associates.
     classes: Classes = dataclasses.field(default_factory=dict)
     assigned: Assigned | None = None
+    # Under `radio`, for each of `estimates`: as `growth` gives it, and whether it is out of view.
+    growth: np.ndarray | None = None
+    coasting: np.ndarray | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -206,13 +210,20 @@ class Uplink:
     last_seen: LastSeen = NONE_SEEN  # Those of `ended` that the leader remembers.
     searched: Searched | None = None  # For observers. No link carries it.
     classes: Classes = dataclasses.field(default_factory=dict)  # Of the ids that it speaks of.
-    assigned: Assigned | None = None  # For observers too.
+    # For observers too.
+    assigned: Assigned | None = dataclasses.field(default=None, repr=False, compare=False)
 
     @property
     def fed(self) -> np.ndarray:
         """The ids that its measurements and reports are of, with repeats."""
         measured = self.measurements["target"]
         return np.concatenate((measured, self.reports.track)) if self.reports else measured
+
+
+def growth(now: Estimates, later: Mixture) -> np.ndarray:
+    """The variance on each axis that tracks gain by the state `later`, GROWTH_STEPS unseen on."""
+    gained = Estimates.merging(now.track, now.started, later).variance - now.variance
+    return np.maximum(gained, 0) / now.dimensions
 
 
 def rows_of(wanted: np.ndarray, track: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ docs/association.md describes the model, and priors.py holds its constants.
 """
 
 import dataclasses
+import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,18 +15,28 @@ from scipy.special import expit
 
 from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.adaptive import STANDS, STILL, AdaptiveModel, likeliest
-from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, reading_keys
-from uav_tracking.tracking.association import priors, review
+from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.measurements import (
+    CLASS,
+    MEASUREMENT,
+    RANGE_RATE,
+    SCORE,
+    UNNAMED,
+    measures,
+    opens_detection,
+)
+from uav_tracking.tracking.association import lasting, priors, review
 from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections, ScanTable, read
 from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
 from uav_tracking.tracking.association.memory import look_for, recognized
 from uav_tracking.tracking.association.sensors import grown
 from uav_tracking.tracking.association.surroundings import Surroundings
-from uav_tracking.tracking.association.update import initiate, update
+from uav_tracking.tracking.association.update import Heirs, initiate, update
 from uav_tracking.tracking.association.weighing import weigh
-from uav_tracking.tracking.tracks import Estimates, LastSeen, Searched
+from uav_tracking.tracking.tracks import Assigned, Estimates, LastSeen, Searched
 
 MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
 """In one scan; and in all, with the tentative and the remembered ones."""
@@ -42,18 +53,23 @@ class Association:
     std: np.ndarray  # (rows,) the noise of each, raised where it has proved greater.
     shown: Estimates
     name: np.ndarray  # (shown,) the name that detections have given each, or UNNAMED.
+    label: np.ndarray  # (shown,) its class, or NO_CLASS.
     staleness: np.ndarray  # (shown,) 0, or the variance of its usual innovation if out of view.
     last_seen: LastSeen  # Its `step` is counted back from this one.
     known: np.ndarray  # The keys that are shown, or may be again.
     searched: Searched | None
     shed: int
+    assigned: Assigned
 
 
 class Associator:
     def __init__(self, settings: AirSettings) -> None:
         self._settings, self._model = settings, AdaptiveModel.expected(settings)
         self._around = Surroundings(settings)
-        self.tracks = Hypotheses.of(read(np.zeros(0, MEASUREMENT), "distance")[1], self._model)
+        self.tracks = Hypotheses.of(
+            read(np.zeros(0, MEASUREMENT), "distance", settings.dimensions)[1], self._model
+        )
+        self._crossings, self._heirs = Crossings(settings.known_reach), Heirs()
         self._next_key, self._shed, self._warned = 0, 0, False
 
     def step(self, rows: np.ndarray, steps: float = 1) -> Association:
@@ -62,10 +78,14 @@ class Associator:
         was_believed, was_hidden = expit(before.odds), before.visible < 0.5
         variance = self._predict(steps)
 
-        scans, every, scan_of_row = read(rows, self._settings.range_model)
-        scans = around.meet(
-            scans, found := self._thinned(every), steps * self._settings.step_period
+        scans, every, scan_of_row = read(
+            rows, self._settings.range_model, self._settings.dimensions
         )
+        found = self._thinned(every := around.weighable(every))
+        scans = around.meet(
+            scans, found, dt := steps * self._settings.step_period, self._model.speed_squared
+        )
+        self._crossings.advance(dt, around.revisit)
         wide = before.confirmed & (variance > priors.GOOD_POSITION * before.usual)
         wide &= np.pi * variance * around.clutter_density > priors.AMBIGUOUS
         looks = []
@@ -74,18 +94,23 @@ class Associator:
             able &= self.tracks.odds > self.tracks.least_odds
             sensors = around.footprints, around.clutter, priors.COASTING * around.revisit
             seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, *sensors)
-            self.tracks = update(self.tracks, seen, pairs, part)
-            self.tracks = initiate(self.tracks, part, self._model, around.revisit)
+            self.tracks = update(self.tracks, seen, pairs, part, self._model, self._heirs)
+            self.tracks = initiate(self.tracks, part, self._crossings, self._model, around.revisit)
             looks.append(seen)
         if looks and wide.any():
             look_for(self.tracks, wide.nonzero()[0], scans, around.footprints)
 
-        estimates, kept = self._review(found, grown(variance, len(self.tracks.odds)))
+        estimates, kept, heirs = self._review(found, grown(variance, len(self.tracks.odds)))
         # A false track must not teach that targets are seldom seen, which would breed more of them.
         trusted = estimates.started & (self.tracks.sharpness > priors.TRUSTED)
         self._count(trusted, was_believed, was_hidden)
         around.learn(scans, found, looks, self.tracks, replace(estimates, started=trusted), kept)
-        return self._conclude(rows, scan_of_row, every.row, found, estimates, kept)
+        return self._conclude(rows, scan_of_row, every.rows[:, 1], found, estimates, kept, heirs)
+
+    def later(self, keys: np.ndarray, steps: float) -> Mixture:
+        """These tracks as they would be reported after so many `steps` with no detection."""
+        own = self.tracks[self.tracks.track.searchsorted(keys)]
+        return likeliest(self._model.predict(own.state, steps, own.unseen > self._around.revisit))
 
     def forget(self, keys: np.ndarray) -> None:
         """These tracks' targets have been found elsewhere."""
@@ -112,15 +137,23 @@ class Associator:
         self._around.predict(dt, (1 - model.standing) * model.speed_squared * course)
         return moments(likeliest(tracks.state))[1]
 
-    def _review(self, found: Detections, predicted: np.ndarray) -> tuple[Estimates, np.ndarray]:
-        """Confirm and delete. Returns every track, `started` if it is a target; and which stay."""
+    def _review(
+        self, found: Detections, predicted: np.ndarray
+    ) -> tuple[Estimates, np.ndarray, list[tuple[int, int]]]:
+        """Confirm and delete. Returns every track, `started` if it is a target; which stay; and
+        the keys of those whose detections have passed to another, with that one's."""
         tracks, around = self.tracks, self._around
         new = (tracks.track < 0).nonzero()[0]
         tracks.track[new] = self._next_key + np.arange(len(new))
         self._next_key += len(new)
         estimates = tracks.estimates()
+        if len(rays := (found.ray & (found.owner >= 0)).nonzero()[0]):
+            at = estimates[found.owner[rays]]
+            found[rays] = found[rays].beside(at.mean + at.velocity * found.time[rays, None])
         review.note_sightings(tracks, found, estimates.mean, predicted)
-        review.merge_alternating(tracks, estimates, around.revisit)
+        review.merge_alternating(tracks, estimates, around.revisit, self._heirs)
+        keys = (zip(*tracks.track[np.array(each)].tolist(), strict=True) for each in self._heirs)
+        heirs, self._heirs = list(itertools.chain(*keys)), []
         new = review.confirm(tracks)
         patience = 5 * around.occlusion_time
         kept = review.survivors(tracks, self._settings.memory, patience)
@@ -136,12 +169,17 @@ class Associator:
         if len(new) and len(lost):
             usual = around.target_density, self._model.speed_squared
             for own, old in recognized(tracks[new], tracks[lost], *usual).items():
+                heirs.append((int(tracks.track[new[own]]), int(tracks.track[lost[old]])))
                 tracks.track[new[own]], tracks.genuine[new[own]] = tracks.track[lost[old]], np.inf
                 kept[lost[old]] = False
         if (excess := int(kept.sum()) - MAX_TRACKS) > 0:
             kept[np.where(kept, tracks.odds, np.inf).argsort(kind="stable")[:excess]] = False
             self._shed += excess
-        return replace(estimates, started=review.targets(tracks, found, estimates.mean)), kept
+        return (
+            replace(estimates, started=lasting.targets(tracks, found, estimates.mean)),
+            kept,
+            heirs,
+        )
 
     def _count(self, targets: np.ndarray, was_believed: np.ndarray, was_hidden: np.ndarray) -> None:
         """Learn from the `targets` how they move, and how often they end and hide."""
@@ -161,6 +199,7 @@ class Associator:
         found: Detections,
         estimates: Estimates,
         kept: np.ndarray,
+        heirs: list[tuple[int, int]],
     ) -> Association:
         tracks, settings = self.tracks, self._settings
         order = kept.nonzero()[0]
@@ -170,14 +209,20 @@ class Associator:
         tracks.reported[good] = True
         shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
 
-        # Every row of a detection goes with its first. A detection with no place is lone.
-        key, factor, keys = np.full(len(rows), -2), np.ones(len(rows)), reading_keys(rows)
-        key[placed], key[found.row] = (
-            -1,
-            np.append(np.where(good, tracks.track, -1), -1)[found.owner],
+        # The rows of a detection go together. Those of one that was not weighed are lone.
+        detection = opens_detection(rows).cumsum() - 1
+        key, holder, factor = np.full(len(rows), -2), np.full(len(rows), -1), np.ones(len(rows))
+        own, measured = detection[found.rows[:, 1]], measures(rows)
+        key[detection[placed]], holder[own] = -1, np.append(tracks.track, -1)[found.owner]
+        key[own], factor[own] = (
+            np.where(np.append(good, False)[found.owner], holder[own], -1),
+            found.doubt,
         )
-        key = np.where(rows["kind"] == SCAN, -1, key[keys.searchsorted(keys)])
-        factor[found.row[:, None] + np.arange(2)] = found.noisier * found.doubt[:, None]
+        of_detection = measured | (rows["kind"] == CLASS) | (rows["kind"] == SCORE)
+        key, holder = (np.where(of_detection, each[detection], -1) for each in (key, holder))
+        factor, told = np.where(measured, factor[detection], 1), found.rows >= 0
+        factor[found.rows[told]] *= found.noisier[told]
+        key[(key == -2) & (~measured | (rows["kind"] == RANGE_RATE))] = -1
         if len(shown) and len(lone := (key == -2).nonzero()[0]):
             self._shed += (excess := max(len(lone) - MAX_PAIRS // len(shown), 0))
             lone = lone[excess:]
@@ -185,7 +230,7 @@ class Associator:
             estimates = replace(tracks.estimates(), started=exists)
 
         ago = np.rint(tracks.unseen[remembered] / settings.step_period).astype(np.intp)
-        last_seen = LastSeen(tracks.track[remembered], tracks.last_position[remembered], ago)
+        last_seen = LastSeen(tracks.track[remembered], tracks.last_position[remembered, :2], ago)
         self.tracks, std = tracks[order], rows["std"] * np.sqrt(factor)
         known, searched = (
             self.tracks.track[self.tracks.reported],
@@ -193,14 +238,25 @@ class Associator:
         )
         self._warn()
         stale = tracks.unseen > priors.COASTING * self._around.revisit
-        named = estimates[shown], tracks.name[shown], (tracks.usual * stale)[shown]
-        return Association(key.clip(-1), std, *named, last_seen, known, searched, self._shed)
+        named = (
+            estimates[shown],
+            tracks.name[shown],
+            tracks.label[shown],
+            (tracks.usual * stale)[shown],
+        )
+        assigned = Assigned(rows, np.where(key >= 0, key, holder), heirs)
+        return Association(
+            key.clip(-1), std, *named, last_seen, known, searched, self._shed, assigned
+        )
 
     def _thinned(self, found: Detections) -> Detections:
         """Of a scan past MAX_DETECTIONS, those nearest to a known track, or else to the sensor."""
         if len(found.scan) <= MAX_DETECTIONS or np.bincount(found.scan).max() <= MAX_DETECTIONS:
             return found
-        known, gap = self.tracks.state.mean[self.tracks.confirmed, 0, :2], found.distance
+        known, gap = (
+            self.tracks.state.mean[self.tracks.confirmed, 0, : self._settings.dimensions],
+            found.distance,
+        )
         order = np.lexsort(
             (cKDTree(known).query(found.position)[0] if len(known) else gap, found.scan)
         )

@@ -53,13 +53,13 @@ class Clutter:
         sensor, variance = found.sensor, np.sqrt(found.variance[:, 0] * found.variance[:, 1])
         if self._tree is None:
             return np.zeros(len(sensor))
-        points = np.column_stack((found.position, sensor * _APART))
+        points = np.column_stack((found.position[:, :2], sensor * _APART))
         distance, index = self._tree.query(points, NEIGHBOURS, distance_upper_bound=_APART / 2)
         age = self._scans[sensor, None] + 1 - self._false.scan.take(index, mode="clip")
         span = np.maximum.accumulate(np.maximum(age, 1), axis=1)
         area = np.pi * (distance**2 + 2 * variance[:, None])
         key = self._false.key.take(index, mode="clip")
-        return ((key != key[:, :1]).cumsum(axis=1) / (area * span)).max(axis=1)
+        return ((key != key[:, :1]).cumsum(axis=1) / (area * span)).max(axis=1) * ~found.ray
 
     def learn(
         self, scanned: np.ndarray, loose: Detections, key: np.ndarray, verdict: Callable
@@ -75,7 +75,7 @@ class Clutter:
         self._recent += np.column_stack(
             (scanned, np.bincount(loose.sensor, minlength=len(scanned)))
         )
-        place = np.column_stack((loose.position, loose.sensor * _APART))
+        place = np.column_stack((loose.position[:, :2], loose.sensor * _APART))
         new = _Returns(place, loose.sensor, self._scans[loose.sensor], key)
         self._kept, self._fresh = self._kept.joined(new), self._fresh + len(key) + 1
         if self._fresh < len(self._false.key) / 20:  # So few more would hardly change the map.

@@ -6,8 +6,11 @@ import numpy as np
 
 from uav_tracking.models.adaptive import AdaptiveModel, likeliest
 from uav_tracking.models.gaussians import Mixture, summed, updated
+from uav_tracking.models.kinds import Linearized
+from uav_tracking.models.motion import with_rates
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.detections import Detections
+from uav_tracking.tracking.association.detections import NO_CLASS, Detections
+from uav_tracking.tracking.association.likelihood import rate_variance
 from uav_tracking.tracking.tracks import Estimates, TrackTable
 
 SAMPLES = 16
@@ -32,9 +35,13 @@ class Hypotheses(TrackTable):
     reported: np.ndarray  # Whether it has ever been.
     roughness: np.ndarray  # How many times its sensors' variance its detections scatter.
     usual: np.ndarray  # The usual variance of its innovations, summed over the axes.
-    origin: np.ndarray  # (n, 2) where it was first detected,
-    viewpoint: np.ndarray  # (n, 2) and from where.
-    last_position: np.ndarray  # (n, 2) where it was last detected,
+    origin: np.ndarray  # (n, dimensions) where it was first detected,
+    viewpoint: np.ndarray  # and from where; or, if it began where rays cross, last from where.
+    baseline: np.ndarray  # How far apart those rays began, or 0.
+    doppler: np.ndarray  # Whether its first detection had a range rate.
+    label: np.ndarray  # The class that leads among its detections, or NO_CLASS.
+    votes: np.ndarray  # (n, 3) for that class, for others, and for others since its last.
+    last_position: np.ndarray  # Where it was last detected,
     unseen: np.ndarray  # and how many seconds ago.
     age: np.ndarray  # In s.
     sightings: np.ndarray  # Earlier steps with a detection.
@@ -48,8 +55,9 @@ class Hypotheses(TrackTable):
         """A tentative track on each detection, as likely to exist as that is to be of a target."""
         count, position = len(found.scan), found.position
         state = model.start(position, found.matrices(found.variance), found.fastest)
-        odds, root = np.log(found.births / found.clutter), np.log(priors.DELETE) / 2
-        return cls(
+        odds = np.log(found.births * found.factors[:, 1] / (found.clutter * found.factors[:, 0]))
+        root = np.log(priors.DELETE) / 2
+        tracks = cls(
             track=np.full(count, -1),
             name=found.name,
             state=state,
@@ -63,8 +71,12 @@ class Hypotheses(TrackTable):
             roughness=np.ones(count),
             usual=2 * found.variance.sum(axis=1),
             origin=position,
-            viewpoint=position - found.direction * found.distance[:, None],
-            last_position=position,
+            viewpoint=found.origin,
+            baseline=np.zeros(count),
+            doppler=found.has_rate,
+            label=found.label,
+            votes=(found.label != NO_CLASS)[:, None] * np.array([1, 0, 0]),
+            last_position=position.copy(),
             unseen=np.zeros(count),
             age=np.zeros(count),
             sightings=np.zeros(count, np.intp),
@@ -73,6 +85,8 @@ class Hypotheses(TrackTable):
             looked=np.zeros(count),
             unsearched=np.ones((count, SAMPLES)),
         )
+        tracks.fuse_rates(np.arange(count), found, np.ones(count))
+        return tracks
 
     def estimates(self) -> Estimates:
         return Estimates.merging(self.track, self.hit, likeliest(self.state))
@@ -86,23 +100,58 @@ class Hypotheses(TrackTable):
         vector: np.ndarray | float = 0.0,
     ) -> None:
         """Update the tracks at `row` with readings made at `time`. Each has the information
-        `matrix` (n, 2, 2) and `vector` about its own `position`."""
+        `matrix` (n, d, d) and `vector` about its own `position`."""
         present = np.bincount(row) > 0
         rows, slot = present.nonzero()[0], (present.cumsum() - 1)[row]
-        state = self.state[rows]
+        state, d = self.state[rows], position.shape[1]
         mean = (state.weight[:, None] @ state.mean)[:, 0]
         offset, own = np.bincount(slot, time) / np.bincount(slot), mean.take(slot, axis=0)
-        gap = position - own[:, :2] - own[:, 2:] * time[:, None]
+        gap = position - own[:, :d] - own[:, d:] * time[:, None]
         vector = vector + np.einsum("nij,nj->ni", matrix, gap)
         totals = (summed(each.T, slot, len(rows)) for each in (matrix, vector))
         self.state[rows] = updated(
-            state, offset, mean[:, :2] + mean[:, 2:] * offset[:, None], *totals
+            state, offset, mean[:, :d] + mean[:, d:] * offset[:, None], *totals
         )
+
+    def fuse_rates(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
+        """Update the tracks at `row` with the range rates that any of their detections have."""
+        if not (has_rate := found.has_rate).any():
+            return
+        own, (rows, slot) = found[has_rate], np.unique(row[has_rate], return_inverse=True)
+        state = self.state[rows]
+        velocity = moments(state)[0][slot, state.dimensions :]
+        variance = rate_variance(own, velocity) / trust[has_rate]
+        read = Linearized(own.rate[:, 0], own.direction.T, variance).information()
+        self.state[rows] = with_rates(state, *(summed(each, slot, len(rows)) for each in read))
+
+    def vote(self, row: np.ndarray, label: np.ndarray) -> None:
+        """Count these detections' classes. A class that has lost its majority gives way."""
+        row, label = row[label != NO_CLASS], label[label != NO_CLASS]
+        if not len(row):
+            return
+        agrees = label == self.label[row]
+        np.add.at(self.votes, row, np.where(agrees[:, None], (1, 0, 0), (0, 1, 1)))
+        self.votes[row[agrees], 2] = 0
+        lost = ~agrees & (self.votes[row, 1] > self.votes[row, 0])
+        self.label[row[lost]] = label[lost]
+        self.votes[row[lost]] = self.votes[row[lost]][:, [1, 0, 2]] * (1, 1, 0)
+
+    def class_fit(self, row: np.ndarray, label: np.ndarray) -> np.ndarray:
+        """The factor on the likelihood of a detection of this class, for the track at each `row`.
+
+        A detector errs now and then, as often as it has on this track, but seldom many times in a
+        row. So a run of another class is another target's.
+        """
+        agreed, differed, run = self.votes[row].T
+        confusion = np.maximum((differed - run + 0.2) / (agreed + differed + 1), priors.CONFUSION)
+        differs = (label != self.label[row]) & (label != NO_CLASS) & (agreed > 0)
+        return np.where(differs, confusion ** (1 + np.minimum(run, 9)), 1)
 
 
 def moments(state: Mixture) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (n, 4), and the position's variance summed over the axes."""
+    """The mean (n, size), and the position's variance summed over the axes."""
     merged = (state.weight[:, None] @ state.mean)[:, 0]
-    x, y = state.mean[..., 0] - merged[:, :1], state.mean[..., 1] - merged[:, 1:2]
-    spread = state.covariance[..., 0, 0] + state.covariance[..., 1, 1] + x * x + y * y
+    spread = state.variance
+    for axis in range(state.dimensions):
+        spread += (state.mean[..., axis] - merged[:, axis, None]) ** 2
     return merged, np.einsum("nm,nm->n", state.weight, spread)

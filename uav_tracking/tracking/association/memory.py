@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import expit
 
 from uav_tracking.models.adaptive import likeliest
-from uav_tracking.models.gaussians import mahalanobis_squared
+from uav_tracking.models.gaussians import Mixture, mahalanobis_squared
 from uav_tracking.models.places import unit_vectors
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.detections import ScanTable
+from uav_tracking.tracking.association.detections import ScanTable, may_be_one
+from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses, moments
-from uav_tracking.tracking.association.sensors import Footprints
 from uav_tracking.tracking.association.update import believe
 from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match
 
@@ -27,11 +27,12 @@ def look_for(
     once. So each of its points keeps its own chance of having been missed.
     """
     mean, variance = moments(likeliest(tracks.state[rows]))
-    points = mean[:, None, :2] + np.sqrt(variance)[:, None, None] * _POINTS
-    offset = points.reshape(-1, 2) - scans.position[:, None]
-    near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2
-    scan, point = near.nonzero()
-    depth, seen, _ = footprints.look(scans.sensor[scan], scans.yaw[scan], offset[near])
+    size = tracks.state.dimensions
+    points = mean[:, None, :size].repeat(SAMPLES, axis=1)
+    points[..., :2] += np.sqrt(variance)[:, None, None] * _POINTS
+    offset = points.reshape(-1, size) - scans.position[:, None, :size]
+    scan, point = (near := footprints.within_reach(scans, offset)).nonzero()
+    depth, seen, _ = footprints.look(scans, scan, offset[near])
     missed = np.bincount(point, np.log1p(-seen * (depth > 0) * scans.exposure[scan]), near.shape[1])
     after = tracks.unsearched[rows] * np.exp(missed).reshape(-1, SAMPLES) + 1e-30
     tracks.unsearched[rows] = after / (chance := after.mean(axis=1))[:, None]
@@ -45,15 +46,17 @@ def recognized(
     """For rows of the newly confirmed tracks, the row of the `lost` one whose target it is.
 
     A lost target predicts the new track's position and velocity with its own mixture, or may have
-    strayed in any direction. A stranger is anywhere, as the `density` of targets says.
+    strayed in any direction. A stranger is anywhere, as the `density` of targets says. Heights
+    are left out, and classes must agree.
     """
-    mean, covariance = new.state.merged()
+    mean, covariance = _level(new.state).merged()
     speeds = (mean[:, 2:] ** 2).sum(axis=1)
     spread = np.maximum(speed_squared, speeds / 4) + (covariance[:, 2, 2] + covariance[:, 3, 3]) / 2
-    gap = np.abs(mean[:, None, :2] @ (1, 1j) - lost.last_position @ (1, 1j)) ** 2
+    gap = np.abs(mean[:, None, :2] @ (1, 1j) - lost.last_position[:, :2] @ (1, 1j)) ** 2
     roamed = spread[:, None] * lost.unseen**2 + lost.usual
-    first, second = ((gap < SAME_TARGET * roamed) & (lost.unseen > new.age[:, None])).nonzero()
-    old, gap, roamed = lost.state[second], gap[first, second], roamed[first, second]
+    could = (gap < SAME_TARGET * roamed) & (lost.unseen > new.age[:, None])
+    first, second = (could & may_be_one(new.label[:, None], lost.label)).nonzero()
+    old, gap, roamed = _level(lost.state[second]), gap[first, second], roamed[first, second]
     total = covariance[first, None] + old.covariance
     squared = np.abs(mahalanobis_squared(mean[first, None] - old.mean, total))
     fit = (old.weight * np.exp(-squared / 2) / np.sqrt(np.abs(np.linalg.det(total)))).sum(axis=1)
@@ -62,3 +65,9 @@ def recognized(
     either = ((1 - priors.STRAY) * predicted + priors.STRAY * anyhow) / (2 * np.pi)
     ratio = either * expit(lost.odds[second]) / (priors.STRANGERS * density)
     return match(Candidates(first, second, -ratio), ratio > 1)
+
+
+def _level(state: Mixture) -> Mixture:
+    """Without its height and its climb."""
+    kept = np.array([0, 1, state.dimensions, state.dimensions + 1])
+    return Mixture(state.weight, state.mean[..., kept], state.covariance[..., kept[:, None], kept])

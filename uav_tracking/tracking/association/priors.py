@@ -15,6 +15,16 @@ PRIOR_WEIGHT = 5.0
 """How many observations a sensor's starting values count for."""
 LEARNING_WINDOW = 300.0
 """How many of the latest observations a value that is learned of a sensor rests on."""
+SCORE_LIMITS = 0.05, 0.95
+"""A detector's score is taken as the probability of a target, within these."""
+CONFUSION = 0.01
+"""The least share of a target's detections that give another class than most of them."""
+SIGHT = 3.0
+"""A stated view reaches at least so many times its sensor's height along the ground."""
+LEAST_OPENING = 0.3
+"""In rad. A sensor's false rays are taken to be spread at least so widely."""
+PARALLAX = 0.25
+"""Two rays start a track if they give its distance to within this share."""
 
 # Targets
 ENDINGS, OCCLUSIONS = 0.005, 0.02

@@ -8,6 +8,7 @@ from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
+from uav_tracking.tracking.association.update import Heirs
 from uav_tracking.tracking.matching import SAME_TARGET, neighbours
 from uav_tracking.tracking.tracks import Estimates
 
@@ -42,29 +43,9 @@ def confirm(tracks: Hypotheses) -> np.ndarray:
     return new
 
 
-def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.ndarray:
-    """Which confirmed tracks are targets, and not clutter that lasts.
-
-    Such clutter comes and goes, depends on where it is seen from, and fills coarse cells sooner
-    than fine ones. So `genuine` must exceed a bar that rises with a track's coarseness. The matter
-    is settled by a wide margin, a second viewpoint, a name, or motion.
-    """
-    genuine, usual, bar = tracks.genuine, tracks.usual, np.zeros(len(tracks.hit))
-    if not (open_ := (genuine < np.inf)).any():
-        return tracks.confirmed.copy()
-    if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
-        coarseness = usual / (2 * np.median(usual[settled]))
-        bar = priors.COARSE * np.log(np.maximum(coarseness, 1)) * ~tracks.reported
-    moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
-    moved &= tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
-    genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
-    own = found[(found.owner >= 0) & open_[found.owner]]
-    baseline = own.position - own.direction * own.distance[:, None] - tracks.viewpoint[own.owner]
-    genuine[own.owner[(baseline**2).sum(axis=1) > SAME_TARGET / 2 * usual[own.owner]]] = np.inf
-    return tracks.confirmed & (genuine > bar)
-
-
-def merge_alternating(tracks: Hypotheses, estimates: Estimates, revisit: float) -> None:
+def merge_alternating(
+    tracks: Hypotheses, estimates: Estimates, revisit: float, heirs: Heirs
+) -> None:
     """Two neighbours that take turns to be detected are one target, whose centre jumps.
 
     Two targets would now and then be detected together, or missed together. The record of a
@@ -83,14 +64,17 @@ def merge_alternating(tracks: Hypotheses, estimates: Estimates, revisit: float) 
     jump = ((estimates.mean[first] - estimates.mean[second]) ** 2).sum(axis=1)
     tracks.roughness[first] *= 1 + jump / tracks.usual[first]
     tracks.usual[first] += jump
-    tracks.genuine[first], tracks.visible[first], tracks.record[first] = np.inf, 1, _ALL
+    is_plain = (tracks.baseline[first] == 0) & ~tracks.doppler[first]
+    tracks.genuine[first[is_plain]], tracks.visible[first], tracks.record[first] = np.inf, 1, _ALL
     tracks.odds[first] = np.maximum(tracks.odds[first], tracks.odds[second])
     tracks.odds[second] = GONE
+    heirs.append((second, first))
 
 
 def survivors(tracks: Hypotheses, memory: float, patience: float) -> np.ndarray:
     """Which tracks stay. Undetected ones last `memory` s if confirmed, and else `patience` s."""
     kept = tracks.odds > tracks.least_odds
+    kept &= (tracks.baseline == 0) | (tracks.genuine > logit(priors.DELETE))
     kept &= tracks.unseen <= np.where(tracks.confirmed, max(memory, patience), patience)
     if len(named := (kept & (tracks.name != UNNAMED)).nonzero()[0]):
         merit = 1e-9 * tracks.sightings[named] - tracks.unseen[named]

@@ -9,9 +9,10 @@ from uav_tracking.config.settings import AirSettings
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.detections import Detections, ScanTable
+from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.association.population import Population
-from uav_tracking.tracking.association.sensors import Footprints, Intervals, Noise
+from uav_tracking.tracking.association.sensors import Intervals, Noise, Spreads, grown
 from uav_tracking.tracking.association.sweeps import Sweeps
 from uav_tracking.tracking.association.undetected import Undetected
 from uav_tracking.tracking.association.weighing import Looks
@@ -21,11 +22,14 @@ from uav_tracking.tracking.tracks import Estimates, rows_of
 class Surroundings:
     def __init__(self, settings: AirSettings) -> None:
         self._settings, self._now = settings, 0.0
-        self.footprints, self.undetected = Footprints(settings.known_reach), Undetected()
+        ground = settings.target_height - settings.plane_height
+        self.footprints, self.undetected = Footprints(settings.known_reach, ground), Undetected()
+        self._ranged, self._viewpoints = np.zeros(0, bool), np.zeros((0, 2))
         self.population, self._intervals = Population(), Intervals()
         self.revisit = settings.step_period
         """The time between two looks at a target, in s: that between the slowest sensor's scans."""
-        self._sweeps, self._noise, self.clutter = Sweeps(), Noise(), Clutter()
+        self._sweeps, self._noise, self.clutter = Sweeps(), Noise(settings.dimensions), Clutter()
+        self._spreads = Spreads()
         self.target_density = self.clutter_density = 0.0
         """In 1/m², over the latest scans: the mean for targets, and the greatest for clutter."""
 
@@ -39,21 +43,43 @@ class Surroundings:
         replaced = -np.expm1(-dt * self.population.turnover(self.revisit, self._settings.memory))
         self.undetected.predict(replaced, diffusion * dt)
 
-    def meet(self, scans: ScanTable, found: Detections, dt: float) -> ScanTable:
+    def weighable(self, found: Detections) -> Detections:
+        """Without the rays that are left to be lone readings: those of a sensor that also gives
+        places, and bearings that all come from about one place, as they can never cross."""
+        self._ranged = grown(self._ranged, count := int(found.sensor.max(initial=-1)) + 1)
+        self._ranged[found.sensor[~(rays := found.ray)]] = True
+        if not rays.any():
+            return found
+        usable = rays & ~self._ranged[found.sensor]
+        if self._settings.dimensions == 2:
+            self._viewpoints = grown(self._viewpoints, count, np.nan)
+            self._viewpoints[found.sensor[usable]] = found.origin[usable]
+            known = self._viewpoints[~np.isnan(self._viewpoints[:, 0])]
+            reach = grown(self.footprints.reach, len(self._ranged))[: len(self._ranged)]
+            least = priors.PARALLAX**2 * reach[self._ranged].max(initial=0)
+            usable &= len(known) > 1 and np.ptp(known, axis=0).max() > least
+        return found[~rays | usable]
+
+    def meet(
+        self, scans: ScanTable, found: Detections, dt: float, speed_squared: float
+    ) -> ScanTable:
         """The scans of the sensors whose footprint is known, with each sweep as one.
 
         This fills in `found`: its scan among those, its true noise, and the densities around it.
         """
-        self.footprints.meet(scans, found)
+        footprints = self.footprints
+        footprints.meet(scans, found)
+        active = (footprints.reach > 0) | footprints.sights
         if not self._settings.known_reach:
             scans, index = self._sweeps.joined(scans, found, self._now)
-            sighted = self.footprints.reach[scans.sensor] > 0
+            sighted = active[scans.sensor]
             scans, found.scan[:] = scans[sighted], (sighted.cumsum() - 1)[index[found.scan]]
         found.noisier[:] = self._noise.scale(found)
         found.variance[:] *= found.noisier
+        self._spreads.weigh(found, speed_squared)
         sensor, scan = scans.sensor, found.scan
-        reach = self.footprints.reach[sensor]
-        area, made = np.pi * reach**2 + 1e-30, self.clutter.scans(sensor)
+        reach, sights = footprints.reach[sensor], footprints.sights[sensor]
+        area, made = footprints.area(scans) + 1e-30, self.clutter.scans(sensor)
         lately, usual = self.population.in_view(sensor, made)
         surplus = np.bincount(scan, minlength=len(sensor)) - lately * scans.exposure
         rate = self.clutter.rate(sensor, np.maximum(surplus, 0))
@@ -64,13 +90,18 @@ class Surroundings:
         found.births[:] = (usual / area)[scan] * new
         scanned = np.bincount(sensor, scans.exposure, len(self.footprints.reach))
         interval = self._intervals.learn(scanned, dt) + 1e-9
-        self.revisit = float(
-            interval[self.footprints.reach > 0].max(initial=self._settings.step_period)
-        )
+        self.revisit = float(interval[active].max(initial=self._settings.step_period))
         found.fastest[:] = (reach / (priors.CROSSING * interval[sensor]))[scan]
-        if len(sensor):
-            self.target_density = float((usual / area).sum()) / len(sensor)
-            self.clutter_density = float(((rate + 1 / priors.PRIOR_WEIGHT) / area).max())
+        if sights.any():
+            own = scan[rays := found.ray]
+            opening = footprints.opening(scans, self._settings.dimensions)[own]
+            found.clutter[rays] = rate[own] / opening
+            found.births[rays] = usual[own] / opening * (priors.STRANGERS + self.population.ending)
+            found.fastest[rays] = 1 / (priors.CROSSING * interval[sensor[own]])
+        if (covers := reach > 0).any():
+            self.target_density = float((usual / area)[covers].sum()) / covers.sum()
+            false = (rate + 1 / priors.PRIOR_WEIGHT) / area
+            self.clutter_density = float(false[~sights].max(initial=0))
         return scans
 
     def learn(
@@ -86,13 +117,15 @@ class Surroundings:
         if not looks:
             return
         trusted = np.append(estimates.started, False)  # The last serves for an owner of −1.
-        row, cells, inside, _, _, hit = map(np.concatenate, zip(*looks, strict=True))
+        row, cells, inside, *_, hit = map(np.concatenate, zip(*looks, strict=True))
         present = (expit(tracks.odds) * tracks.visible * estimates.started)[row] * (inside > 0)
         whole = scans.exposure.min() == 1  # Else a hit is one of several that were partly due.
         self.footprints.learn(cells, present * hit, present * np.maximum(inside, hit * whole))
 
         sure = found[(trusted & np.append(tracks.sightings > 3, False))[found.owner]]
         at = estimates[sure.owner]
+        if (rays := sure.ray).any():
+            self.footprints.extend(sure[rays])
         self._noise.learn(sure, at.mean + at.velocity * sure.time[:, None], at.covariance)
 
         count, counted, taken = (

@@ -64,8 +64,8 @@ class Sweeps:
 
     def _learn(self, found: Detections, now: float) -> None:
         noise = np.sqrt(found.variance.sum(axis=1))
-        rows = np.column_stack((now + found.time, found.position, noise))
-        for sensor in set(found.sensor.tolist()):
+        rows = np.column_stack((now + found.time, found.position[:, :2], noise))
+        for sensor in set(found.sensor[~found.ray].tolist()):
             self._seen[sensor].append(own := rows[found.sensor == sensor])
             before = self._count[sensor]
             self._count[sensor] = count = before + len(own)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from uav_tracking.tracking.association.detections import ScanTable
-from uav_tracking.tracking.association.sensors import Footprints
+from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.tracks import Searched
 
 CELLS_IN_REACH, MAX_CELLS = 8, 256
@@ -31,7 +31,9 @@ class Undetected:
         if not self._cell:
             return np.ones(len(position))
         # The outermost cells are never looked at, so they can stand for all that lies beyond.
-        index = (position / self._cell - self._corner).clip(0, np.subtract(self._share.shape, 1))
+        index = (position[:, :2] / self._cell - self._corner).clip(
+            0, np.subtract(self._share.shape, 1)
+        )
         return self._share[tuple(index.astype(np.intp).T)]
 
     def predict(self, replaced: float, spread: float) -> None:
@@ -47,13 +49,14 @@ class Undetected:
         reach = float(footprints.reach[scans.sensor].max(initial=0))
         if not reach:
             return
-        self._hold(scans.position.min(axis=0) - reach, scans.position.max(axis=0) + reach, reach)
+        position = scans.position[:, :2]
+        self._hold(position.min(axis=0) - reach, position.max(axis=0) + reach, reach)
         side = np.arange(-(half := int(reach / self._cell + 0.5)), half + 1)
         stencil = np.stack(np.broadcast_arrays(side[:, None], side), axis=-1).reshape(-1, 2)
-        at = scans.position / self._cell - self._corner
+        at = position / self._cell - self._corner
         own = np.floor(at)
         offset = ((own + 0.5 - at)[:, None] + stencil) * self._cell
-        depth, seen, _ = footprints.look(scans.sensor[:, None], scans.yaw[:, None], offset)
+        depth, seen, _ = footprints.look(scans, np.arange(len(at))[:, None], offset)
         inside = (depth / self._cell + 0.5).clip(0, 1) * scans.exposure[:, None]
         stride = self._share.shape[1], 1
         index = ((own @ stride).astype(np.intp)[:, None] + stencil @ stride).ravel()

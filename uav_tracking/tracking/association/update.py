@@ -5,16 +5,28 @@ from scipy.spatial import cKDTree
 from scipy.special import expit, logit
 
 from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.measurements import UNNAMED
-from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association import lasting, priors
 from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections
-from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
+from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
 from uav_tracking.tracking.association.weighing import Looks, Pairs
 from uav_tracking.tracking.matching import SAME_TARGET
 
+Heirs = list[tuple[np.ndarray, np.ndarray]]
+"""Rows of tracks, and the rows of those that have taken over their detections."""
 
-def update(tracks: Hypotheses, looks: Looks, pairs: Pairs, found: Detections) -> Hypotheses:
+
+def update(
+    tracks: Hypotheses,
+    looks: Looks,
+    pairs: Pairs,
+    found: Detections,
+    model: AdaptiveModel,
+    heirs: Heirs,
+) -> Hypotheses:
     """`tracks` with any new branches after them. This fills in `owner`, `free` and `doubt`.
 
     In each scan a track takes its likeliest detection, if it probably gave one. Rival tracks may
@@ -30,7 +42,7 @@ def update(tracks: Hypotheses, looks: Looks, pairs: Pairs, found: Detections) ->
         taken[(looks.hit[pairs.look] * visible)[taken] > 0.5],
     )
     found.free[:] -= np.bincount(pairs.detection, belief, len(found.free))
-    _weigh_glints(tracks, looks, pairs.look[taken])
+    lasting.weigh(tracks, looks, pairs.look[taken], found, pairs.detection[taken], model)
 
     # One scan may not tell which detection is a new track's second, so it follows several.
     young = tracks.sightings[row] <= 1
@@ -38,13 +50,20 @@ def update(tracks: Hypotheses, looks: Looks, pairs: Pairs, found: Detections) ->
     branches[taken] = False
     if len(branches := branches.nonzero()[0]):
         tracks = _branched(tracks, row[branches], belief[branches])
+        heirs.append((row[branches], count + np.arange(len(branches))))
         row[branches], taken = count + np.arange(len(branches)), np.append(taken, branches)
     if not len(taken):
         return tracks
 
     row, detection, own = row[taken], pairs.detection[taken], found[pairs.detection[taken]]
     trust = (pairs.trust * np.where(young, 1, share))[taken] / tracks.roughness[row]
+    if (rays := own.ray).any():
+        position, velocity = np.split(moments(tracks.state[row])[0], 2, axis=1)
+        own = own.beside(position + velocity * own.time[:, None])
+        own.variance[rays, 0] = np.inf
     tracks.fuse(row, own.time, own.position, own.matrices(trust[:, None] / own.variance))
+    tracks.fuse_rates(row, own, trust * tracks.roughness[row])
+    tracks.vote(row, own.label)
     tracks.hit[row] = True
     change = np.log(pairs.ratio[taken]) - tracks.sharpness[row]
     tracks.sharpness[row] += change / (tracks.sightings[row] - 1).clip(1, 4)
@@ -58,7 +77,7 @@ def update(tracks: Hypotheses, looks: Looks, pairs: Pairs, found: Detections) ->
     if len(named := best[own.name[best] != UNNAMED]):
         np.minimum.at(tracks.name, row[named], own.name[named])
     if len(best) < len(taken):
-        _merge_twins(tracks, row, found.owner[detection])
+        heirs.append(_merge_twins(tracks, row, found.owner[detection], rays))
     return tracks
 
 
@@ -74,31 +93,39 @@ def believe(tracks: Hypotheses, rows: np.ndarray | slice, log_evidence: np.ndarr
 
 
 def initiate(
-    tracks: Hypotheses, found: Detections, model: AdaptiveModel, revisit: float
+    tracks: Hypotheses,
+    found: Detections,
+    crossings: Crossings,
+    model: AdaptiveModel,
+    revisit: float,
 ) -> Hypotheses:
-    """`tracks` with a tentative one on each detection that is likely to belong to none of them."""
+    """`tracks` with a tentative one on each detection that is likely to belong to none of them.
+
+    A ray gets one wherever it crosses another.
+    """
     new = np.where(found.name == UNNAMED, found.free > 0.3, found.owner < 0).nonzero()[0]
+    own, baseline = found[new], np.zeros(len(new))
+    if (rays := found.ray).any():
+        crossed, placed, apart = crossings.starts(found, new[rays[new]], model, revisit)
+        own, new = own[~rays[new]].joined(placed), np.append(new[~rays[new]], crossed)
+        baseline = np.append(np.zeros(len(new) - len(apart)), apart)
     if not len(new):
         return tracks
-    born = Hypotheses.of(own := found[new], model)
+    born = Hypotheses.of(own, model)
+    born.baseline[:] = baseline
     sharp = tracks.sharpness > logit(priors.CONFIRM)
     born.odds[:] += np.log(own.free.clip(0.3, 1))
     if len(leads := (tracks.reported & (tracks.odds > 0) & sharp).nonzero()[0]):
         _follow_neighbours(born, tracks, leads, revisit)
     if own.time.any():  # A track is of its step's time, and not of its detection's.
-        back = np.eye(4) - np.eye(4, k=2) * own.time[:, None, None, None]
+        back = (
+            np.eye(size := born.state.mean.shape[2])
+            - np.eye(size, k=size // 2) * own.time[:, None, None, None]
+        )
         born.state.mean[:] = (back @ born.state.mean[..., None])[..., 0]
         born.state.covariance[:] = back @ born.state.covariance @ back.swapaxes(2, 3)
     found.owner[new] = np.where(own.owner < 0, len(tracks.track) + np.arange(len(new)), own.owner)
     return tracks.joined(born)
-
-
-def _weigh_glints(tracks: Hypotheses, looks: Looks, hits: np.ndarray) -> None:
-    """Each look is evidence on whether a track is detected as often as a target, or as a glint."""
-    gain = np.log1p(-priors.STEADY * looks.seen) - np.log1p(-priors.GLINT * looks.seen)
-    gain[hits] = np.log(priors.STEADY / priors.GLINT)
-    total = tracks.genuine + np.bincount(looks.track, gain, len(tracks.track))
-    np.maximum(total, logit(priors.DELETE), out=tracks.genuine)
 
 
 def _branched(tracks: Hypotheses, parent: np.ndarray, belief: np.ndarray) -> Hypotheses:
@@ -109,19 +136,30 @@ def _branched(tracks: Hypotheses, parent: np.ndarray, belief: np.ndarray) -> Hyp
     return tracks.joined(copies)
 
 
-def _merge_twins(tracks: Hypotheses, row: np.ndarray, owner: np.ndarray) -> None:
-    """A tentative track that follows another's detection at the same velocity is that track."""
+def _merge_twins(
+    tracks: Hypotheses, row: np.ndarray, owner: np.ndarray, rays: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A tentative track that follows another's detection at the same velocity is that track.
+
+    On one of the `rays` it must be as far out too. Returns those that go, and those that stay.
+    """
     lesser = (tracks.odds[row] - tracks.odds[owner] + 1e-9 * (owner - row) < 0) & ~tracks.confirmed[
         row
     ]
     row, owner = row[lesser], owner[lesser]
     mean, covariance = tracks.state[np.append(row, owner)].merged()
-    gap = mean[: len(row), 2:] - mean[len(row) :, 2:]
-    spread = (covariance[:, 2, 2] + covariance[:, 3, 3]).reshape(2, -1).sum(axis=0) / 2
-    same = (gap * gap).sum(axis=1) < SAME_TARGET / 2 * spread
+    gap, size = mean[: len(row)] - mean[len(row) :], tracks.state.dimensions
+    spread = covariance[: len(row)] + covariance[len(row) :]
+    same = (gap[:, size:] ** 2).sum(axis=1) < SAME_TARGET / 4 * np.einsum(
+        "nii->n", spread[:, size:, size:]
+    )
+    if rays.any():
+        apart = mahalanobis_squared(gap[:, :size], spread[:, :size, :size])
+        same &= ~rays[lesser] | (apart < SAME_TARGET / 4)
     row, owner = row[same], owner[same]
     both = (expit(tracks.odds[row]) + expit(tracks.odds[owner])).clip(1e-15, 0.95)
     tracks.odds[owner], tracks.odds[row] = np.maximum(logit(both), tracks.odds[owner]), GONE
+    return row, owner
 
 
 def _follow_neighbours(
@@ -131,18 +169,19 @@ def _follow_neighbours(
 
     Otherwise the vehicles of a convoy pass for slow ones, each taking the next one's detection.
     """
-    state = tracks.state
+    state, size = tracks.state, tracks.state.dimensions
     mean = (state.weight[:, None] @ state.mean)[leads, 0]
-    tree = cKDTree(mean[:, :2], balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(mean[:, :size], balanced_tree=False, compact_nodes=False)
     gap, near = (
         each.reshape(len(born.track), -1) for each in tree.query(born.origin, min(3, len(leads)))
     )
-    stride = np.hypot(mean[:, 2], mean[:, 3]) * revisit + 1e-9
+    stride = np.hypot.reduce(mean[:, size:], axis=1) * revisit + 1e-9
     chance = 0.95 * np.exp(-((gap / (priors.CONVOY * stride[near])) ** 2))
-    if len(rows := (chance.max(axis=1) > 0.1).nonzero()[0]):
+    # A range rate has already said more than a neighbour could.
+    if len(rows := ((chance.max(axis=1) > 0.1) & ~born.doppler).nonzero()[0]):
         closest = chance[rows].argmax(axis=1)
         chance, (lead, spread) = chance[rows, closest], state[leads[near[rows, closest]]].merged()
-        born.state.mean[rows, 0, 2:] = lead[:, 2:]
-        born.state.covariance[rows, 0, 2:, 2:] = spread[:, 2:, 2:]
+        born.state.mean[rows, 0, size:] = lead[:, size:]
+        born.state.covariance[rows, 0, size:, size:] = spread[:, size:, size:]
         born.state.weight[rows] *= 1 - chance[:, None]
         born.state.weight[rows, 0] += chance

@@ -7,18 +7,20 @@ from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.models.adaptive import likeliest
-from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.assignment import assign, best_of_each
 from uav_tracking.tracking.association.clutter import Clutter
-from uav_tracking.tracking.association.detections import Detections, ScanTable
+from uav_tracking.tracking.association.detections import NO_CLASS, Detections, ScanTable
+from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
-from uav_tracking.tracking.association.sensors import Footprints
+from uav_tracking.tracking.association.likelihood import likelihood
 from uav_tracking.tracking.matching import SAME_TARGET
 
 NEAREST = 2, 8
 """How many tracks a detection is weighed against, if it is plain and if it is doubtful."""
+ON_A_RAY = 24
+"""The same for a ray, which may pass through many."""
 FEW = 200
 """Up to so many detections, it is quicker to take them all as doubtful."""
 
@@ -29,6 +31,7 @@ class Looks(NamedTuple):
     track: np.ndarray
     cells: np.ndarray  # Of the sensor's detection probability.
     inside: np.ndarray  # How surely the scan covered the target, from 0 to 1.
+    viewpoint: np.ndarray  # Where the sensor was.
     seen: np.ndarray  # The probability of a detection, if the target exists and is visible.
     evidence: np.ndarray  # The factor on the odds of that.
     hit: np.ndarray  # The probability that there was one, likewise.
@@ -60,73 +63,71 @@ def weigh(
     # A target that has stood unseen is expected where it was. Elsewhere it has to be recognized.
     state = likeliest(tracks.state, ~tracks.hit & (tracks.unseen > coasting))
     mean, variance = (each[able] for each in moments(state))
-    detection, track = _gated(mean, variance, tracks, able, found, clutter)
-    offset = mean[:, :2] - scans.position[:, None]
+    size, rays = state.dimensions, found.ray
+    gate = _gated_apart if rays.any() else _gated
+    detection, track = gate(mean, variance, tracks, able, found, clutter)
+    offset = mean[:, :size] - scans.position[:, None, :size]
     if scans.time.any():
-        offset += scans.time[:, None, None] * mean[:, 2:]
-    near = np.einsum("sni,sni->sn", offset, offset) < footprints.reach[scans.sensor, None] ** 2
+        offset += scans.time[:, None, None] * mean[:, size:]
+    near = footprints.within_reach(scans, offset)
     paired = found.scan[detection] * len(able) + track
     near.flat[paired] = True
     index = near.ravel().nonzero()[0]
     look, (scan, own) = index.searchsorted(paired), np.divmod(index, max(len(able), 1))
-    offset, own, track = offset.reshape(-1, 2).take(index, axis=0), able[own], able[track]
-    depth, sensed, cells = footprints.look(scans.sensor[scan], scans.yaw[scan], offset)
+    offset, own, track = offset.reshape(-1, size).take(index, axis=0), able[own], able[track]
+    depth, sensed, cells = footprints.look(scans, scan, offset)
     # Near the edge a detection is no surprise, while a miss may only mean that it is outside.
     depth /= np.sqrt(np.minimum(variance, tracks.usual[able]))[index % max(len(able), 1)]
     inside = depth.clip(0, 1) * scans.exposure[scan]
-    noise = found.matrices(found.variance).reshape(-1, 4).T[[0, 1, 3]].take(detection, axis=1)
-    fit, trust, surprise = likelihood(
-        state, track, found, detection, noise * tracks.roughness[track]
-    )
+    met, each = found, detection
+    if rays.any():
+        met = found[detection].beside(found.origin[detection] + offset[look])
+        each = np.arange(len(detection))
+    fit, trust, surprise = likelihood(state, track, met, each, tracks.roughness[track])
     chance = sensed * (1 + depth / 3).clip(0.1, 1)
-    ratio = chance[look] * fit / (found.clutter + found.births)[detection]
+    ratio = chance[look] * fit / met.background[each]
+    if found.label.max(initial=NO_CLASS) != NO_CLASS:
+        ratio *= tracks.class_fit(track, found.label[detection])
     if (found.name != UNNAMED).any():
         given, name = found.name[detection], tracks.name[track]
         ratio *= np.where((given != UNNAMED) & (name != UNNAMED), 1e6 * (given == name), 1)
     seen, present = sensed * inside, (expit(tracks.odds) * tracks.visible)[own]
     evidence, share = assign(np.minimum(ratio, 1e12), look, detection, present, seen)
-    looks = Looks(own, cells, inside, seen, evidence, np.bincount(look, share, len(own)))
+    hit, viewpoint = np.bincount(look, share, len(own)), scans.position[scan, :size]
+    looks = Looks(own, cells, inside, viewpoint, seen, evidence, hit)
     return looks, Pairs(detection, track, look, share, trust, ratio + 1e-300, surprise)
 
 
-def likelihood(
-    state: Mixture, track: np.ndarray, found: Detections, detection: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For pairs of a `track` and a `detection`: the likelihood, the trust and the surprise.
-
-    `noise` holds the entries xx, xy and yy of R. With S = HPHᵀ + R, d² the squared Mahalanobis
-    length of the innovation, ε = STRAY and c = STRAY_VARIANCE, each mode has the density
-
-        ((1 − ε)·exp(−d²/2) + (ε/c)·(1 + d²/2c)⁻²) / (2π√|S|),
-
-    whose tail is Student's t with two degrees of freedom. A stray is trusted by 4/(2c + d²).
-    """
-    mean, p, t = state.mean, state.covariance, found.time[detection]
-
-    def of(values: np.ndarray) -> np.ndarray:
-        return values.T.take(track, axis=1)
-
-    x, y = found.position.T.take(detection, axis=1)
-    x, y = x - of(mean[..., 0]), y - of(mean[..., 1])
-    xx, xy, yy = (
-        noise[0] + of(p[..., 0, 0]),
-        noise[1] + of(p[..., 0, 1]),
-        noise[2] + of(p[..., 1, 1]),
-    )
-    if t.any():
-        x, y = x - t * of(mean[..., 2]), y - t * of(mean[..., 3])
-        xx += t * (2 * of(p[..., 0, 2]) + t * of(p[..., 2, 2]))
-        xy += t * (of(p[..., 0, 3] + p[..., 1, 2]) + t * of(p[..., 2, 3]))
-        yy += t * (2 * of(p[..., 1, 3]) + t * of(p[..., 3, 3]))
-    determinant = np.maximum(xx * yy - xy * xy, 1e-15 * xx * yy)
-    squared = np.minimum(np.abs(yy * x * x + (xx * y - 2 * xy * x) * y) / determinant, 1e12)
-    peak, faint = of(state.weight) / np.sqrt(determinant), 4 / (2 * priors.STRAY_VARIANCE + squared)
-    usual = (1 - priors.STRAY) * peak * np.exp(np.maximum(squared / -2, -200))
-    stray = priors.STRAY * priors.STRAY_VARIANCE / 4 * peak * faint * faint
-    both = usual + stray
-    total = both.sum(axis=0)
-    trust = (usual + stray * faint).sum(axis=0) / total
-    return total / (2 * np.pi), trust, (both * squared).sum(axis=0) / total
+def _gated_apart(
+    mean: np.ndarray,
+    variance: np.ndarray,
+    tracks: Hypotheses,
+    able: np.ndarray,
+    found: Detections,
+    clutter: Clutter,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_gated`, where there are rays. Each is paired with the tracks nearest in angle."""
+    placed, rays = (~found.ray).nonzero()[0], found.ray.nonzero()[0]
+    own, track = _gated(mean, variance, tracks, able, part := found[placed], clutter)
+    found.clutter[placed], pairs = part.clutter, [(placed[own], track)]
+    position, velocity = np.split(mean, 2, axis=1)
+    for scan in np.unique(found.scan[rays]) if len(mean) else ():
+        own = rays[found.scan[rays] == scan]
+        offset = position + found.time[own[0]] * velocity - found.origin[own[0]]
+        squared = (offset**2).sum(axis=1) + 1e-18
+        tree, rivals = (
+            cKDTree(np.nan_to_num(offset / squared[:, None] ** 0.5)),
+            min(ON_A_RAY, len(mean)),
+        )
+        angle, track = (each.ravel() for each in tree.query(found.direction[own], rivals))
+        own = own.repeat(rivals)
+        spread = (variance / squared)[track] + found.variance[own, 0] * tracks.roughness[able][
+            track
+        ]
+        close = angle**2 < np.minimum(priors.STRAY_VARIANCE * SAME_TARGET * spread, 1)
+        pairs.append((own[close], track[close]))
+    detection, track = map(np.concatenate, zip(*pairs, strict=True))
+    return detection, track
 
 
 def _gated(
@@ -147,8 +148,9 @@ def _gated(
     if not len(mean) or not count:
         np.maximum(found.clutter, clutter.density(found), out=found.clutter)
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    time, noise = found.time.sum() / count, found.variance[:, 0] + found.variance[:, 1]
-    tree = cKDTree(mean[:, :2] + time * mean[:, 2:], balanced_tree=False, compact_nodes=False)
+    time, noise = found.time.sum() / count, np.einsum("ni->n", found.variance)
+    position, velocity = np.split(mean, 2, axis=1)
+    tree = cKDTree(position + time * velocity, balanced_tree=False, compact_nodes=False)
 
     def nearest(rows: np.ndarray, rivals: int) -> tuple[np.ndarray, ...]:
         """The pairs, the square of each one's distance, and the variance expected of that."""
@@ -156,7 +158,7 @@ def _gated(
         own, track = rows.repeat(rivals), np.minimum(track.ravel(), len(mean) - 1)
         distance = distance.ravel()
         if found.time.any():
-            travel = np.abs(found.time[own] - time) * np.hypot(mean[track, 2], mean[track, 3])
+            travel = np.abs(found.time[own] - time) * np.linalg.norm(velocity, axis=1)[track]
             distance = np.maximum(distance - travel, 0)
         return own, track, distance**2, variance[track] + noise[own] * tracks.roughness[able][track]
 

@@ -1,0 +1,71 @@
+"""Tell targets from what else lasts, and so is confirmed as a track too.
+
+A track's `genuine` is the log odds that it is a target. The rival depends on how it began:
+
+- on a place: a glint, such as a shore or a wake gives, which is detected less often than a target;
+- on a range rate: the ground, which stands still;
+- where rays cross: a ghost, which lies on a target's ray at the wrong distance.
+"""
+
+import numpy as np
+from scipy.special import logit
+
+from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.measurements import UNNAMED
+from uav_tracking.tracking.association import priors
+from uav_tracking.tracking.association.detections import Detections
+from uav_tracking.tracking.association.hypotheses import Hypotheses
+from uav_tracking.tracking.association.sensors import rate_densities
+from uav_tracking.tracking.association.weighing import Looks
+from uav_tracking.tracking.matching import SAME_TARGET
+
+
+def weigh(
+    tracks: Hypotheses,
+    looks: Looks,
+    hits: np.ndarray,
+    found: Detections,
+    detection: np.ndarray,
+    model: AdaptiveModel,
+) -> None:
+    """Add the evidence of a round's `looks`, of which those at `hits` gave each `detection`."""
+    gain = np.log1p(-priors.STEADY * looks.seen) - np.log1p(-priors.GLINT * looks.seen)
+    gain[hits] = np.log(priors.STEADY / priors.GLINT)
+    if tracks.doppler.any():
+        gain[tracks.doppler[looks.track]] = 0
+        own = found.has_rate[detection] & tracks.doppler[looks.track[hits]]
+        ground, mover = rate_densities(found.rate[detection[own]], model.speed_squared)
+        gain[hits[own]] = np.minimum(np.log(mover / ground), -logit(priors.DELETE) / 2)
+    if len(crossed := tracks.baseline[looks.track].nonzero()[0]):
+        # From the viewpoint of its last detection, a ghost is detected as well as a target is.
+        row, evidence = looks.track[crossed], np.log(looks.evidence[crossed])
+        moved = np.linalg.norm(looks.viewpoint[crossed] - tracks.viewpoint[row], axis=1)
+        is_new = moved > tracks.baseline[row] / 2
+        gain[crossed] = np.minimum(evidence, is_new * -logit(priors.DELETE) / 2)
+        turned = is_new & (evidence > 0)
+        tracks.viewpoint[row[turned]] = looks.viewpoint[crossed[turned]]
+    total = tracks.genuine + np.bincount(looks.track, gain, len(tracks.track))
+    np.maximum(total, logit(priors.DELETE), out=tracks.genuine)
+
+
+def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.ndarray:
+    """Which confirmed tracks are targets. A wide margin or a name settles the matter.
+
+    Glints come and go, depend on where they are seen from, and fill coarse cells sooner than fine
+    ones. So `genuine` must exceed a bar that rises with a track's coarseness, and is also settled
+    by motion, or by a place without a range rate from a second viewpoint.
+    """
+    genuine, usual, bar = tracks.genuine, tracks.usual, np.zeros(len(tracks.hit))
+    if not (open_ := (genuine < np.inf)).any():
+        return tracks.confirmed.copy()
+    is_plain = (tracks.baseline == 0) & ~tracks.doppler
+    if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
+        coarseness = usual / (2 * np.median(usual[settled]))
+        bar = priors.COARSE * np.log(np.maximum(coarseness, 1)) * (is_plain & ~tracks.reported)
+    moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
+    moved &= is_plain & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
+    genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
+    own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray & ~found.has_rate]
+    baseline = own.origin - tracks.viewpoint[own.owner]
+    genuine[own.owner[(baseline**2).sum(axis=1) > SAME_TARGET / 2 * usual[own.owner]]] = np.inf
+    return tracks.confirmed & (genuine > bar)
