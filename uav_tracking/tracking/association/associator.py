@@ -81,7 +81,7 @@ class Associator:
         scans, every, scan_of_row = read(
             rows, self._settings.range_model, self._settings.dimensions
         )
-        found = self._thinned(every := around.weighable(every))
+        found = self._thinned(every := around.weighable(scans, every))
         scans = around.meet(
             scans, found, dt := steps * self._settings.step_period, self._model.speed_squared
         )

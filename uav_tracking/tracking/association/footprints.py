@@ -58,7 +58,6 @@ class Footprints:
         if len(found.scan) and (rays := found.ray).any():
             self._hold_rays(found[rays], scans.view[found.scan[rays], 0])
             found = found[~rays]
-        self.sights[found.sensor] = False
         if not self._known and len(found.scan):
             offset = (found.position - found.origin)[:, :2]
             extents = _turned(offset, scans.view[found.scan, 0]) @ _DIRECTIONS
@@ -146,7 +145,7 @@ class Footprints:
     def _hold_rays(self, rays: Detections, yaw: np.ndarray) -> None:
         sensor, (x, y, *z) = rays.sensor, rays.direction.T
         bearing, new = np.arctan2(y, x) - yaw, np.isnan(self._first[rays.sensor])
-        self._first[sensor[new]], self.sights[sensor[new]] = bearing[new], True
+        self._first[sensor[new]] = bearing[new]
         up = np.arcsin(z[0]) if z else np.zeros(len(x))
         angles = np.column_stack((wrap(bearing - self._first[sensor]), up))
         # In the plane a ray says nothing of elevation, so any will do.

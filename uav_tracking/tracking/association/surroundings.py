@@ -24,7 +24,9 @@ class Surroundings:
         self._settings, self._now = settings, 0.0
         ground = settings.target_height - settings.plane_height
         self.footprints, self.undetected = Footprints(settings.known_reach, ground), Undetected()
-        self._ranged, self._viewpoints = np.zeros(0, bool), np.zeros((0, 2))
+        self._gave = np.zeros((0, 2), bool)  # Whether each sensor has given places, and rays.
+        self._scanned = np.zeros((0, 3))  # The x, y and time of its latest scan.
+        self._farthest = self._baseline = 0.0  # Of any place; and between sensors of bearings.
         self.population, self._intervals = Population(), Intervals()
         self.revisit = settings.step_period
         """The time between two looks at a target, in s: that between the slowest sensor's scans."""
@@ -43,22 +45,24 @@ class Surroundings:
         replaced = -np.expm1(-dt * self.population.turnover(self.revisit, self._settings.memory))
         self.undetected.predict(replaced, diffusion * dt)
 
-    def weighable(self, found: Detections) -> Detections:
+    def weighable(self, scans: ScanTable, found: Detections) -> Detections:
         """Without the rays that are left to be lone readings: those of a sensor that also gives
         places, and bearings that all come from about one place, as they can never cross."""
-        self._ranged = grown(self._ranged, count := int(found.sensor.max(initial=-1)) + 1)
-        self._ranged[found.sensor[~(rays := found.ray)]] = True
-        if not rays.any():
-            return found
-        usable = rays & ~self._ranged[found.sensor]
-        if self._settings.dimensions == 2:
-            self._viewpoints = grown(self._viewpoints, count, np.nan)
-            self._viewpoints[found.sensor[usable]] = found.origin[usable]
-            known = self._viewpoints[~np.isnan(self._viewpoints[:, 0])]
-            reach = grown(self.footprints.reach, len(self._ranged))[: len(self._ranged)]
-            least = priors.PARALLAX**2 * reach[self._ranged].max(initial=0)
-            usable &= len(known) > 1 and np.ptp(known, axis=0).max() > least
-        return found[~rays | usable]
+        rays, count = found.ray, int(scans.sensor.max(initial=-1)) + 1
+        self._gave = grown(self._gave, count)
+        self._gave[found.sensor, rays.astype(np.intp)] = True
+        self._farthest = max(self._farthest, float(found.distance[~rays].max(initial=0)))
+        sights = self._gave[:, 1] & ~self._gave[:, 0]
+        if self._settings.dimensions == 2 and sights.any():
+            self._scanned = grown(self._scanned, len(sights), -np.inf)
+            self._scanned[scans.sensor, :2] = scans.position[:, :2]
+            self._scanned[scans.sensor, 2] = self._now
+            lately = sights & (self._scanned[:, 2] > self._now - priors.COASTING * self.revisit)
+            extent = np.ptp(self._scanned[lately, :2], axis=0).max() if lately.any() else 0
+            self._baseline = max(self._baseline, float(extent))
+            sights &= self._baseline > priors.PARALLAX**2 * self._farthest
+        self.footprints.sights = sights
+        return found[~rays | sights[found.sensor]] if rays.any() else found
 
     def meet(
         self, scans: ScanTable, found: Detections, dt: float, speed_squared: float
@@ -69,7 +73,8 @@ class Surroundings:
         """
         footprints = self.footprints
         footprints.meet(scans, found)
-        active = (footprints.reach > 0) | footprints.sights
+        gives_rays = self._gave[:, 1] & ~self._gave[:, 0]
+        active = np.where(gives_rays, footprints.sights, footprints.reach > 0)
         if not self._settings.known_reach:
             scans, index = self._sweeps.joined(scans, found, self._now)
             sighted = active[scans.sensor]
