@@ -10,8 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from uav_tracking.models.gaussians import inverse, summed
-from uav_tracking.models.kinds import KINDS
-from uav_tracking.models.measurements import MEASUREMENT, RANGE_RATE
+from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.selection.blocks import UPPER
 from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.iterated import compiled, iterate
@@ -33,9 +32,7 @@ def loops(candidates: float, range_model: str) -> ModuleType:
     """The module with the faster planar `search`. A node asks before its first step, as
     Numba's loops take a second to load."""
     if passes := compiled("uav_tracking.tracking", candidates):
-        one_of_each = np.zeros(len(KINDS), MEASUREMENT)
-        one_of_each["kind"] = list(KINDS)
-        passes.planar_pass(range_model, one_of_each)
+        passes.planar_pass(range_model)
     return compiled("uav_tracking.tracking.policies", candidates) or numpy_loops
 
 
