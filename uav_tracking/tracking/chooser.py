@@ -20,8 +20,9 @@ from uav_tracking.tracking.budget import (
 )
 from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.last_seen import Reminders
+from uav_tracking.tracking.policies.rates import Velocities
 from uav_tracking.tracking.policies.registry import Policy
-from uav_tracking.tracking.request import Request
+from uav_tracking.tracking.request import Motion, Request
 from uav_tracking.tracking.starters import starters, with_distances
 from uav_tracking.tracking.streams import Purpose, stream
 from uav_tracking.tracking.tracks import Classes, Estimates, Scans, Tracked, Uplink, among, by_row
@@ -39,6 +40,7 @@ class _Heard(NamedTuple):
     wanted: np.ndarray  # (m,) those that should start a track.
     own: np.ndarray  # (leaders,) how many measurements their members gathered.
     gathered: np.ndarray  # (leaders,) the same for all that they speak for.
+    motion: Motion | None
 
 
 class Chooser:
@@ -49,7 +51,7 @@ class Chooser:
         audit: Audit | None,
     ) -> None:
         self.settings, self._find_policy, self._audit = settings, find_policy, audit
-        self._gate = Gate(settings)
+        self._gate, self._velocities = Gate(settings), Velocities(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
         self._reminders: dict[int, Reminders] = {}
@@ -101,6 +103,9 @@ class Chooser:
                     assigned=tracked.assigned,
                 )
             )
+        if heard.motion and chosen:
+            sent = heard.rows.take(next(iter(chosen.values()))[1])
+            self._velocities.sent(scans.step, sent, heard.forecast, heard.motion)
         return uplinks
 
     def _hear(
@@ -138,7 +143,10 @@ class Chooser:
         leader = speaker[rows["sensor"]]
         if settings.coordination == "nearby":
             leader = nearest_leaders(rows, speaker, forecast, settings.range_model)
-        return _Heard(scans.step, sendable, rows, forecast, leader, agrees, wanted, own, gathered)
+        motion = self._velocities.forecast(scans.step, rows, forecast)
+        return _Heard(
+            scans.step, sendable, rows, forecast, leader, agrees, wanted, own, gathered, motion
+        )
 
     def _credit_of(self, index: int, live: LiveSettings) -> np.ndarray | None:
         """None where nothing carries over."""
@@ -182,7 +190,7 @@ class Chooser:
         alive: Collection[int],
     ) -> tuple[np.ndarray, np.ndarray]:
         """The caps that hold, and the picks of every leader as the one at `index` sees them."""
-        step, _, rows, forecast, leader, agrees, wanted, _, gathered = heard
+        step, _, rows, forecast, leader, agrees, wanted, _, gathered, motion = heard
         settings, picks = self.settings, np.empty(0, np.intp)
         # Under `nearby` it has not heard enough to know what its neighbours will send.
         sends = np.arange(len(caps)) == index if settings.coordination == "nearby" else gathered > 0
@@ -209,6 +217,7 @@ class Chooser:
             settings.seed,
             step,
             covered_by_others(index, alive, forecast) if alone else None,
+            motion,
         )
         chosen = request.within_caps(self._find_policy(live.policy)(request))
         return caps, np.sort(np.concatenate((picks, offered[chosen])))
