@@ -154,6 +154,8 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
     if given.get("detections") or count:
         given["range_model"] = "distance"
     defaults = LOG_DEFAULTS if given.get("detections") or given.get("truth") or count else {}
+    if "range_rate" in map(str.lower, given.get("measures", ())):
+        defaults = {"motion_model": "imm", **defaults}  # A random walk has no velocity to measure.
     config = Config(**defaults | given)
     return Config(**defaults | UNNAMED_DEFAULTS | given) if config.associates else config
 

@@ -88,8 +88,8 @@ class FilterSettings(SharedSettings):
     )
     motion_model: str = parameter(
         "random_walk",
-        "What the control unit expects of targets. The default is imm for logs, and adaptive "
-        "where leaders associate.",
+        "What the control unit expects of targets. The default is imm for logs and range rates, "
+        "and adaptive where leaders associate.",
         choices=("random_walk", "constant_velocity", "imm", "adaptive"),
     )
     process_noise: float = parameter(

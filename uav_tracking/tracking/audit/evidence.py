@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_tracking.config.settings import SharedSettings
+from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.kinds import KINDS, linearize
 from uav_tracking.models.measurements import (
     BEARING,
+    ELEVATION,
     RANGE,
     UNNAMED,
     canonical,
     measures,
     opens_detection,
 )
-from uav_tracking.tracking.audit.registration import (
-    LEAST_SCANS,
-    Disagreement,
-    disagreements,
-    examine,
-)
+from uav_tracking.models.places import HORIZON as SKYLINE
+from uav_tracking.tracking.audit.alignment import misalignment
+from uav_tracking.tracking.audit.faults import LEAST_SCANS, Disagreement
+from uav_tracking.tracking.audit.references import References
+from uav_tracking.tracking.audit.registration import disagreements, examine, is_mirrored
 from uav_tracking.tracking.audit.sightings import Counterparts, Sampler
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
@@ -32,6 +32,8 @@ STRIDE, MANY_ROWS, FIRST_ROWS = 7, 1000, 100
 MANY_ROWS. Until FIRST_ROWS have been checked, all are."""
 FAR = 4.0
 """A reading this many deviations from its forecast is an outlier."""
+RIVAL = 0.9
+"""A sensor with this share of the first one's evidence may as well be the one that is off."""
 USUAL = 0.5298
 """The geometric mean of |z| for a standard normal z: exp(−(γ + ln 2)/2)."""
 
@@ -42,6 +44,7 @@ class Sums(NamedTuple):
     heard: np.ndarray
     std: np.ndarray  # The noise that the sensor stated.
     value: np.ndarray
+    skyward: np.ndarray  # Elevations that plainly point away from the targets' plane.
     assigned: np.ndarray
     log_raised: np.ndarray  # Of the factor by which the tracker raised the stated std.
     detections: np.ndarray  # Each counts once, under its first kind.
@@ -59,8 +62,18 @@ class Sums(NamedTuple):
     curved: np.ndarray  # Those whose curvature over the forecast's width outweighs their noise.
 
 
+class _Examined(NamedTuple):
+    scans: int  # How many of the sensor's had been sampled by then.
+    placed: Disagreement | None  # By where its detections lie.
+    sighted: Disagreement | None  # By its lines of sight.
+    mirrored: bool
+
+
+_UNEXAMINED = _Examined(0, None, None, False)
+
+
 class Audit:
-    def __init__(self, settings: SharedSettings, real: bool, live: bool, thins: bool) -> None:
+    def __init__(self, settings: FilterSettings, real: bool, live: bool, thins: bool) -> None:
         """Only `real` sensors are compared with each other: simulated ones have no offsets."""
         self._settings, self._live, self._thins, self._looked = settings, live, thins, 0
         self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
@@ -69,7 +82,7 @@ class Audit:
         self.steps = 0
         """How many steps had a detection."""
         self.has_tracked = False
-        self._examined: dict[int, tuple[int, Disagreement | None]] = {}
+        self._examined: dict[int, _Examined] = {}
         self._found: list[Disagreement] = []
 
     def wants(self, measurements: int, forecast: Estimates) -> bool:
@@ -91,8 +104,6 @@ class Audit:
         refused: np.ndarray,
     ) -> None:
         """The rows `assigned` name a row of the control unit's `forecast`. The masks are theirs."""
-        if self.sampler:
-            self.sampler.add(scans.step, scans.measurements, tracked.rows)
         if self._live:
             self._sums *= math.exp((self._looked - self.steps) / HORIZON)
         self._looked, measured = self.steps, measures(tracked.rows)
@@ -101,6 +112,11 @@ class Audit:
         self._count(
             heard, heard=None, std=stated, value=heard["value"], detections=opens_detection(heard)
         )
+        if self.sampler:
+            self._count(heard, skyward=heard["value"] * np.sign(heard["height"]) > SKYLINE * stated)
+            counts = self.sums.heard
+            sights = counts[:, ELEVATION].any() or (counts[:, BEARING] > counts[:, RANGE]).any()
+            self.sampler.add(scans.step, scans.measurements, tracked, bool(sights))
         taken = heard["target"] != UNNAMED
         raised = np.log(heard["std"] / stated)[taken]
         self._count(heard.compress(taken), assigned=None, log_raised=raised)
@@ -149,21 +165,47 @@ class Audit:
         if not self.sampler:
             return []
         counts, kept = self.sampler.counts, self.sampler.samples
-        news = {i: counts[i] - self._examined.get(i, (0, None))[0] for i in kept}
+        news = {i: counts[i] - self._examined.get(i, _UNEXAMINED).scans for i in kept}
         due = [i for i in kept if news[i] >= (LEAST_SCANS / 2 if self._live else 1)]
         due = sorted(due, key=lambda i: -news[i])[: 1 if self._live else None]
-
-        def pairs_of(sensor: int) -> Counterparts | None:
-            parts = [sample.pairs for sample in kept[sensor] if sample.pairs]
-            return Counterparts.joined(*parts) if parts else None
-
         for sensor in due:
-            pairs = pairs_of(sensor)
-            self._examined[sensor] = counts[sensor], examine(pairs) if pairs else None
+            pairs = self._pairs(sensor)
+            seen = [sample.references for sample in kept[sensor] if sample.references]
+            self._examined[sensor] = _Examined(
+                counts[sensor],
+                examine(pairs) if pairs else None,
+                misalignment(sensor, References.joined(*seen)) if seen else None,
+                bool(pairs and is_mirrored(pairs)),
+            )
         if due:
-            suspects = ((i, pairs_of(i), one) for i, (_, one) in self._examined.items() if one)
-            self._found = disagreements({i: (pairs, one) for i, pairs, one in suspects if pairs})
+            self._found = self._blamed()
         return self._found
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether `disagreements` found that the sensors agree if bearings run the other way."""
+        return any(each.mirrored for each in self._examined.values())
+
+    def _blamed(self) -> list[Disagreement]:
+        """Places decide for sensors that give ranges. A camera's places blur a tilt with a move, so
+        for it they count only where its lines of sight show nothing."""
+        suspects = ((i, self._pairs(i), each.placed) for i, each in self._examined.items())
+        placed = disagreements({i: (pairs, one) for i, pairs, one in suspects if pairs and one})
+        sighted = [each.sighted for each in self._examined.values() if each.sighted]
+        ranged = self.sums.heard[:, RANGE] > 0
+        if not sighted or any(all(ranged[c.sensor] for c in one.corrections) for one in placed):
+            return placed
+        first, *others = sorted(sighted, key=lambda one: -one.evidence)
+        # A sensor that is off makes the others look off too. Among few, no majority tells which.
+        rivals = [one for one in others if one.evidence > RIVAL * first.evidence]
+        if rivals and len(self._examined) <= 3:
+            return [first._replace(corrections=sorted(first.corrections + rivals[0].corrections))]
+        return [first]
+
+    def _pairs(self, sensor: int) -> Counterparts | None:
+        samples = self.sampler.samples[sensor] if self.sampler else ()
+        parts = [sample.pairs for sample in samples if sample.pairs]
+        return Counterparts.joined(*parts) if parts else None
 
     def _count(self, rows: np.ndarray, **values: np.ndarray | None) -> None:
         """Add each row's `values` to the sums of those names. None counts the rows."""

@@ -12,36 +12,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.models.measurements import UNNAMED
+from uav_tracking.models.measurements import EAST, ELEVATION, RANGE, UNNAMED
+from uav_tracking.tracking.audit.faults import (
+    HARMFUL,
+    INDEPENDENT,
+    LEAST_SCANS,
+    LEAST_SHARE,
+    LENGTH,
+    SCALE,
+    SCALES,
+    TERM_COST,
+    TURN,
+    Correction,
+    Disagreement,
+    X,
+    Y,
+)
 from uav_tracking.tracking.audit.sightings import Counterparts, Sightings
 
-TERMS = X, Y, TURN, LENGTH, SCALE = range(5)
-"""A correction moves a sensor by X and Y, turns it, and makes a distance d·exp(SCALE) + LENGTH."""
-FAULTS = ((TURN,), (LENGTH,), (SCALE,), (X, Y), (TURN, LENGTH), (X, Y, TURN))
-LEAST_SCANS, LEAST_SHARE = 12, 0.15
-"""The scans, and the share of the sensor's detections, that must bear an offset out."""
-HARMFUL = 1.5
-"""An offset counts from this many deviations of the difference between two detections."""
+TERMS = X, Y, TURN, LENGTH, SCALE
+FAULTS = {
+    RANGE: ((TURN,), (LENGTH,), (SCALE,), (X, Y), (TURN, LENGTH), (X, Y, TURN)),
+    ELEVATION: ((TURN,), (X, Y), (X, Y, TURN)),
+    EAST: ((X, Y),),
+}
+"""By the kind of row that gives a sensor's detections their distance."""
 NEAR, CHANCE = 1 / 3, 0.01
 """Past the share NEAR of their distance, two unnamed detections may well be of two targets. The
 pattern that they make must then be less likely than CHANCE to match by accident."""
-INDEPENDENT, TERM_COST = 100, 8.0
-"""Errors last, so more pairs count as this many. Each term of a fault must save this much χ²."""
 FINEST = 1e-3
 """A smaller share of the distance is no offset, and a smaller angle in rad no noise."""
-SCALES = (0.2, 8.0)
-"""How many times the stated noise the true one may be."""
-
-
-class Correction(NamedTuple):
-    sensor: int
-    terms: dict[int, float]
-
-
-class Disagreement(NamedTuple):
-    corrections: list[Correction]  # One, or either of two where the geometry cannot tell.
-    distance: float  # By which the detections are usually off, in m.
-    evidence: float  # The log-likelihood that the correction gains.
 
 
 class _Fit(NamedTuple):
@@ -72,6 +72,17 @@ def examine(pairs: Counterparts) -> Disagreement | None:
     """What is wrong with the sensor of `pairs.own`: all along, or else plainly so of late."""
     lately = pairs[pairs.step >= np.quantile(pairs.step, 0.7)]
     return _registered(pairs, HARMFUL) or _registered(lately, 2 * HARMFUL)
+
+
+def is_mirrored(pairs: Counterparts) -> bool:
+    """Whether the sensors agree once every bearing is read the other way round from north."""
+    own, other = (
+        dataclasses.replace(each, ray=1j * each.ray.conj()) for each in (pairs.own, pairs.other)
+    )
+    mirrored = dataclasses.replace(pairs, own=own, other=other)
+    given, turned = (_refined(each, np.zeros(5), ()) for each in (pairs, mirrored))
+    scans = len(np.unique(pairs.step[turned.weight > 0.5]))
+    return scans >= LEAST_SCANS and turned.weight.mean() > 0.5 and turned.score > 2 * given.score
 
 
 def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
@@ -125,7 +136,7 @@ def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
     found = []
     for suspect, witness in sides:
         costs = []
-        for fault in FAULTS:
+        for fault in FAULTS[suspect.kind[0]]:
             terms, weight = np.zeros(5), np.ones(len(suspect.ray))
             for _ in range(5):
                 terms = _stepped(suspect, witness, weight, terms, fault)

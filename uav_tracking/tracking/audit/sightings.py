@@ -5,23 +5,27 @@ Places are complex numbers x + iy.
 
 import collections
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.config.settings import SharedSettings
+from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.measurements import UNNAMED, canonical, measures
+from uav_tracking.models.measurements import RANGE_RATE, UNNAMED, canonical, join, measures
 from uav_tracking.models.places import places, placing_rows
+from uav_tracking.tracking.audit.doppler import votes
+from uav_tracking.tracking.audit.references import SWERVE, References, references
+from uav_tracking.tracking.tracks import Estimates, Tracked
 
 SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
 """The most scans that are kept of a sensor, detections of a scan, candidates for a detection, and
 other sensors that offer them."""
 STRETCH = 1.5
 """A detection is moved in time by at most this many of the intervals that gave its velocity."""
-SWERVE = 0.15
-"""The error of moving a detection in time, as a share of the length of the move."""
+STALE = 5
+"""A scan that is more steps old is no reference for another sensor."""
 LOOSE = 40
 """The most unassigned detections of a scan that are tried for lying on a line."""
 
@@ -31,6 +35,7 @@ class Sightings(Columns):
     """Detections that each give a place, with the noise that their sensor stated."""
 
     sensor: np.ndarray
+    kind: np.ndarray  # Of the row that gives its distance.
     track: np.ndarray  # Its name, or else the id of its track, or else UNNAMED.
     named: np.ndarray
     time: np.ndarray
@@ -59,32 +64,52 @@ class SampledScan(NamedTuple):
     """What is kept of one scan."""
 
     pairs: Counterparts | None
+    references: References | None
+    rates: tuple[
+        int, int
+    ]  # Range rates that agree with the change of range, and those that do not.
     assigned: int
     lined_up: float  # Unassigned detections on a line with the scans around, less those by chance.
     speed: float  # Of the detections that line up, in m/s.
 
 
+@dataclasses.dataclass
 class _Step:
-    def __init__(self, time: float, raw: np.ndarray, tracked: np.ndarray, range_model: str) -> None:
-        self.time, self._rows = time, (raw, tracked, range_model)
-        self._all: Sightings | None = None
+    """Its places are worked out only if asked for, as most steps are in no sample."""
+
+    time: float
+    raw: np.ndarray
+    tracked: np.ndarray  # The same rows in canonical order, with the ids of their tracks.
+    settings: FilterSettings
 
     def of(self, sensor: int) -> Sightings:
-        """Worked out only if asked for, as most steps are in no sample."""
-        if self._all is None:
-            raw, tracked, range_model = self._rows
-            placing = placing_rows(raw := canonical(raw))
-            found, rows = places(raw, placing, range_model), raw.take(placing[:, 0])
-            self._all = Sightings(
-                rows["sensor"],
-                tracked["target"][placing[:, 0]],
-                rows["target"] != UNNAMED,
-                self.time + rows["time_offset"].astype(float),
-                rows["sensor_x"] + 1j * rows["sensor_y"],
-                np.maximum(found.distance, 1e-9) * (found.direction @ (1, 1j)),
-                *found.variance.T,
-            )
-        return self._all[slice(*self._all.sensor.searchsorted((sensor, sensor + 1)))]
+        return self._placed[slice(*self._placed.sensor.searchsorted((sensor, sensor + 1)))]
+
+    def rows(self, sensor: int, tracked: bool = False) -> np.ndarray:
+        rows = self.tracked if tracked else self._canonical
+        return rows[slice(*rows["sensor"].searchsorted((sensor, sensor + 1)))]
+
+    @functools.cached_property
+    def _canonical(self) -> np.ndarray:
+        return canonical(self.raw)
+
+    @functools.cached_property
+    def _placed(self) -> Sightings:
+        """In three dimensions, as seen from above."""
+        placing = placing_rows(raw := self._canonical, self.settings.dimensions)
+        found, rows = places(raw, placing, self.settings.range_model), raw.take(placing[:, 0])
+        level, (along, across, *over) = found.direction[:, :2] @ (1, 1j), found.variance.T
+        return Sightings(
+            rows["sensor"],
+            rows["kind"],
+            self.tracked["target"][placing[:, 0]],
+            rows["target"] != UNNAMED,
+            self.time + rows["time_offset"].astype(float),
+            rows["sensor_x"] + 1j * rows["sensor_y"],
+            np.maximum(found.distance, 1e-9) * level,
+            along + (over[0] - along) * (1 - np.abs(level) ** 2) if over else along,
+            across,
+        )
 
 
 @dataclasses.dataclass
@@ -101,15 +126,15 @@ class Sampler:
     Once they span about `horizon` scans, the oldest give way.
     """
 
-    def __init__(self, settings: SharedSettings, horizon: float = math.inf) -> None:
+    def __init__(self, settings: FilterSettings, horizon: float = math.inf) -> None:
         self._settings, self._horizon = settings, horizon
         self._sensors: dict[int, _Sensor] = {}
         self.counts: collections.Counter[int] = collections.Counter()
         """How many scans of each sensor have been sampled so far."""
 
-    def add(self, step: int, raw: np.ndarray, tracked: np.ndarray) -> None:
-        """`tracked` holds the rows `raw` in canonical order, with the ids of their tracks."""
-        now = _Step(step * self._settings.step_period, raw, tracked, self._settings.range_model)
+    def add(self, step: int, raw: np.ndarray, tracked: Tracked, sights: bool) -> None:
+        """`sights` says that some sensor gives an elevation, or a bearing without a range."""
+        now = _Step(step * self._settings.step_period, raw, tracked.rows, self._settings)
         heard = np.bincount(raw["sensor"][measures(raw)]).nonzero()[0].tolist()
         for index in heard:
             if index not in self._sensors:
@@ -125,7 +150,12 @@ class Sampler:
             sensor = self._sensors[index]
             sensor.count = 0
             self.counts[index] += 1
-            sensor.samples.append(SampledScan(self._pairs(index, step), *self._lined_up(index)))
+            seen = self._references(index, step, tracked.estimates) if sights else None
+            sensor.samples.append(
+                SampledScan(
+                    self._pairs(index, step), seen, self._rates(index), *self._lined_up(index)
+                )
+            )
             if len(sensor.samples) > SCANS and sensor.stride * SCANS < self._horizon:
                 sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
             del sensor.samples[:-SCANS]
@@ -182,6 +212,23 @@ class Sampler:
             np.full(len(rows), step),
         )
         return pairs[valid[:, 0]] if valid.any() else None
+
+    def _references(self, index: int, step: int, tracks: Estimates) -> References | None:
+        settings, now, others = self._settings, self._sensors[index].steps[-1], []
+        for other, sensor in self._sensors.items():
+            age = now.time - sensor.steps[-1].time
+            if other != index and 0 <= age <= STALE * settings.step_period:
+                others.append(rows := sensor.steps[-1].rows(other, tracked=True).copy())
+                rows["time_offset"] -= age
+        diffusion = settings.process_noise * (settings.motion_model == "random_walk")
+        return references(step, now.rows(index), join(others), tracks, diffusion)
+
+    def _rates(self, index: int) -> tuple[int, int]:
+        first, last = (self._sensors[index].steps[each] for each in (0, -1))
+        if first is last or not (last.rows(index)["kind"] == RANGE_RATE).any():
+            return 0, 0
+        lapse = last.time - first.time
+        return votes(first.rows(index), last.rows(index), lapse, self._settings.dimensions)
 
     def _lined_up(self, index: int) -> tuple[int, float, float]:
         """A target that has no track still moves straight through three scans, as clutter does not.

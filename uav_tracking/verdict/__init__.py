@@ -3,20 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.logs.calibration import sensor_items, sensor_values
 from uav_tracking.models.kinds import KINDS
-from uav_tracking.models.measurements import BEARING, RANGE
-from uav_tracking.text import listed
+from uav_tracking.models.measurements import BEARING, EAST, ELEVATION, NORTH, RANGE, RANGE_RATE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
-from uav_tracking.tracking.audit.registration import FINEST, LENGTH, SCALE, TURN, Correction, X, Y
+from uav_tracking.tracking.audit.faults import LENGTH, TURN, Correction
+from uav_tracking.tracking.audit.registration import FINEST
+from uav_tracking.verdict.causes import causes
+from uav_tracking.verdict.findings import LEAST, of_sensors
+from uav_tracking.verdict.findings import Finding as Finding
+from uav_tracking.verdict.remedies import remedy
 
-LEAST = 30
-"""Nothing is concluded from fewer readings or scans."""
 ABSURD = 0.3
 """No sensor's noise is this large: in rad, and as a share of its usual range."""
 TOO_LARGE, TOO_SMALL = 3.0, 0.15
@@ -25,18 +26,9 @@ OUTLIERS, SOME = 0.25, 0.05
 """The share of outliers that spoils a run, and the share of readings that is worth a remark."""
 MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
-SHOWN = 3
-"""The most sensors that a finding names."""
-_OWN_ORIGIN = (
-    " All poses must count from one origin: if each has its own, give each its NavSatFix on "
-    "<sensor>/fix."
-)
-
-
-class Finding(NamedTuple):
-    topic: str
-    sentence: str
-    grave: bool = True
+_READINGS = {RANGE_RATE: "range rates", EAST: "longitudes or x", NORTH: "latitudes or y"}
+_SETTING = {EAST: "range", NORTH: "range"}
+"""For the kinds that a user knows by another name, or whose noise another kind's setting gives."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +72,7 @@ def judge(
     """
     if not audit.steps:
         return Verdict((Finding("nothing", "Nothing was detected.", False),))
-    found = [*_offsets(audit, config, sensors)] or [Finding("fit", each) for each in doubts]
+    found = causes(audit, config, sensors, doubts)
     found += _absurd_noise(audit.sums, config, sensors)
     if not final and audit.steps < 2 * LEAST:
         found.append(Finding("few", "It is too early to judge the tracks.", False))
@@ -111,73 +103,38 @@ def combined(verdicts: Mapping[str, Verdict]) -> Verdict:
     return Verdict(tuple(findings))
 
 
-def _offsets(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
-    for corrections, distance, _ in audit.disagreements():
-        names = [sensors[each.sensor] for each in corrections]
-        remedies = "; or else ".join(_remedy(each, config, sensors) for each in corrections)
-        if len(names) == 1:
-            said = f"Sensor {names[0]} disagrees with the others by about {_m(distance)}"
-        else:
-            said = f"Sensors {' and '.join(names)} disagree by about {_m(distance)}"
-            said += ", and either may be the one that is off"
-        origin = any(X in each.terms for each in corrections) and config.sensors
-        hint = _OWN_ORIGIN if origin else ""
-        yield Finding(f"offset {names}", f"{said}: {remedies}.{hint}")
-
-
-def _remedy(correction: Correction, config: Config, sensors: Sequence[str]) -> str:
-    """In the words of a log's parameters and columns, or of an outside sensor's pose."""
-    terms, name, said = correction.terms, sensors[correction.sensor], []
-
-    def now(parameter: str, usual: float) -> float:
-        return float(sensor_values(getattr(config, parameter), [name], usual)[0])
-
-    def setting(parameter: str, value: float) -> str:
-        (item,) = sensor_items({name: float(f"{value:.4g}")})
-        others = (
-            i for i in getattr(config, parameter) if not i.startswith(item.split("=")[0] + "=")
-        )
-        return f"set {parameter}:={','.join((*others, item))}"
-
-    if X in terms:
-        where = "pose" if config.sensors else "position in the log"
-        said.append(f"move the {where} of {name} by {_m(terms[X], '+')} in x")
-        said[-1] += f" and {_m(terms[Y], '+')} in y"
-    if TURN in terms:
-        turn = math.remainder(terms[TURN], math.tau)
-        said.append(f"turn the yaw of {name} by {math.degrees(turn):+.1f}° ({turn:+.3f} rad)")
-        if not config.sensors:
-            said[-1] += f", that is, {setting('bearing_offset', now('bearing_offset', 0) - turn)}"
-    scale = now("range_scale", 1) / math.exp(terms.get(SCALE, 0))
-    if SCALE in terms:
-        said.append(f"multiply the ranges of {name} by {math.exp(terms[SCALE]):.3f}")
-        said[-1] += "" if config.sensors else f", that is, {setting('range_scale', scale)}"
-    if LENGTH in terms:
-        offset = now("range_offset", 0) - terms[LENGTH] * scale
-        said.append(f"add {_m(terms[LENGTH], '+')} to the ranges of {name}")
-        said[-1] += "" if config.sensors else f", that is, {setting('range_offset', offset)}"
-    return ", and ".join(said)
-
-
 def _absurd_noise(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
     std, value = _mean(sums.std, sums.heard), _mean(sums.value, sums.heard)
-    for kind, unit, limit in ((RANGE, "m", ABSURD * value[:, RANGE]), (BEARING, "rad", ABSURD)):
+    # Straight under a camera any bearing is right, so its elevation speaks for it.
+    turn = np.where(sums.heard[:, ELEVATION] > sums.heard[:, RANGE], np.inf, ABSURD)
+    limits = (
+        (RANGE, "m", ABSURD * value[:, RANGE]),
+        (BEARING, "rad", turn),
+        (ELEVATION, "rad", ABSURD),
+    )
+    for kind, unit, limit in limits:
         if not config.simulated and (absurd := std[:, kind] > limit).any():
             name = KINDS[kind].name
             yield Finding(
                 f"absurd {name}",
-                f"A {name}_std of {std[absurd, kind].max():.3g} {unit}{_of(absurd, sensors)} is "
-                "too large to be noise: check the units, times and poses, and that angles run "
-                "counter-clockwise from +x.",
+                f"A {name}_std of {std[absurd, kind].max():.3g} {unit}"
+                f"{of_sensors(absurd, sensors)} is too large to be noise: check the units, times "
+                "and poses, and that angles run counter-clockwise from +x.",
             )
 
 
 def _nothing_tracked(audit: Audit, config: Config) -> Finding:
     if not audit.sums.assigned.any():
-        why = (
-            f"no detections lined up into a track. {_pace(audit, config)}, and check range_std, "
-            "bearing_std, step_period, and that some sensor gives a range with its bearing"
-        )
+        why = f"no detections lined up into a track. {_pace(audit, config)}, and check "
+        if _placing(audit.sums).any():
+            why += "range_std, bearing_std and step_period"
+        else:
+            why += (
+                "the noise, step_period and the sensors' poses. Without a range, a track needs "
+                "lines of sight that cross, or that meet the plane at target_height"
+            )
+            if config.detections and config.angles == "enu":
+                why += ". Bearings that run clockwise from north need angles:=compass"
     elif config.link_loss > 0.9:
         why = f"a link_loss of {config.link_loss:g} lets too little through"
     else:
@@ -201,8 +158,9 @@ def _left_out(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[
     if missed.any():
         yield Finding(
             "missed",
-            f"Many detections{_of(missed, sensors)} line up from scan to scan like a target's, "
-            f"but have no track. {_pace(audit, config)}, and check range_std and bearing_std.",
+            f"Many detections{of_sensors(missed, sensors)} line up from scan to scan like a "
+            f"target's, but have no track. {_pace(audit, config)}, and check range_std and "
+            "bearing_std.",
         )
 
 
@@ -231,7 +189,7 @@ def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Find
         yield Finding(
             f"offset {sensors[sensor]}",
             f"Sensor {sensors[sensor]} disagrees with the tracks: check its position, or "
-            f"{_remedy(correction, config, sensors)}. It pulls them, so it may take more.",
+            f"{remedy(correction, config, sensors)}. It pulls them, so it may take more.",
         )
 
 
@@ -241,8 +199,9 @@ def _innovations(sums: Sums, sensors: Sequence[str]) -> Iterator[Finding]:
     sizes = np.exp(_mean(np.array((sums.log_size, sums.log_scatter)), sums.checked) + raised)
     for kind, each in KINDS.items():
         (size, scatter), enough = sizes[..., kind], sums.checked[:, kind] >= LEAST
-        name, noise = each.name, scatter * _mean(sums.std, sums.heard)[:, kind]
-        unit = 1.0 if each.angular else _mean(sums.value, sums.heard)[:, kind]
+        name, readings = _SETTING.get(kind, each.name), _READINGS.get(kind, f"{each.name}s")
+        noise = scatter * _mean(sums.std, sums.heard)[:, kind]
+        unit = 1.0 if each.angular or kind in _READINGS else _mean(sums.value, sums.heard)[:, kind]
         noisy = noise > FINEST / 10 * unit  # Made-up readings may have no noise at all.
         if (wrong := enough & noisy & (size > TOO_LARGE)).any():
             said = f"are {np.median(size[wrong]):.1f} times as far from the tracks as the "
@@ -255,7 +214,7 @@ def _innovations(sums: Sums, sensors: Sequence[str]) -> Iterator[Finding]:
             said += f"noise: lower {name}_std to about {noise[wrong].max():.2g}"
         else:
             continue
-        yield Finding(name, f"The {name}s{_of(wrong, sensors)} {said}.")
+        yield Finding(each.name, f"The {readings}{of_sensors(wrong, sensors)} {said}.")
 
 
 def _remarks(sums: Sums, config: Config) -> Iterator[Finding]:
@@ -280,13 +239,3 @@ def _placing(sums: Sums) -> np.ndarray:
 
 def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     return total / np.maximum(count, 1e-9)
-
-
-def _of(which: np.ndarray, sensors: Sequence[str]) -> str:
-    """Names those in the mask, unless that is all of them."""
-    names = [sensors[index] for index in which.nonzero()[0].tolist()]
-    return "" if which.all() else f" of {listed(names, SHOWN)}"
-
-
-def _m(length: float, sign: str = "") -> str:
-    return f"{length:{sign}.{1 if abs(length) >= 1 else 2}f} m"

@@ -1,0 +1,233 @@
+"""Find the turn, tilt or move that brings one sensor's lines of sight onto the others' targets.
+
+It is the robust fit of registration.py, for detections that need not give a place: each is of the
+likeliest of its references, or of none, and the error is measured in its own range and angles.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.models.kinds import wrap
+from uav_tracking.models.places import sight_axes, unit_vectors
+from uav_tracking.models.views import axes_of
+from uav_tracking.tracking.audit.faults import (
+    BANK,
+    HARMFUL,
+    INDEPENDENT,
+    LEAST_SCANS,
+    LEAST_SHARE,
+    LIFT,
+    PAN,
+    PLANE,
+    SCALES,
+    TERM_COST,
+    TILT,
+    TURN,
+    Correction,
+    Disagreement,
+    X,
+    Y,
+    Z,
+)
+from uav_tracking.tracking.audit.references import References
+
+LEVEL_FAULTS = ((TURN,), (X, Y))
+FAULTS = (
+    *((TURN,), (LIFT,), (TILT,), (PAN,), (BANK,), (PLANE,), (Z,), (TURN, LIFT), (TURN, TILT)),
+    *((X, Y), (BANK, TILT, PAN), (X, Y, Z)),
+)
+"""Of a sensor that gives no elevation, and of one that does. The first of equals is named."""
+MOUNTING = 0.003
+"""In rad: no mount or lens is known much better, so this adds to the noise that an offset beats."""
+NEAR = 0.1
+"""In rad: past this, an unnamed detection and a track may well be of two targets."""
+LEAST_SPAN = 0.2
+"""The least that unrelated detections are taken to be strewn over: in rad, and of their range."""
+_TERMS = PLANE + 1
+
+
+class _Fit(NamedTuple):
+    terms: np.ndarray
+    scale: float  # How many times the stated noise the true one is.
+    best: np.ndarray  # (n,) the likeliest reference of each detection.
+    odds: np.ndarray  # (n,) that the detection is of that reference's target.
+
+    @property
+    def score(self) -> float:
+        return float(np.log1p(self.odds).sum())
+
+
+def misalignment(sensor: int, seen: References) -> Disagreement | None:
+    """What is wrong with the sensor: all along, or else plainly so of late."""
+    lately = seen[seen.step >= np.quantile(seen.step, 0.7)]
+    return _aligned(sensor, seen, HARMFUL) or _aligned(sensor, lately, 2 * HARMFUL)
+
+
+def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | None:
+    if len(np.unique(seen.step)) < LEAST_SCANS:
+        return None
+    problem = _Problem(seen)
+    as_it_is = problem.refined(np.zeros(_TERMS), ())
+    starts = np.zeros(_TERMS), problem.best_guess()
+    free = sorted({term for fault in problem.faults for term in fault} - {LIFT, PAN})
+    loose = max((problem.refined(each, free) for each in starts), key=lambda fit: fit.score)
+    if problem.harm(loose) < harmful:
+        return None
+    fault, terms = problem.simplest(loose)
+    fit = problem.refined(terms, fault, loose.scale)
+    matched = fit.odds > 1
+    if len(np.unique(seen.step[matched])) < LEAST_SCANS or matched.mean() < LEAST_SHARE:
+        return None
+    gain = (fit.score - as_it_is.score) / matched.sum()
+    if problem.harm(fit) < harmful or gain * min(matched.sum(), INDEPENDENT) < 2 * TERM_COST:
+        return None
+    angle = np.linalg.norm(problem.change(fit)[matched, 1:], axis=1)
+    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit):
+        return None
+    reach = np.linalg.norm(seen.place[matched, fit.best[matched]] - seen.origin[matched], axis=1)
+    correction = Correction(sensor, {term: float(fit.terms[term]) for term in fault})
+    return Disagreement([correction], float(np.median(angle * reach)), gain)
+
+
+class _Problem:
+    def __init__(self, seen: References) -> None:
+        self._seen, self._rows = seen, np.arange(len(seen.step))
+        _, bearing, elevation = seen.reading.T
+        self._sight = sight_axes(sight := unit_vectors(bearing, elevation))
+        x, y, z = sight.mean(axis=0)
+        usual = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), 0
+        self._axes = axes_of(np.where(np.isnan(seen.view), usual, seen.view))
+        self.faults: Sequence[tuple[int, ...]] = LEVEL_FAULTS
+        if seen.has[:, 2].any():
+            # Elevations that came from pixels are not all off by one angle, and 3-D has no plane.
+            unlikely = {LIFT} if np.isfinite(seen.view).any() else set()
+            unlikely |= set() if seen.slope.any() else {PLANE}
+            self.faults = [fault for fault in FAULTS if not unlikely & set(fault)]
+        self._weight = np.linalg.inv(seen.covariance)
+        offsets = np.column_stack((seen.reading[:, 0], wrap(bearing - usual[0]), elevation))
+        least = LEAST_SPAN * np.array((seen.reading[:, 0].max(), 1, 1))
+        span = np.maximum(np.sqrt(12) * offsets.std(axis=0), least) / np.sqrt(2 * np.pi)
+        peak = np.where(seen.has, span, 1).prod(axis=1, keepdims=True)
+        peak = peak / np.sqrt(np.abs(np.linalg.det(seen.covariance)))
+        useful = seen.valid & (peak > 3)  # Two bearings in a plane meet, whatever their errors.
+        self._peak = peak * useful / np.maximum(useful.sum(axis=1, keepdims=True), 1)
+        """The density of a perfect match, over that of unrelated detections."""
+
+    def refined(self, terms: np.ndarray, free: Sequence[int], scale: float = 3.0) -> _Fit:
+        """Expectation-maximization of the `free` terms, and of the noise's scale."""
+        fit, parts = self._weighed(terms, scale), self._seen.has.sum(axis=1)
+        for _ in range(8):
+            chance = fit.odds / (1 + fit.odds)
+            terms = self._stepped(terms, free, fit.best, chance)
+            scale = np.sqrt(chance @ self._squared(terms, fit.best) / (chance @ parts + 1e-9))
+            last, fit = fit, self._weighed(terms, float(np.clip(scale, *SCALES)))
+            if abs(fit.score - last.score) < 1:
+                break
+        return fit
+
+    def best_guess(self) -> np.ndarray:
+        """Of turns and tilts that lay one detection on a reference, and of other heights."""
+        rng, seen = np.random.default_rng(0), self._seen
+        errors = self._errors(np.zeros(_TERMS))[
+            (self._peak > 0) & (rng.permutation(self._rows) < 8)[:, None]
+        ]
+        guesses = np.zeros((3, len(errors), _TERMS))
+        guesses[::2, :, TURN], guesses[1:, :, TILT] = errors[:, 1], errors[:, 2]
+        tried = [np.zeros(_TERMS), *guesses[: 3 if seen.has[:, 2].any() else 1].reshape(-1, _TERMS)]
+        if (PLANE,) in self.faults:
+            heights = np.median(seen.origin[:, 2]) * np.linspace(-1, 0.9, 39)
+            tried += [np.eye(_TERMS)[term] * each for term in (PLANE, Z) for each in heights]
+        some = rng.permutation(self._rows)[:32]
+        return max(tried, key=lambda terms: self._weighed(terms, 1.5, some).score)
+
+    def simplest(self, fit: _Fit) -> tuple[tuple[int, ...], np.ndarray]:
+        """The fault with the fewest terms that explains the matches of `fit`, and those terms."""
+        matched, found = (fit.odds > 1).astype(float), []
+        for order, fault in enumerate(self.faults):
+            terms = np.where(np.isin(np.arange(_TERMS), fault), fit.terms, 0)
+            for _ in range(3):
+                terms = self._stepped(terms, fault, fit.best, matched)
+            misfit = matched @ self._squared(terms, fit.best) / fit.scale**2
+            cost = misfit / max(matched.sum() / INDEPENDENT, 1) + TERM_COST * len(fault)
+            found.append((cost + order / 2, fault, terms))
+        return min(found, key=lambda each: each[0])[1:]
+
+    def change(self, fit: _Fit) -> np.ndarray:
+        """(n, 3) by how much the correction changes each detection's error."""
+        change = self._errors(fit.terms, fit.best) - self._errors(np.zeros(_TERMS), fit.best)
+        change[:, 1:] = wrap(change[:, 1:])
+        return change
+
+    def harm(self, fit: _Fit) -> float:
+        """The usual `change` of a matched detection, in deviations."""
+        if not (matched := fit.odds > 1).any():
+            return 0.0
+        noise = max(fit.scale, 0.5) ** 2 * self._seen.covariance[self._rows, fit.best]
+        change = self.change(fit)[..., None]
+        squared = change * np.linalg.solve(noise + np.diag((0, MOUNTING**2, MOUNTING**2)), change)
+        return float(np.sqrt(np.median(squared.sum(axis=(1, 2))[matched])))
+
+    def may_be_chance(self, fit: _Fit) -> bool:
+        """Some turn lays any still target on another, so each direction counts only once."""
+        cells = np.rint(self._seen.reading[:, 1:] / (NEAR / 2))
+        _, cell, count = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+        mixed = np.log((1 + fit.odds) / 2)  # Half of all detections may be of no reference.
+        return bool((mixed / count[cell.ravel()]).sum() < TERM_COST)
+
+    def _errors(
+        self, terms: np.ndarray, best: np.ndarray | None = None, rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(rows, references, 3) from each corrected detection, or (rows, 3) for the `best`."""
+        seen, rows = self._seen, self._rows if rows is None else rows
+        turn = terms[[BANK, TILT, PAN]] * (1, -1, 1) @ self._axes[rows] + (0, 0, terms[TURN])
+        sight = _rotated(self._sight[rows], turn)
+        pick = rows if best is None else (rows[:, None], best[:, None])
+        ray = seen.place[pick] + terms[PLANE] * seen.slope[pick]
+        ray = ray - seen.origin[rows, None] - terms[[X, Y, Z]]
+        ahead, left, up = np.moveaxis(ray @ sight.swapaxes(1, 2), 2, 0)
+        errors = (
+            np.sqrt(ahead**2 + left**2 + up**2) - seen.reading[rows, :1],
+            np.arctan2(left, ahead),
+            np.arctan2(up, np.hypot(ahead, left)) - terms[LIFT],
+        )
+        stacked = np.stack(errors, axis=2) * seen.has[rows, None]
+        return stacked if best is None else stacked[:, 0]
+
+    def _squared(self, terms: np.ndarray, best: np.ndarray) -> np.ndarray:
+        errors = self._errors(terms, best)
+        return np.einsum("ni,nij,nj->n", errors, self._weight[self._rows, best], errors)
+
+    def _weighed(self, terms: np.ndarray, scale: float, rows: np.ndarray | None = None) -> _Fit:
+        rows = self._rows if rows is None else rows
+        errors = self._errors(terms, rows=rows)
+        squared = np.einsum("nci,ncij,ncj->nc", errors, self._weight[rows], errors) / scale**2
+        parts = self._seen.has[rows].sum(axis=1, keepdims=True)
+        odds = self._peak[rows] / scale**parts * np.exp(-np.abs(squared) / 2)
+        return _Fit(terms, scale, odds.argmax(axis=1), odds.max(axis=1))
+
+    def _stepped(
+        self, terms: np.ndarray, free: Sequence[int], best: np.ndarray, chance: np.ndarray
+    ) -> np.ndarray:
+        """One Gauss-Newton step in the `free` terms, damped where the geometry leaves them open."""
+        if not free:
+            return terms
+        errors, steps = self._errors(terms, best), np.eye(_TERMS)[list(free)]
+        slopes = (
+            np.array([self._errors(terms + 1e-6 * each, best) - errors for each in steps]) / 1e-6
+        )
+        weighted = np.einsum("kni,nij,n->knj", slopes, self._weight[self._rows, best], chance)
+        normal, pull = (
+            np.einsum("knj,lnj->kl", weighted, slopes),
+            np.einsum("knj,nj->k", weighted, errors),
+        )
+        damping = (1e-2 if len(free) > 3 else 1e-4) * normal.diagonal() + 1e-9
+        return terms - np.linalg.solve(normal + np.diag(damping), pull) @ steps
+
+
+def _rotated(axes: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    """The `axes` (n, 3, 3) under the rotation vectors `turn` (n, 3), by Rodrigues' formula."""
+    angle = np.linalg.norm(turn, axis=1)[:, None, None] + 1e-30
+    cross = np.cross(np.eye(3), turn[:, None]) / angle
+    return axes @ (np.eye(3) - np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross)

@@ -1,0 +1,145 @@
+"""Where the other sensors put each track, as a reference for one sensor's lines of sight.
+
+A track itself will not do: the sensor has pulled it, or has a ghost track of its own.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from uav_tracking.models.columns import Columns
+from uav_tracking.models.kinds import linearize
+from uav_tracking.models.measurements import (
+    BEARING,
+    ELEVATION,
+    PITCH,
+    RANGE,
+    RANGE_RATE,
+    ROLL,
+    SCAN,
+    UNNAMED,
+    measures,
+    sensor_positions,
+)
+from uav_tracking.models.places import (
+    across_sight,
+    rows_by_kind,
+    sight_axes,
+    sight_variance,
+    unit_vectors,
+)
+from uav_tracking.tracking.tracks import Estimates, rows_of
+
+DETECTIONS, TRACKS = 6, 24
+"""The most detections that are kept of a scan, and tracks that each may be of."""
+SWERVE = 0.15
+"""The error of moving a detection in time, as a share of the length of the move."""
+UNSEEN = 0.3
+"""The deviation of a track in a direction that no other sensor sees, as a share of its distance."""
+
+
+@dataclasses.dataclass(frozen=True)
+class References(Columns):
+    """A row for each detection, and a column for each track that it may be of.
+
+    A detection has three parts: its range, and its angles to the left and upwards.
+    """
+
+    step: np.ndarray  # (n,)
+    named: np.ndarray  # (n,)
+    has: np.ndarray  # (n, 3) which parts it has.
+    reading: np.ndarray  # (n, 3) its range, bearing and elevation, or 0.
+    origin: np.ndarray  # (n, 3) where the sensor was.
+    view: np.ndarray  # (n, 3) the yaw, pitch and roll of the sensor's axis, or NaN.
+    valid: np.ndarray  # (n, tracks)
+    place: np.ndarray  # (n, tracks, 3)
+    slope: np.ndarray  # (n, tracks, 3) how the place moves as the targets' plane rises.
+    covariance: np.ndarray  # (n, tracks, 3, 3) of the parts, from both sides' noise.
+
+
+def references(
+    step: int, own: np.ndarray, others: np.ndarray, tracks: Estimates, diffusion: float
+) -> References | None:
+    """`own` is one sensor's raw rows in canonical order, and `others` name their `tracks`.
+
+    Every `time_offset` counts from the time of the tracks. Where those have no velocity, a
+    target's place spreads by `diffusion`, in m²/s.
+    """
+    table = rows_by_kind(own, RANGE, BEARING, ELEVATION, SCAN, PITCH, ROLL)
+    view = _latest_views(own, table)
+    chosen = np.random.default_rng(step).permutation((table[:, 1] >= 0).nonzero()[0])[:DETECTIONS]
+    tracks = tracks[tracks.started]
+    others = others.compress(measures(others) & (others["kind"] != RANGE_RATE))
+    others = others.compress(rows_of(others["target"].astype(np.intp), tracks.track) >= 0)
+    if not len(chosen) or not len(others):
+        return None
+    has, (ranges, bearings, elevations) = table[chosen, :3] >= 0, own.take(table[chosen, :3].T)
+    reading = np.column_stack([each["value"] for each in (ranges, bearings, elevations)]) * has
+    origin, time = sensor_positions(bearings, 3), bearings["time_offset"].astype(float)
+    tracks = tracks.of(np.unique(others["target"]).astype(np.intp))
+    mean, spread, slope = _fused(others, tracks, origin[0], float(time.mean()), diffusion)
+    place = mean + time[:, None, None] * _in_space(tracks.velocity)
+
+    ray, sight = place - origin[:, None], unit_vectors(reading[:, 1], reading[:, 2])
+    level = ray * np.where(has[:, 2, None, None], 1, (1, 1, 0))
+    length = np.linalg.norm(level, axis=2, keepdims=True) + 1e-9
+    named = bearings["target"] != UNNAMED
+    valid = ~named[:, None] | (bearings["target"][:, None] == tracks.track)
+    nearness = np.where(valid, (level / length * sight[:, None]).sum(axis=2), -2)
+    nearest = (-nearness).argsort(axis=1)[:, np.minimum(np.arange(TRACKS), len(mean) - 1)]
+    pick = np.arange(len(chosen))[:, None], nearest
+    valid = valid[pick] & (np.arange(TRACKS) < len(mean))
+
+    gradient = sight_axes((level / length)[pick].reshape(-1, 3)).reshape(-1, TRACKS, 3, 3)
+    gradient[..., 1:, :] /= length[pick][..., None]
+    gradient *= has[:, None, :, None]
+    angles = np.where(
+        has[:, 2:], sight_variance(bearings, elevations), bearings["std"][:, None] ** 2
+    )
+    noise = np.where(has, np.column_stack((ranges["std"] ** 2, angles)), 1)
+    covariance = gradient @ spread[nearest] @ gradient.swapaxes(2, 3)
+    covariance += noise[:, None, :, None] * np.eye(3)
+    found = References(
+        *(np.full(len(chosen), step), named, has, reading, origin, view[chosen]),
+        *(valid, place[pick], slope[nearest], covariance),
+    )
+    return found[valid[:, 0]] if valid.any() else None
+
+
+def _latest_views(own: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """For each detection, that of the scan which it belongs to: the last one to begin before it."""
+    begins = np.where(table[:, 4] >= 0, np.arange(len(table)), -1)
+    scan = np.maximum(np.maximum.accumulate(begins), (begins >= 0).argmax())
+    return np.where(begins[scan, None] >= 0, own["value"][table[scan, 3:]], np.nan)
+
+
+def _fused(
+    rows: np.ndarray, tracks: Estimates, sensor: np.ndarray, time: float, diffusion: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each track's place and covariance by `rows` alone, and its slope by the plane's height.
+
+    It is one Gauss-Newton step from the track. In the plane z is held, and the slope is
+    −Λ⁻¹ Σ g g_z/σ², with Λ the information on x and y.
+    """
+    size, track = tracks.dimensions, rows_of(rows["target"].astype(np.intp), tracks.track)
+    mean, velocity = _in_space(tracks.mean), _in_space(tracks.velocity)[track]
+    position = mean[track] + velocity * rows["time_offset"][:, None]
+    model = across_sight(rows, position, linearize(rows, position, "distance"))
+    lag = np.abs(rows["time_offset"] - time)
+    moved = (SWERVE * lag) ** 2 * (velocity**2).sum(axis=1) + diffusion * lag
+    model = model._replace(variance=model.variance + moved * (model.gradient**2).sum(axis=0))
+    matrix, vector = np.zeros((len(mean), 3, 3)), np.zeros((len(mean), 3))
+    for total, each in zip((matrix, vector), model.information(), strict=True):
+        np.add.at(total, track, each.T)
+    vague = UNSEEN**2 * ((mean - sensor) ** 2).sum(axis=1) + 1e-9
+    least = 1 / vague + 1e-12 * matrix.trace(axis1=1, axis2=2)
+    spread = np.zeros_like(matrix)
+    spread[:, :size, :size] = np.linalg.inv(
+        matrix[:, :size, :size] + least[:, None, None] * np.eye(size)
+    )
+    slope = (0, 0, 1) - np.einsum("nij,nj->ni", spread, matrix[:, 2])
+    return mean + np.einsum("nij,nj->ni", spread, vector), spread, slope * (size == 2)
+
+
+def _in_space(vectors: np.ndarray) -> np.ndarray:
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
