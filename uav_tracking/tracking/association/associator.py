@@ -40,9 +40,10 @@ from uav_tracking.tracking.tracks import Assigned, Estimates, LastSeen, Searched
 
 MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
 """In one scan; and in all, with the tentative and the remembered ones."""
-ROUNDS = 4
+ROUNDS, FEW_SCANS = 4, 8
 """A step's scans are weighed in so many batches, each against what the ones before have left.
-Scans that share one time take two, so that a new target which several see is confirmed at once."""
+A few that share one time go one by one, so that a new target which several see is confirmed at
+once. Many take two batches, as each has its cost."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -282,7 +283,7 @@ def _rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, De
     They are in order of time; or, where all are at once, with neighbours in different batches.
     """
     every, timed = np.arange(len(scans.sensor)), scans.time.any()
-    count = min(ROUNDS if timed else 2, len(every))
+    count = min(ROUNDS if timed else FEW_SCANS if len(every) <= FEW_SCANS else 2, len(every))
     batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
     for index in range(count):
         chosen = batch == index
