@@ -4,6 +4,7 @@ import binascii
 import hmac
 import os
 import struct
+from collections.abc import Iterable
 from pathlib import Path
 
 from cobs import cobsr
@@ -73,6 +74,13 @@ class Framing:
     def is_sound(self, frame: bytes, context: tuple[int, ...]) -> bool:
         data, size = self._unframed(frame), self._check_size
         return hmac.compare_digest(data[:size], self._check(data[size:], context))
+
+    def fits_any(self, frame: bytes, contexts: Iterable[tuple[int, ...]]) -> bool:
+        """Whether some bytes are a frame that is sound in one of these contexts."""
+        try:
+            return any(self.is_sound(frame, context) for context in contexts)
+        except ValueError:
+            return False
 
     def _unframed(self, frame: bytes) -> bytes:
         try:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
 
-from uav_tracking.config.links import MAX_FRAME, Address
+from uav_tracking.config.links import MAVLINK_OVERHEAD, MAX_FRAME, Address
 from uav_tracking.errors import InputError
 
 POLL = 0.1
@@ -35,6 +35,7 @@ class Arrival(NamedTuple):
     time: float  # On the clock `now`.
     source: str  # The link, and as much as it tells of who sent the frame.
     frame: bytes
+    overhead: int  # The bytes that the link added to it.
 
 
 def now() -> float:
@@ -237,7 +238,7 @@ class Inlet(contextlib.ExitStack):
             source, data = port.read() or ("", b"")
             frames, rest = _split((b"" if port.is_down else rest) + data + end)
             for frame in frames:
-                self._put(source, frame)
+                self._put(source, frame, 0)
 
     def _read_mavlink(self, port: Port) -> None:
         mavlink = _mavlink()
@@ -249,7 +250,7 @@ class Inlet(contextlib.ExitStack):
             unwrapper = unwrapper_of(source)
             self.mavlink_bytes += len(data)
             for system, frame in unwrapper.frames(data):
-                self._put(f"{source} system {system}", frame)
+                self._put(f"{source} system {system}", frame, MAVLINK_OVERHEAD)
             # ArduPilot and PX4 forward only to a port on which they have heard somebody.
             if unwrapper.has_heartbeat:
                 greeted = {peer: at for peer, at in greeted.items() if now() < at + GREETING_PERIOD}
@@ -258,8 +259,8 @@ class Inlet(contextlib.ExitStack):
                     port.answer(greeter.wrap(b""))
                 unwrapper.has_heartbeat = False
 
-    def _put(self, source: str, frame: bytes) -> None:
-        self._arrivals.append(Arrival(now(), source, frame))
+    def _put(self, source: str, frame: bytes, overhead: int) -> None:
+        self._arrivals.append(Arrival(now(), source, frame, overhead))
         self._news.set()
 
 

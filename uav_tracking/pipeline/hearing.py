@@ -84,9 +84,15 @@ class Hearing:
         """Of the present flight's senders."""
         self.warnings: dict[str, str] = {}
         """By topic: what has been wrong in the present flight."""
+        self._end: Callable[[], None] = lambda: None
 
-    def begin_flight(self) -> None:
-        self.flight += 1
+    def is_idle(self, now: float) -> bool:
+        return all(meter.is_silent(now) for meter in self.meters.values())
+
+    def begin_flight(self, end: Callable[[], None]) -> None:
+        """`end` will be called when the next one begins."""
+        self._end()
+        self.flight, self._end = self.flight + 1, end
         if self.flight > 1:
             self.meters, self.warnings = {}, {}
             self.say(f"a new flight has begun: flight {self.flight}")
@@ -96,6 +102,13 @@ class Hearing:
         if topic not in self.warnings:
             self.warnings[topic] = text
             self.say(text)
+
+    def warn_of_other_kind(self) -> None:
+        self.warn(
+            "kinds",
+            "both a swarm and drones with radios of their own are sending, and only those that "
+            "came first are followed: give the others another ground station",
+        )
 
     def meter(self, sender: int, name: str, period: float, now: float) -> Meter:
         meter = self.meters.setdefault(sender, Meter(name, period, now, now))

@@ -50,9 +50,9 @@ class Swarms:
         self._accepted: collections.OrderedDict[int, None] = collections.OrderedDict()  # Hashes.
         self._epochs: dict[int, int] = {}  # The latest of each leader.
         self._start = 0.0  # By the epochs, the latest flight did not begin before this.
-        self.end_flight()
+        self._end_flight()
 
-    def end_flight(self) -> None:
+    def _end_flight(self) -> None:
         self._shown, self._taken, self._step = {}, set[int](), -1
         self._uplinks: list[Uplink] = []
 
@@ -78,7 +78,8 @@ class Swarms:
         if fits:
             run = min(fits, key=lambda run: self._distance(run, placed[run], receipt))
             heard.packet = placed[run]
-            return self._take(run, heard)
+            self._take(run, heard)
+            return True
         for run, own in placed.items():  # A second link may bring the same packets.
             if heard.is_copy and own.step in run.receiver.peers[own.leader].steps:
                 sources = run.leaders[own.leader].sources
@@ -88,7 +89,7 @@ class Swarms:
         elif self._is_fresh(heard):
             run = Run(self._settings, self._framing, Mark(packet.step, receipt.time))
             if not self._hearing.flight:
-                self._hearing.begin_flight()
+                self._hearing.begin_flight(self._end_flight)
                 self._show(run)
             else:
                 if len(self._trials) >= MAX_RUNS:
@@ -103,11 +104,10 @@ class Swarms:
         if not packet.sync:
             self._unplaced.append(_Heard(frame, packet, receipt, False, "damaged"))
 
-    def steps(self, now: float, may_begin: bool) -> Iterator[Step]:
-        """`may_begin` is whether a new flight may take the place of the present one."""
+    def steps(self, now: float) -> Iterator[Step]:
         yield from self._steps(now)
         for trial in list(self._trials):
-            if self._judge(trial, now, may_begin):
+            if self._judge(trial, now):
                 del self._trials[trial]
                 yield from self._steps(now)
             elif trial.is_silent(now - 2 * SILENCE):
@@ -157,7 +157,7 @@ class Swarms:
         newest = leader.newest if leader else run.newest
         return run in self._trials, is_stranger, abs(packet.step - packet.quiet - 1 - newest.step)
 
-    def _take(self, run: Run, heard: _Heard) -> bool:
+    def _take(self, run: Run, heard: _Heard) -> None:
         """Add a placed packet to a run, with those of its leader that had lacked their step."""
         packet, now = heard.packet, heard.receipt.time
         was_lost = packet.sync and run.receiver.has_lost(packet)
@@ -170,7 +170,6 @@ class Swarms:
                 if earlier and held.receipt.time > oldest:
                     held.packet = earlier
                     self._add(run, held)
-        return True
 
     def _add(self, run: Run, heard: _Heard) -> None:
         packet, receipt, hearing = heard.packet, heard.receipt, self._hearing
@@ -205,7 +204,7 @@ class Swarms:
             shown.ids.restart = packet.step
         return None
 
-    def _judge(self, trial: Run, now: float, may_begin: bool) -> bool:
+    def _judge(self, trial: Run, now: float) -> bool:
         """Give a run on trial its place, if that is clear by now."""
         frames, began = self._trials[trial], trial.first.time
         recent = [frames[-i].is_copy for i in range(1, min(len(frames), 2 * CYCLE) + 1)]
@@ -219,17 +218,18 @@ class Swarms:
         run = next((run for run in self._shown if self._goes_on_in(run, trial, now)), None)
         epoch = max(peer.epoch for peer in trial.receiver.peers)
         is_later = not self._units.signed or epoch > max(self._epochs.values(), default=0)
-        if not run and is_later and may_begin and all(run.is_silent(now) for run in self._shown):
-            self.end_flight()
-            self._hearing.begin_flight()
+        if not self._shown and not self._hearing.is_idle(now):
+            self._hearing.warn_of_other_kind()
+        elif not run and is_later and all(run.is_silent(now) for run in self._shown):
+            self._hearing.begin_flight(self._end_flight)
             run = self._show(Run(self._settings, self._framing, trial.first))
         elif not run and is_later and rivals and len(self._shown) < MAX_RUNS:
             shift = self._step - trial.newest.step
             run = self._show(Run(self._settings, self._framing, trial.first), shift)
             self._name_twins(trial, rivals)
-        for heard in frames if run else ():
-            assert run
-            self._add(run, heard)
+        if run:
+            for heard in frames:
+                self._add(run, heard)
         return bool(run)
 
     def _goes_on_in(self, run: Run, trial: Run, now: float) -> bool:
