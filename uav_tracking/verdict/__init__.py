@@ -13,7 +13,7 @@ from uav_tracking.models.measurements import BEARING, EAST, ELEVATION, NORTH, RA
 from uav_tracking.tracking.audit.evidence import Audit, Sums
 from uav_tracking.tracking.audit.faults import LENGTH, TURN, Correction
 from uav_tracking.tracking.audit.registration import FINEST
-from uav_tracking.verdict.causes import causes
+from uav_tracking.verdict.causes import input_faults
 from uav_tracking.verdict.findings import LEAST, of_sensors
 from uav_tracking.verdict.findings import Finding as Finding
 from uav_tracking.verdict.remedies import remedy
@@ -72,7 +72,7 @@ def judge(
     """
     if not audit.steps:
         return Verdict((Finding("nothing", "Nothing was detected.", False),))
-    found = causes(audit, config, sensors, doubts)
+    found = input_faults(audit, config, sensors, doubts)
     found += _absurd_noise(audit.sums, config, sensors)
     if not final and audit.steps < 2 * LEAST:
         found.append(Finding("few", "It is too early to judge the tracks.", False))

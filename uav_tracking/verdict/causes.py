@@ -18,7 +18,7 @@ _OTHER_ANGLES = {
 }
 
 
-def causes(
+def input_faults(
     audit: Audit, config: Config, sensors: Sequence[str], doubts: Sequence[str]
 ) -> list[Finding]:
     """A wrong convention comes first, as it makes sensors disagree and fits doubtful."""

@@ -18,9 +18,11 @@ from uav_tracking.tracking.audit.faults import (
     INDEPENDENT,
     LEAST_SCANS,
     LEAST_SHARE,
+    LENGTH,
     LIFT,
     PAN,
     PLANE,
+    SCALE,
     SCALES,
     TERM_COST,
     TILT,
@@ -43,6 +45,8 @@ MOUNTING = 0.003
 """In rad: no mount or lens is known much better, so this adds to the noise that an offset beats."""
 NEAR = 0.1
 """In rad: past this, an unnamed detection and a track may well be of two targets."""
+RIVAL = 0.5
+"""A sensor with this share of the greatest evidence may be the one that is off."""
 LEAST_SPAN = 0.2
 """The least that unrelated detections are taken to be strewn over: in rad, and of their range."""
 _TERMS = PLANE + 1
@@ -59,10 +63,26 @@ class _Fit(NamedTuple):
         return float(np.log1p(self.odds).sum())
 
 
+def blamed(found: Sequence[Disagreement], sensors: int) -> Disagreement | None:
+    """A sensor that is off makes others look off too, so this is the simplest of the likely faults.
+
+    Among few `sensors` no majority tells which is off, so a rival as simple is named too.
+    """
+    if not any(each.harmful for each in found):
+        return None
+    least = RIVAL * max(each.evidence for each in found)
+    likely = [(len(each.corrections[0].terms), each) for each in found if each.evidence >= least]
+    (terms, first), *others = sorted(likely, key=lambda each: (each[0], -each[1].evidence))
+    rivals = [each.corrections[0] for count, each in others if count == terms and sensors <= 3]
+    return first._replace(corrections=sorted(first.corrections + rivals[:1]))
+
+
 def misalignment(sensor: int, seen: References) -> Disagreement | None:
     """What is wrong with the sensor: all along, or else plainly so of late."""
     lately = seen[seen.step >= np.quantile(seen.step, 0.7)]
-    return _aligned(sensor, seen, HARMFUL) or _aligned(sensor, lately, 2 * HARMFUL)
+    if (always := _aligned(sensor, seen, HARMFUL)) and always.harmful:
+        return always
+    return late if (late := _aligned(sensor, lately, 2 * HARMFUL)) and late.harmful else always
 
 
 def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | None:
@@ -73,7 +93,7 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     starts = np.zeros(_TERMS), problem.best_guess()
     free = sorted({term for fault in problem.faults for term in fault} - {LIFT, PAN})
     loose = max((problem.refined(each, free) for each in starts), key=lambda fit: fit.score)
-    if problem.harm(loose) < harmful:
+    if problem.harm(loose) < harmful / 2:
         return None
     fault, terms = problem.simplest(loose)
     fit = problem.refined(terms, fault, loose.scale)
@@ -81,14 +101,17 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     if len(np.unique(seen.step[matched])) < LEAST_SCANS or matched.mean() < LEAST_SHARE:
         return None
     gain = (fit.score - as_it_is.score) / matched.sum()
-    if problem.harm(fit) < harmful or gain * min(matched.sum(), INDEPENDENT) < 2 * TERM_COST:
-        return None
-    angle = np.linalg.norm(problem.change(fit)[matched, 1:], axis=1)
-    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit):
+    if gain * min(matched.sum(), INDEPENDENT) < 2 * TERM_COST:
         return None
     reach = np.linalg.norm(seen.place[matched, fit.best[matched]] - seen.origin[matched], axis=1)
+    change = problem.change(fit)[matched]
+    angle = np.hypot(change[:, 0] / reach, np.hypot(*change[:, 1:].T))
+    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit):
+        return None
     correction = Correction(sensor, {term: float(fit.terms[term]) for term in fault})
-    return Disagreement([correction], float(np.median(angle * reach)), gain)
+    return Disagreement(
+        [correction], float(np.median(angle * reach)), gain, problem.harm(fit) >= harmful
+    )
 
 
 class _Problem:
@@ -105,6 +128,8 @@ class _Problem:
             unlikely = {LIFT} if np.isfinite(seen.view).any() else set()
             unlikely |= set() if seen.slope.any() else {PLANE}
             self.faults = [fault for fault in FAULTS if not unlikely & set(fault)]
+        if seen.has[:, 0].any():
+            self.faults = [*self.faults, (LENGTH,), (SCALE,)]
         self._weight = np.linalg.inv(seen.covariance)
         offsets = np.column_stack((seen.reading[:, 0], wrap(bearing - usual[0]), elevation))
         least = LEAST_SPAN * np.array((seen.reading[:, 0].max(), 1, 1))
@@ -187,8 +212,9 @@ class _Problem:
         ray = seen.place[pick] + terms[PLANE] * seen.slope[pick]
         ray = ray - seen.origin[rows, None] - terms[[X, Y, Z]]
         ahead, left, up = np.moveaxis(ray @ sight.swapaxes(1, 2), 2, 0)
+        ranges = seen.reading[rows, :1] * np.exp(terms[SCALE]) + terms[LENGTH]
         errors = (
-            np.sqrt(ahead**2 + left**2 + up**2) - seen.reading[rows, :1],
+            np.sqrt(ahead**2 + left**2 + up**2) - ranges,
             np.arctan2(left, ahead),
             np.arctan2(up, np.hypot(ahead, left)) - terms[LIFT],
         )

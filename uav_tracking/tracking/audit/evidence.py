@@ -18,7 +18,7 @@ from uav_tracking.models.measurements import (
     opens_detection,
 )
 from uav_tracking.models.places import HORIZON as SKYLINE
-from uav_tracking.tracking.audit.alignment import misalignment
+from uav_tracking.tracking.audit.alignment import blamed, misalignment
 from uav_tracking.tracking.audit.faults import LEAST_SCANS, Disagreement
 from uav_tracking.tracking.audit.references import References
 from uav_tracking.tracking.audit.registration import disagreements, examine, is_mirrored
@@ -32,8 +32,6 @@ STRIDE, MANY_ROWS, FIRST_ROWS = 7, 1000, 100
 MANY_ROWS. Until FIRST_ROWS have been checked, all are."""
 FAR = 4.0
 """A reading this many deviations from its forecast is an outlier."""
-RIVAL = 0.9
-"""A sensor with this share of the first one's evidence may as well be the one that is off."""
 USUAL = 0.5298
 """The geometric mean of |z| for a standard normal z: exp(−(γ + ln 2)/2)."""
 
@@ -187,20 +185,15 @@ class Audit:
         return any(each.mirrored for each in self._examined.values())
 
     def _blamed(self) -> list[Disagreement]:
-        """Places decide for sensors that give ranges. A camera's places blur a tilt with a move, so
-        for it they count only where its lines of sight show nothing."""
+        """Places decide for sensors that give ranges and no elevation. For the rest they blur a
+        tilt with a move, and count only where the lines of sight show nothing."""
         suspects = ((i, self._pairs(i), each.placed) for i, each in self._examined.items())
         placed = disagreements({i: (pairs, one) for i, pairs, one in suspects if pairs and one})
         sighted = [each.sighted for each in self._examined.values() if each.sighted]
-        ranged = self.sums.heard[:, RANGE] > 0
-        if not sighted or any(all(ranged[c.sensor] for c in one.corrections) for one in placed):
+        ranged = (self.sums.heard[:, RANGE] > 0) & (self.sums.heard[:, ELEVATION] == 0)
+        if any(all(ranged[each.sensor] for each in one.corrections) for one in placed):
             return placed
-        first, *others = sorted(sighted, key=lambda one: -one.evidence)
-        # A sensor that is off makes the others look off too. Among few, no majority tells which.
-        rivals = [one for one in others if one.evidence > RIVAL * first.evidence]
-        if rivals and len(self._examined) <= 3:
-            return [first._replace(corrections=sorted(first.corrections + rivals[0].corrections))]
-        return [first]
+        return [worst] if (worst := blamed(sighted, len(self._examined))) else placed
 
     def _pairs(self, sensor: int) -> Counterparts | None:
         samples = self.sampler.samples[sensor] if self.sampler else ()
