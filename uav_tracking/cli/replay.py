@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from uav_tracking.bags.recording import looks_like_bag
 from uav_tracking.cli.analyze import add_namespace_option, chosen_namespace, warn_if_partial
@@ -22,6 +23,9 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.progress import StatusLine
 from uav_tracking.results import Row, require_unused
+
+if TYPE_CHECKING:
+    from uav_tracking.studies.replay import Replay
 
 MAX_SHOWN = 20
 """The most sensors that are printed: those refused most often. sensors.csv has them all."""
@@ -45,18 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
         require_unused(arguments.out)
     if arguments.truth:
         arguments.overrides["truth"] = arguments.truth
-    path, layers = Path(arguments.source).expanduser(), given_values(arguments)
-    from uav_tracking.studies.replay import Replay
-
-    replay = Replay(
-        path,
-        layers,
-        arguments.policies,
-        chosen_namespace(arguments),
-        progress=StatusLine(),
-        remaps=_remaps(arguments.ros_words),
-        tracking=StatusLine(delay=2),
-    )
+    replay = replay_of(arguments, arguments.policies)
+    path, layers = replay.path, replay.layers
     out = arguments.out
     recorded = looks_like_bag(path) and not any(layer.get("sensors") for layer in layers)
     if not (out or arguments.json or recorded) and os.access(".", os.W_OK):
@@ -77,10 +71,24 @@ def run(arguments: argparse.Namespace) -> None:
     show_verdict(report)
 
 
+def replay_of(arguments: argparse.Namespace, policies: str | None = None) -> "Replay":
+    from uav_tracking.studies.replay import Replay
+
+    return Replay(
+        Path(arguments.source).expanduser(),
+        given_values(arguments),
+        policies,
+        chosen_namespace(arguments),
+        progress=StatusLine(),
+        remaps=_remaps(arguments.ros_words),
+        tracking=StatusLine(delay=2),
+    )
+
+
 def _remaps(words: list[str]) -> dict[str, str]:
     rules = [word.partition(":=") for word in words[1::2]]
     if len(words) % 2 or set(words[::2]) - {"-r", "--remap"} or not all(map(all, rules)):
-        raise InputError("replay starts no node, so of --ros-args it takes only -r FROM:=TO")
+        raise InputError("this starts no node, so of --ros-args it takes only -r FROM:=TO")
     return {old: new for old, _, new in rules}
 
 

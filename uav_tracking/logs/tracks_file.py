@@ -16,7 +16,7 @@ from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Tracks
 
 STATE = ("x", "y", "velocity_x", "velocity_y", "covariance_xx", "covariance_xy", "covariance_yy")
-_TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", "z", "velocity_z", "class")
+TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", "z", "velocity_z", "class")
 _TEXT = ("policy", "track", "class")
 
 
@@ -103,7 +103,7 @@ class TracksFile(contextlib.ExitStack):
         columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
         columns["policy"] = [policy] * len(rows)
         if columns.keys() - self._titles:
-            titles = [name for name in _TITLES if name in columns or name in self._titles]
+            titles = [name for name in TITLES if name in columns or name in self._titles]
             if self._file.rewrite(self._widened(titles)):
                 self._titles = titles
         for name in columns.keys() & _TEXT:

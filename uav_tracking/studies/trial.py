@@ -54,6 +54,7 @@ class Trial(Outputs):
         self.audit = audit_of(self.config, of_bag=bool(info.format))
         self._used_audit = None if sinks is None else self.audit
         self._swarm: Swarm | None = None
+        self.source: Source | None = None
 
     def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
         # A leader knows the tracks a step late, and under a link_rate not what was lost.
@@ -108,7 +109,10 @@ def run_trials(
             lapse, last = scans.step - last, scans.step
             yield StepInput(dataclasses.replace(scans, lapse=lapse) if lapse > 1 else scans, truth)
 
-    return run_steps(info, steps(), variants, policies, sinks, progress, total)
+    trials = run_steps(info, steps(), variants, policies, sinks, progress, total)
+    for trial in trials:
+        trial.source = source
+    return trials
 
 
 def _label(variant: Config | None, variants: Sequence[Config | None]) -> str:

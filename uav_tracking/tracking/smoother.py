@@ -64,6 +64,28 @@ def motion_prior(
     return PathPrior(transition, precision, dimensions * of_each_axis)
 
 
+def curving_prior(
+    gap: np.ndarray, jerk: np.ndarray, span: np.ndarray, jitter: np.ndarray, dimensions: int
+) -> PathPrior:
+    """For states that end with an acceleration, which drifts by white jerk of this density.
+
+    With i and j counting down from 2 at the position, Qᵢⱼ = jerk·Δtⁱ⁺ʲ⁺¹ / ((i + j + 1)·i!·j!).
+    A path begins anywhere, with the velocity and acceleration that its `span` in s would build up.
+    """
+    first, order, factorial = np.isinf(gap), np.array((2, 1, 0)), np.array((2, 1, 1))
+    lapse, power = np.where(first, span, gap)[:, None, None], order + order[:, None] + 1
+    noise = jerk[:, None, None] * lapse**power / (power * factorial * factorial[:, None])
+    noise[:, 0, 0] += jitter**2
+    noise[first] *= np.eye(3)
+    noise[first, 0, 0] = 1
+    precision = np.linalg.inv(noise)
+    precision[first, 0, 0] = 0
+    transition = np.eye(3) + np.eye(3, k=1) * lapse + np.eye(3, k=2) * lapse**2 / 2
+    transition[first] = 0
+    each_axis = (np.kron(each, np.eye(dimensions)) for each in (transition, precision))
+    return PathPrior(*each_axis, -dimensions * np.linalg.slogdet(noise)[1])
+
+
 def fading(variance: np.ndarray | float, memory: float) -> Mode:
     """The mode whose velocity has this `variance` on each axis, and lasts for `memory` s."""
     return Mode(2 * variance / memory, memory)

@@ -1,0 +1,1 @@
+"""The report after a flight: what was found, where and when, from every detection."""

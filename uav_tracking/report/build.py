@@ -1,0 +1,90 @@
+"""Make a report, from its input to its files."""
+
+import collections
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from uav_tracking.errors import InputError
+from uav_tracking.progress import Progress
+from uav_tracking.report import tables
+from uav_tracking.report.inputs import Input, read_replay
+from uav_tracking.report.objects import Objects, find_objects
+from uav_tracking.report.page import page
+from uav_tracking.report.scores import read_truths, scores, usual_cutoff
+from uav_tracking.results import Row, make_folder, to_json, write_text
+from uav_tracking.studies.replay import Replay
+
+
+def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progress) -> Row:
+    """Write the files for the input of `replay`, and return what summary.json holds."""
+    if truth and not truth.is_file():
+        raise InputError(f"{truth}: there is no such file")
+    given = read_replay(replay, truth)
+    if truth and not given.log:
+        for flight in given.flights:
+            flight.truths = read_truths(truth, flight)
+    if truth and not any(flight.truths for flight in given.flights):
+        raise InputError(f"{truth}: none of its times is within those of {replay.path}")
+    try:
+        found = [find_objects(flight, progress) for flight in given.flights]
+        progress("scoring" if truth else "writing")
+        listed = tables.numbered([tables.object_table(each) for each in found])
+        own_cutoff = not truth or any("gospa_cutoff" in layer for layer in replay.layers)
+        report = given.summary | {
+            "results": _scores(found, own_cutoff),
+            "sensors": _sensors(found, given),
+            "links": given.links,
+            "objects": [row for table in listed for row in tables.rows_of(table)],
+        }
+        progress("writing")
+        make_folder(out)
+        tables.write_csv(out / "objects.csv", listed)
+        smoothed = tables.numbered([tables.smoothed_table(each) for each in found])
+        tables.write_csv(out / "smoothed.csv", smoothed)
+        assigned = tables.numbered([tables.assignment_table(each, given.log) for each in found])
+        tables.write_csv(out / "assignments.csv", assigned)
+        tables.write_geojson(out, found, listed)
+        write_text(out / "report.html", page(replay.path.resolve().name, report, found, listed))
+        write_text(out / "summary.json", (to_json(report), "\n"))
+    finally:
+        progress("")
+    return report
+
+
+def _scores(flights: Sequence[Objects], own_cutoff: bool) -> list[Row]:
+    return [
+        ({"flight": number} if len(flights) > 1 else {}) | row
+        for number, objects in enumerate(flights, 1)
+        if (flight := objects.flight).truths
+        for row in scores(objects, flight.truths, None if own_cutoff else usual_cutoff(flight))
+    ]
+
+
+def _sensors(flights: Sequence[Objects], given: Input) -> list[Row]:
+    """What each sensor detected, and where it was audited how well that agrees with the tracks."""
+    heard, used = collections.Counter[str](), collections.Counter[str]()
+    silences: dict[str, float] = {}
+    for objects in flights:
+        names = objects.flight.sensor_names
+        heard.update(names)
+        used.update(
+            names[np.concatenate([np.zeros(0, int), *(p.detections for p in objects.paths)])]
+        )
+        for name, silence in objects.flight.silences().items():
+            silences[name] = max(silences.get(name, 0), silence)
+    audited = {
+        row["sensor"]: {"longest_silence": silences[row["sensor"]]}
+        | {name: value for name, value in row.items() if name.endswith(("_nis", "_mean"))}
+        for row in given.summary.get("sensors", ())
+    }
+    return [
+        {
+            "sensor": name,
+            "detections": heard[name],
+            "in_objects": used[name],
+            **audited.get(name, {}),
+        }
+        for name in dict.fromkeys((*audited, *heard))
+    ]
