@@ -105,6 +105,29 @@ def true_steps(
             yield Truth(step, ids, position, unseen, config.cutoff, velocity if moving else None)
 
 
+def with_absences(paths: TruePaths) -> TruePaths:
+    """Where a truth lists who is there frame by frame, a target with no row in a frame is absent.
+
+    It does so if most rows share their time, and a target first appears or last leaves midway.
+    """
+    frames, counts = np.unique(
+        np.concatenate([p[:, 0] for p in paths.values()]), return_counts=True
+    )
+    spans = [path[[0, -1], 0] for path in paths.values() if len(path) > 1]
+    midway = any(first > frames[1] or last < frames[-2] for first, last in spans if len(frames) > 1)
+    if not midway or np.median(counts) < 2:
+        return paths
+    marked = {}
+    for name, path in paths.items():
+        at = frames.searchsorted(path[:, 0])
+        before = np.flatnonzero(np.diff(at) > 1)
+        before = before if 2 * len(before) < len(path) - 1 else before[:0]
+        gaps = np.full((len(before), path.shape[1]), np.nan)
+        gaps[:, 0] = frames[at[before] + 1]
+        marked[name] = np.insert(path, before + 1, gaps, axis=0).repeat(1 + (len(path) == 1), 0)
+    return marked
+
+
 def refuse_past_limits(
     source: str, sensors: int = 0, targets: int = 0, steps: int = 0, rows_at_once: int = 0
 ) -> None:

@@ -14,7 +14,13 @@ from uav_tracking.logs.calibration import require_known_sensors
 from uav_tracking.logs.detection_log import read_detections, read_paths, read_truth
 from uav_tracking.logs.gaps import steps_run, steps_to_run
 from uav_tracking.logs.merging import merged
-from uav_tracking.logs.paths import PathSource, TruePaths, refuse_past_limits, true_steps
+from uav_tracking.logs.paths import (
+    PathSource,
+    TruePaths,
+    refuse_past_limits,
+    true_steps,
+    with_absences,
+)
 from uav_tracking.logs.readings import logged_places, to_measurements
 from uav_tracking.logs.rows import (
     NOT_NAMED,
@@ -175,7 +181,7 @@ def open_truth(config: Config, log: DetectionLog) -> TruePaths:
     moving = [path for path in shared if len(path) > 1]
     if moving and not any(path[0, 0] <= last and path[-1, 0] >= first for path in moving):
         raise InputError(f"{config.truth}: its times do not overlap those of {config.detections}")
-    return paths
+    return paths if log.targets else with_absences(paths)
 
 
 def _bounds(rows: np.ndarray, config: Config) -> Bounds:
