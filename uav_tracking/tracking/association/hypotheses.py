@@ -88,6 +88,11 @@ class Hypotheses(TrackTable):
         tracks.fuse_rates(np.arange(count), found, np.ones(count))
         return tracks
 
+    @property
+    def on_place(self) -> np.ndarray:
+        """Whether it began on a place alone, with no range rate, and not where rays cross."""
+        return (self.baseline == 0) & ~self.doppler
+
     def estimates(self) -> Estimates:
         return Estimates.merging(self.track, self.hit, likeliest(self.state))
 

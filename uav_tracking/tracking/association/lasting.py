@@ -58,12 +58,13 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
     genuine, usual, bar = tracks.genuine, tracks.usual, np.zeros(len(tracks.hit))
     if not (open_ := (genuine < np.inf)).any():
         return tracks.confirmed.copy()
-    is_plain = (tracks.baseline == 0) & ~tracks.doppler
     if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
         coarseness = usual / (2 * np.median(usual[settled]))
-        bar = priors.COARSE * np.log(np.maximum(coarseness, 1)) * (is_plain & ~tracks.reported)
+        bar = (
+            priors.COARSE * np.log(np.maximum(coarseness, 1)) * (tracks.on_place & ~tracks.reported)
+        )
     moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
-    moved &= is_plain & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
+    moved &= tracks.on_place & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
     genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
     own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray & ~found.has_rate]
     baseline = own.origin - tracks.viewpoint[own.owner]

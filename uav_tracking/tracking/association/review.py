@@ -35,8 +35,14 @@ def note_sightings(
 
 
 def confirm(tracks: Hypotheses) -> np.ndarray:
-    """Returns the rows that are newly confirmed."""
-    sure = (tracks.odds > logit(priors.CONFIRM)) | (tracks.name != UNNAMED) & (tracks.odds > GONE)
+    """Returns the rows that are newly confirmed.
+
+    The ground and ghosts must stay tentative, or they could take the id of a lost target.
+    """
+    sure = (tracks.odds > logit(priors.CONFIRM)) & (
+        tracks.on_place | (tracks.genuine > logit(priors.CONFIRM))
+    )
+    sure |= (tracks.name != UNNAMED) & (tracks.odds > GONE)
     new = (tracks.hit & ~tracks.confirmed & sure).nonzero()[0]
     tracks.confirmed[new], tracks.least_odds[new] = True, logit(priors.DELETE)
     tracks.odds[new] = np.maximum(tracks.odds[new], logit(priors.CONFIRM))
@@ -64,8 +70,8 @@ def merge_alternating(
     jump = ((estimates.mean[first] - estimates.mean[second]) ** 2).sum(axis=1)
     tracks.roughness[first] *= 1 + jump / tracks.usual[first]
     tracks.usual[first] += jump
-    is_plain = (tracks.baseline[first] == 0) & ~tracks.doppler[first]
-    tracks.genuine[first[is_plain]], tracks.visible[first], tracks.record[first] = np.inf, 1, _ALL
+    tracks.genuine[first[tracks.on_place[first]]] = np.inf
+    tracks.visible[first], tracks.record[first] = 1, _ALL
     tracks.odds[first] = np.maximum(tracks.odds[first], tracks.odds[second])
     tracks.odds[second] = GONE
     heirs.append((second, first))
