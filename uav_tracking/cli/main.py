@@ -24,6 +24,7 @@ VERBS = {
     "compare": "compare policies by Monte Carlo simulation",
     "replay": "try policies on the measurements of a log or a bag",
     "analyze": "make tables and plots of a bag",
+    "report": "make a page and tables of what a flight found",
     "phase-retrieval": "run the phase retrieval study",
     "theory": "check greedy and the weak-submodularity bounds by exhaustive search",
     "benchmark": "measure speed and memory against their targets",

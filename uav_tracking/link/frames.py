@@ -42,6 +42,7 @@ class Framing:
 
     def __init__(self, key: bytes | None, carrier: Carrier | None = None) -> None:
         self._key, self._check_size = key, 6 if key else 2
+        self.is_signed = bool(key)
         most, self._overhead = carrier or Carrier()
         self.largest = most + self._overhead
         """The greatest size that the link takes."""

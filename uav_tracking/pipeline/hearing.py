@@ -45,13 +45,13 @@ class Meter:
         default_factory=collections.deque
     )
 
-    def add(self, receipt: Receipt, skipped: int) -> None:
-        """`skipped` packets are missing just before this one. It is −1 if this one fills a gap."""
+    def add(self, receipt: Receipt, skipped: int, is_newest: bool) -> None:
+        """`skipped` packets have gone missing since the last. It is −1 if this one fills a gap."""
         self.packets, self.lost = self.packets + 1, max(self.lost + skipped, 0)
         self._recent.append((receipt.time, receipt.size, skipped))
         while self._recent[0][0] <= receipt.time - self._window:
             self._recent.popleft()
-        if skipped >= 0:  # An old packet does not show that its sender is still there.
+        if is_newest:  # An old packet does not show that its sender is still there.
             self.longest_silence = max(self.longest_silence, receipt.time - self.heard)
             self.heard = max(self.heard, receipt.time)
 

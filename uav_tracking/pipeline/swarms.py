@@ -190,7 +190,7 @@ class Swarms:
         sender = shown.number * self._settings.num_leaders + packet.leader
         skipped = max(packet.step - packet.quiet - 1 - newest, 0) if leader else 0
         meter = hearing.meter(sender, name, self._settings.step_period, receipt.time)
-        meter.add(receipt, skipped if packet.step > newest else -1)
+        meter.add(receipt, skipped if packet.step > newest else -1, packet.step > newest)
         if packet.sync:
             self._epochs[packet.leader] = max(self._epochs.get(packet.leader, 0), peer.epoch)
             self._start = max(self._start, peer.epoch - packet.step * self._settings.step_period)

@@ -24,10 +24,10 @@ class Witness(Framing):
 
     def __init__(self, key: bytes | None) -> None:
         super().__init__(key)
-        self._notes, self._is_signed = dict[str, None](), bool(key)
+        self._notes: dict[str, None] = {}
 
     def is_sound(self, frame: bytes, context: tuple[int, ...]) -> bool:
-        if (sound := super().is_sound(frame, context)) and self._is_signed:
+        if (sound := super().is_sound(frame, context)) and self.is_signed:
             self._notes[_token(frame, context)] = None
         return sound
 
