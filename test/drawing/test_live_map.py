@@ -5,7 +5,10 @@ import contextlib
 import gzip
 import json
 import math
+import shutil
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pyproj
@@ -14,13 +17,15 @@ from map_tools import HEARD, ORIGIN, HandMap, ask, feed_when, layer, png, write_
 
 from uav_tracking.cli.common import add_map_options, open_map
 from uav_tracking.config.parameters import make_config
+from uav_tracking.config.settings import LiveSettings
 from uav_tracking.drawing.live_map.links import Link, Links
 from uav_tracking.drawing.live_map.server import MAX_CONNECTIONS
 from uav_tracking.errors import InputError
-from uav_tracking.scoring.metrics import LinkHealth
+from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.scoring.metrics import LinkHealth, Outcome
 from uav_tracking.simulation.offline import Swarm, steps_of
-from uav_tracking.simulation.source import Simulation
-from uav_tracking.tracking.tracks import LastSeen, Searched
+from uav_tracking.simulation.source import Simulation, outside_run
+from uav_tracking.tracking.tracks import Estimates, LastSeen, Searched, Tracks, Uplink
 
 SEEN = LastSeen(np.array([9]), np.array([(-30.0, 0.0)]), np.array([20]))
 GRID = Searched((-50.0, -50.0), 50.0, np.array([[0.95, 0.6], [0.0, 0.95]]))
@@ -112,10 +117,25 @@ def test_a_swarms_links_show_the_losses_that_the_control_unit_has():
     for scans, truth in steps_of(source):
         outcome = swarm.step(scans, truth)
         sent.append([each.packet_size for each in outcome.uplinks])
-        latest = links.add(source.run_info, outcome, truth.step)
+        latest = links.add(source.run_info, outcome, truth.step).radios
     assert [link.rate for link in latest] == pytest.approx(8 * np.sum(sent, axis=0) / 4)
     lost = np.dot([link.loss for link in latest], np.count_nonzero(sent, axis=0))
     assert lost == pytest.approx(swarm._channel.lost) and lost > 10
+
+
+def test_a_swarm_whose_outside_sensors_fall_silent_is_not_live():
+    run_info, links = outside_run(make_config({"sensors": "front,rear"})), Links()
+    nothing, overdue = Estimates.unstarted(0), {}
+    for now in range(30):
+        uplinks = [Uplink(now, i, np.empty(0, MEASUREMENT), LiveSettings(), 0, 0) for i in (0, 1)]
+        poses = {sensor: (0, 0) for sensor, end in enumerate((20, 10)) if now < end}
+        outcome = Outcome(Tracks(now, nothing, nothing, (0, 1)), None, uplinks, poses=poses)
+        health = links.add(run_info, outcome, now)
+        names = [link.name for link in health.listed(now) if link.is_stale(now)]
+        overdue[now] = names, health.is_stale(now), health.heard
+    assert [overdue[now] for now in (9, 19, 29)] == [
+        *(([], False, 9), (["rear"], False, 19), (["front", "rear"], True, 19))
+    ]
 
 
 def test_it_is_read_only_serves_only_its_own_files_and_refuses_a_foreign_host():
@@ -158,6 +178,26 @@ def test_it_listens_on_loopback_and_a_port_in_use_is_one_line(capsys):
         assert (host, capsys.readouterr().err) == ("127.0.0.1", f"map: http://127.0.0.1:{port}/\n")
         with pytest.raises(InputError, match=f"port {port} is in use"), opened("--map", str(port)):
             pass
+
+
+def test_on_every_address_it_says_who_can_see_it():
+    """In a network of its own, so that nobody can."""
+    if not shutil.which("ip") or subprocess.run(["unshare", "--net", "true"]).returncode:
+        pytest.skip("a network namespace needs root and iproute2")
+    script = """
+import argparse, http.client
+from uav_tracking.cli.common import open_map
+with open_map(argparse.Namespace(map=("0.0.0.0", 8080), tiles=None)):
+    for host in ("10.1.2.3:8080", "10.1.2.4:8080", "map.example"):
+        browser = http.client.HTTPConnection("10.1.2.3", 8080)
+        browser.request("GET", "/", headers={"Host": host})
+        print(browser.getresponse().status)
+"""
+    setup = 'ip address add 10.1.2.3/32 dev lo && ip link set lo up && exec "$@"'
+    command = ["unshare", "--net", "sh", "-c", setup, "sh", sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    assert done.stdout.split() == ["200", "403", "403"]
+    assert "anyone who can reach" in done.stderr and "0.0.0.0" not in done.stderr
 
 
 def test_an_mbtiles_file_is_served_with_its_rows_turned(tmp_path):

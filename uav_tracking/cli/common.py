@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import itertools
 import shlex
-import socket
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -89,13 +88,10 @@ def open_map(arguments: argparse.Namespace) -> Iterator["LiveMap | None"]:
     from uav_tracking.drawing.live_map.live import LiveMap
 
     with LiveMap(*arguments.map, arguments.tiles) as live_map:
-        host, port = map(str, live_map.server.server_address[:2])
-        where = f"[{host}]" if ":" in host else host
-        note = "" if live_map.server.is_private else " (anyone who can reach this computer sees it"
-        if host in ("0.0.0.0", "::"):
-            where, note = socket.gethostname(), f"{note}, by any of its addresses"
-        note += ", with no password)" * bool(note)
-        print(f"map: http://{where}:{port}/{note}", file=sys.stderr, flush=True)
+        said = " or ".join(live_map.server.urls)
+        if not live_map.server.is_private:
+            said += " (anyone who can reach this computer there sees the map, with no password)"
+        print(f"map: {said}", file=sys.stderr, flush=True)
         yield live_map
 
 

@@ -75,7 +75,7 @@ class Scene(NamedTuple):
     tracks: Found | None = None
     last_seen: Found | None = None
     sensors: Sequence[Sensor] = ()
-    heard: float = math.nan  # When the last uplink came, by time.monotonic.
+    heard: float = math.nan  # When news last came, by time.monotonic.
 
     def key(self) -> list[Layer]:
         """The layers that a key explains, the most important first."""

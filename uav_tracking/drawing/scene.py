@@ -80,8 +80,10 @@ class SceneBuilder:
                 tracks, seen = shown_tracks(outcome, self._view), outcome.tracks.last_seen
                 places = (at[:2] for at in sensors.values())
                 self._hold([*places, *tracks.mean[:, :2], *seen.position])
-        if outcome.uplinks:
-            self._heard = time.monotonic()
+        if outcome.links:
+            self._heard = time.monotonic() - min(link.silence for link in outcome.links.values())
+        elif outcome.uplinks and (not self.run_info.config.sensors or outcome.poses):
+            self._heard = time.monotonic()  # Leaders go on when their outside sensors are silent.
         self._recent.append(outcome.tracks.estimate)
         self.latest = outcome
 
@@ -99,9 +101,10 @@ class SceneBuilder:
             return Scene({}, [], "waiting for the first step")
         estimate, size = shown_tracks(outcome, self._view), extent(self._view)
         crowded, sensors = len(estimate.track) > CROWD, self.sensors(poses)
+        present = [sensor for sensor in sensors if not poses or sensor.number in poses]
         rims = ellipses(estimate.mean, estimate.covariance, 6 if crowded else 36)
         shapes = {
-            **self._fleet(sensors, outcome),
+            **self._fleet(present, outcome),
             "trails": self._trails(estimate.track, crowded),
             "ellipses": self._near_area(rims, MARGIN),
             "estimates": estimate.mean[:, :2],
@@ -128,13 +131,13 @@ class SceneBuilder:
         return Scene(*picture, tracks, last_seen, sensors, self._heard)
 
     def sensors(self, poses: Poses | None = None) -> list[Sensor]:
-        """Those with these `poses`, or else each where it was last heard."""
+        """Each at its place among `poses`, or else where it was last heard."""
         names = dict(enumerate(self.run_info.sensors))
         links = self.latest.links if self.latest and self.latest.poses else {}
         names |= {number: link.name for number, link in links.items()}
         return [
             Sensor(number, names.get(number, str(number)), pose[:2], (*pose, math.nan)[2])
-            for number, pose in sorted((poses or self._poses).items())
+            for number, pose in sorted({**self._poses, **(poses or {})}.items())
             if math.hypot(*pose[:2]) < LARGEST
         ]
 

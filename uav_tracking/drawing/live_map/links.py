@@ -35,25 +35,50 @@ class Link(NamedTuple):
         return now - self.heard > STALE_AFTER + 2 * statistics.median_low(self.gaps)
 
 
+class Health(NamedTuple):
+    radios: tuple[Link, ...]
+    sensors: tuple[Link, ...]  # Of a swarm, whose leaders go on without them.
+
+    def is_stale(self, now: float) -> bool:
+        return any(all(link.is_stale(now) for link in links) for links in self if links)
+
+    @property
+    def heard(self) -> float:
+        """When news last came all the way from a sensor."""
+        return min(max(link.heard for link in links) for links in self if links)
+
+    def listed(self, now: float) -> list[Link]:
+        """A sensor is listed only while it is overdue, and its radio does not say so already."""
+        known = {link.name for link in self.radios if link.is_stale(now)}
+        overdue = (link for link in self.sensors if link.is_stale(now) and link.name not in known)
+        return [*self.radios, *overdue]
+
+
 class Links:
     """A ground station measures its links. Those of a swarm are worked out from its uplinks."""
 
     def __init__(self) -> None:
-        self._links: dict[int, Link] = {}
+        self._radios: dict[int, Link] = {}
+        self._sensors: dict[int, Link] = {}
         self._meters: dict[int, _Meter] = {}
 
-    def add(self, run_info: RunInfo, outcome: Outcome, now: float) -> tuple[Link, ...]:
+    def add(self, run_info: RunInfo, outcome: Outcome, now: float) -> Health:
         """All the links, as they are after a step that came `now`."""
-        config, links = run_info.config, self._links
+        config, radios, sensors = run_info.config, self._radios, self._sensors
         unheard = Link("", gaps=(config.pace,))
         for number, health in outcome.links.items():
-            link = links.get(number, unheard).hearing(now - health.silence)
-            links[number] = link._replace(name=health.name, rate=health.rate, loss=health.loss)
-        for number in range(0 if outcome.links else config.num_leaders):
-            if number not in self._meters:
-                self._meters[number] = _Meter(run_info, number)
-            links[number] = self._meters[number].add(outcome, links.get(number, unheard), now)
-        return tuple(links[number] for number in sorted(links))
+            link = radios.get(number, unheard).hearing(now - health.silence)
+            radios[number] = link._replace(name=health.name, rate=health.rate, loss=health.loss)
+        if not outcome.links:
+            for number in range(config.num_leaders):
+                if number not in self._meters:
+                    self._meters[number] = _Meter(run_info, number)
+                radios[number] = self._meters[number].add(outcome, radios.get(number, unheard), now)
+            names = run_info.sensors if config.sensors or outcome.poses else ()
+            for number, name in enumerate(names):
+                link = sensors.get(number) or unheard._replace(name=name)
+                sensors[number] = link.hearing(now) if number in outcome.poses else link
+        return Health(tuple(radios[number] for number in sorted(radios)), tuple(sensors.values()))
 
 
 class _Meter:

@@ -12,7 +12,7 @@ import numpy as np
 
 from uav_tracking.drawing.layers import Scene
 from uav_tracking.drawing.live_map.feed import collection
-from uav_tracking.drawing.live_map.links import Link, Links
+from uav_tracking.drawing.live_map.links import Health, Links
 from uav_tracking.drawing.live_map.server import MapServer
 from uav_tracking.drawing.live_map.tiles import Tiles
 from uav_tracking.drawing.scene import Poses, SceneBuilder
@@ -27,7 +27,7 @@ SHADING_ROWS = 300
 
 class _Latest(NamedTuple):
     scenes: SceneBuilder
-    links: Sequence[Link]
+    links: Health
     at: float  # When it came, by time.monotonic.
     flight: int  # Counted from 1.
     began: float  # When the flight's first step came, in Unix time.
@@ -83,7 +83,7 @@ class LiveMap:
         if searched := outcome.searched:  # A map can be zoomed, so it gets all of it, and finer.
             rows = min(max(searched.probability.shape), SHADING_ROWS)
             scene.shapes.update(shading(searched, grid_bounds(searched), rows))
-        heard = max((link.heard for link in latest.links), default=-math.inf)
+        heard = latest.links.heard
         age = max(now - (heard if math.isfinite(heard) else latest.at), 0)
         status = {
             "flight": latest.flight,
@@ -91,12 +91,12 @@ class LiveMap:
             "time": run_info.time_of(step),
             "origin": run_info.origin,
             "age": round(age, 1),
-            "stale": all(link.is_stale(now) for link in latest.links),
+            "stale": latest.links.is_stale(now),
             "notices": list(self.notices),
             "links": [
                 {name: getattr(link, name) for name in ("name", "rate", "unit", "loss")}
                 | {"silence": round(max(now - link.heard, 0), 1), "stale": link.is_stale(now)}
-                for link in latest.links
+                for link in latest.links.listed(now)
             ],
         }
         plane = Plane(*run_info.origin) if run_info.origin else None

@@ -21,6 +21,7 @@ from uav_tracking.errors import InputError, RunError
 MAX_CONNECTIONS, TIMEOUT = 100, 20.0
 """Past so many connections the oldest is dropped, and so is one that stalls for so many seconds."""
 DEBIANS_LEAFLET = Path("/usr/share/javascript/leaflet")
+_SIOCGIFADDR = 0x8915
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+?)\.?)(?::\d+)?")
 _TILE = re.compile(r"/tiles/(\d{1,2})/(\d{1,9})/(\d{1,9})")
@@ -52,6 +53,12 @@ class MapServer(socketserver.ThreadingTCPServer):
     @property
     def is_private(self) -> bool:
         return ipaddress.ip_address(self.server_address[0]).is_loopback
+
+    @property
+    def urls(self) -> list[str]:
+        host, port = map(str, self.server_address[:2])
+        hosts = _own_addresses() if ipaddress.ip_address(host).is_unspecified else [host]
+        return [f"http://{f'[{each}]' if ':' in each else each}:{port}/" for each in hosts]
 
     def process_request(self, request: Any, client_address: Any) -> None:
         with self._lock:
@@ -135,6 +142,20 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(body)
+
+
+def _own_addresses() -> list[str]:
+    """What to type into a phone. Only Linux is asked for them; elsewhere it is the host's name."""
+    found = []
+    if sys.platform == "linux":
+        import fcntl
+
+        with socket.socket() as probe:
+            for _, interface in socket.if_nameindex():
+                with contextlib.suppress(OSError):  # It has no address.
+                    answer = fcntl.ioctl(probe, _SIOCGIFADDR, interface.encode().ljust(40, b"\0"))
+                    found.append(socket.inet_ntoa(answer[20:24]))
+    return found or [socket.gethostname()]
 
 
 def _files() -> dict[str, tuple[str, bytes]]:

@@ -121,9 +121,9 @@ const clock = (seconds) => new Date(1000 * seconds).toLocaleTimeString([], { tim
 
 function thingOf({ geometry, properties }, placeOf) {
   if (properties.layer === "drones") {
-    const link = status.links.find(({ name }) => name === properties.name);
+    const isOld = status.links.some(({ name, stale }) => stale && name === properties.name);
     const place = placeOf(geometry.coordinates[0]);
-    return { ...properties, place, label: properties.name.slice(0, 24), isOld: link?.stale };
+    return { ...properties, place, label: properties.name.slice(0, 24), isOld };
   }
   const [x, y] = geometry.coordinates, id = String(properties.track);
   const title = properties.class ? `${properties.class} ${id}` : /^-?\d+$/.test(id) ? `Target ${id}` : id;
@@ -174,7 +174,7 @@ function verdict(isLost, lag) {
   if (!status.flight) return ["waiting", "Waiting for the drones", "No packet has come yet."];
   if (status.stale) return ["stale", "No packets from the drones", old];
   const silent = status.links.filter((link) => link.stale).map((link) => link.name);
-  const who = silent.length > 2 ? `${silent.length} of ${status.links.length} drones` : silent.join(" or ");
+  const who = silent.length > 2 ? `${silent.length} drones` : silent.join(" or ");
   if (silent.length) return ["partial", `No packets from ${who}`, "The rest is live."];
   return ["live", "Live", `Flight ${status.flight}, since ${clock(status.began)}`];
 }
