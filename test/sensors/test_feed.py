@@ -157,7 +157,7 @@ def test_a_driver_that_sets_no_stamp_is_timed_by_arrival():
 
 def test_a_scan_waits_for_a_slow_pose_but_not_for_ever():
     poses = [(t, "/rear/pose", scene.pose_stamped(EPOCH + t, t, 0)) for t in (0, 0.01, 0.8, 1.6)]
-    times = np.arange(0.05, 4, 0.1)
+    times = np.arange(0.05, 8.2, 0.1)
     clouds = [(t, "/rear/points", scene.cloud(EPOCH + t, "r", [(9 - t, 0, 0)])) for t in times]
     run = Run(poses + clouds)
     assert [seen[0] for *_, seen in run.scans(REAR)] == pytest.approx([9] * 17, abs=1e-3)

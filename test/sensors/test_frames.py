@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from sensor_scene import odometry, pose_stamped, tf
 
-from uav_tracking.sensors.frames import Early, Frames, Unplaced
+from uav_tracking.sensors.frames import Frames
+from uav_tracking.sensors.history import Early, Unplaced, When
 
 AHEAD = np.array([2.0, 0, 0])
 
@@ -19,8 +20,12 @@ def heard(*messages):
     return frames
 
 
+def place(frames, frame, time):
+    return [route and route.at(When(time)) for route in frames.routes("s", frame)]
+
+
 def placed(frames, time, frame="radar", point=AHEAD):
-    return pytest.approx(frames.place("s", frame, time)[0].apply(point).tolist(), abs=1e-9)
+    return pytest.approx(place(frames, frame, time)[0].apply(point).tolist(), abs=1e-9)
 
 
 def test_poses_are_interpolated_the_short_way_round_in_any_order():
@@ -34,7 +39,7 @@ def test_a_radar_may_look_down():
     half = math.sqrt(0.5)
     frames = heard(pose_stamped(1, 5, 6, 10, quaternion=(0, half, 0, half)))
     assert placed(frames, 1, point=np.array([10, 1, 2])) == [7, 7, 0]
-    assert frames.place("s", "radar", 1)[1].on_the_ground() == pytest.approx((5, 6, 0))
+    assert place(frames, "radar", 1)[1].on_the_ground() == pytest.approx((5, 6, 0, 0))
 
 
 def test_a_tilted_radar_turns_about_the_vertical():
@@ -54,10 +59,10 @@ def test_a_still_sensor_is_placed_at_any_time_and_a_moving_one_only_near_its_pos
     frames = heard(pose_stamped(5, 0, 0), pose_stamped(6, 1, 0), pose_stamped(10, 5, 0))
     assert placed(frames, 10.05) == [7.05, 0, 0]
     with pytest.raises(Early, match=r"poses of s are 0\.5 s older"):
-        frames.place("s", "radar", 10.5)
+        place(frames, "radar", 10.5)
     for time, said in ((4, "1 s newer"), (8, "4 s apart")):
         with pytest.raises(Unplaced, match=said):
-            frames.place("s", "radar", time)
+            place(frames, "radar", time)
 
 
 def test_odometry_takes_the_mount_and_the_way_to_map_from_tf():
@@ -73,8 +78,8 @@ def test_odometry_takes_the_mount_and_the_way_to_map_from_tf():
 def test_points_in_map_stay_where_they_are():
     frames = heard(pose_stamped(1, 5, 6, 0, 1.0))
     assert placed(frames, 1, "map") == [2, 0, 0]
-    assert frames.place("s", "map", 1)[1].on_the_ground() == pytest.approx((5, 6, 1))
-    assert heard().place("s", "map", 1)[1] is None
+    assert place(frames, "map", 1)[1].on_the_ground() == pytest.approx((5, 6, 1, 0))
+    assert place(heard(), "map", 1)[1] is None
 
 
 @pytest.mark.parametrize(
@@ -89,4 +94,4 @@ def test_points_in_map_stay_where_they_are():
 )
 def test_the_frame_that_leads_nowhere_is_named(messages, root):
     with pytest.raises(Unplaced, match=f"from the frame '{root}' to map"):
-        heard(*messages).place("s", "radar", 1)
+        place(heard(*messages), "radar", 1)

@@ -5,7 +5,8 @@ import pytest
 from scipy.cluster.hierarchy import fclusterdata
 from sensor_scene import cloud
 
-from uav_tracking.sensors.points import measurements_of, merged, read_points
+from uav_tracking.models.measurements import BEARING, RANGE
+from uav_tracking.sensors.points import cloud_readings, merged, read_points
 
 POINTS = np.array([(1.5, -2, 0.25), (3, 4, 5), (-6, 7.5, 8), (0, 0, 0)])
 
@@ -70,7 +71,8 @@ def test_the_noise_of_a_raised_sensor_matches_monte_carlo():
     ray = seen / 13
     across = rng.normal(0, 0.01 * 13, (20_000, 3))
     noisy = seen + across - np.outer(across @ ray - rng.normal(0, 0.2, 20_000), ray)
-    rows = measurements_of(noisy, np.full(len(noisy), -1), 0.0, 0.2, 0.01)
-    for part, value in ((rows[1::2], 5), (rows[2::2], np.arctan2(-4, 3))):
-        assert part["value"].mean() == pytest.approx(value, abs=0.01)
-        assert part["value"].std() == pytest.approx(part["std"].mean(), rel=0.02)
+    readings = cloud_readings(noisy, np.array((0.2, 0.01, 0.01, 0.1)), 2)
+    for kind, value in ((RANGE, 5), (BEARING, np.arctan2(-4, 3))):
+        values, std = readings[kind]
+        assert values.mean() == pytest.approx(value, abs=0.01)
+        assert values.std() == pytest.approx(std.mean(), rel=0.02)

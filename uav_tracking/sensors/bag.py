@@ -1,6 +1,7 @@
 """A bag of the user's own sensors, as a stream of steps."""
 
 import heapq
+import math
 import operator
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -9,10 +10,11 @@ from uav_tracking.bags.reader import BagMessage, BagReader, deserialize
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.messages.topics import CONFIG
-from uav_tracking.sensors.clock import LATE
+from uav_tracking.sensors.clock import LATE, MAX_DELAY
 from uav_tracking.sensors.feed import Feed
-from uav_tracking.sensors.frames import REACH
-from uav_tracking.sensors.topics import POINTS, Input, candidates, inputs
+from uav_tracking.sensors.history import REACH
+from uav_tracking.sensors.layouts import decode_boxes
+from uav_tracking.sensors.topics import BOXES, SCANS, TF_STATIC, Input, candidates, inputs
 from uav_tracking.tracking.tracks import Scans
 
 MAX_COAST = 1000
@@ -28,7 +30,7 @@ class SensorBag:
         def resolved(topic: str) -> str:
             return topic if topic.startswith("/") else f"{namespace}/{topic}"
 
-        self.path, self.feed, self._reader = path, Feed(config), BagReader(path)
+        self.path, self.feed, self._reader = path, Feed(config, recorded=True), BagReader(path)
         ours = {resolved(topic): source for topic, source in inputs(config.sensors).items()}
         renamed = {resolved(old): resolved(new) for old, new in remaps.items()}
         for topic in renamed.keys() - ours:
@@ -36,41 +38,73 @@ class SensorBag:
         self._inputs: dict[str, list[Input]] = {}  # Sensors on one body may share its odometry.
         for topic, source in ours.items():
             self._inputs.setdefault(renamed.get(topic, topic), []).append(source)
-        self._clouds = [renamed.get(t, t) for t, source in ours.items() if source.kind == POINTS]
+        self._present: set[str] = set()
         self._groups = self._survey()
-        self.has_scans = any(topic in group for topic in self._clouds for group in self._groups)
+        self._names = []  # The topic of each sensor's scans.
+        for name in config.sensors:
+            own = [renamed.get(t, t) for t in (resolved(f"{name}/{kind}") for kind in SCANS)]
+            self._names.append(next((topic for topic in own if topic in self._present), own[0]))
+        self.has_scans = any(name in self._present for name in self._names)
 
     def steps(self) -> Iterator[Scans]:
-        """Each timeline begins with a step 0. InputError if no scan could be used."""
-        feed, now, period = self.feed, None, self.feed.run_info.config.step_period
-        streams = (self._read(*group) for group in self._groups)
-        for raw in heapq.merge(*streams, key=operator.attrgetter("nanoseconds")):
-            earlier, now = now, raw.nanoseconds / 1e9
-            if earlier is not None and now > earlier + LATE + period:
-                yield from self._due(earlier + LATE + period)  # Before a gap may be skipped.
-            yield from self._due(now)
-            for source in self._inputs[raw.topic]:
-                try:
-                    if raw.message_type not in source.types:
-                        raise ValueError(f"{raw.topic} is a {raw.message_type}")
-                    feed.hear(source, deserialize(raw), now)
-                except ValueError as error:
-                    feed.health[source.sensor].fault("dropped_malformed", error, now)
-        yield from self._due((now or 0.0) + period)
-        if not any(health.counts["used"] for health in feed.health):
+        """Each timeline begins with a step 0. InputError if no scan could be placed."""
+        steps = self._steps()
+        if not (first := next(steps, None)):
             others = hint(self.path, self._inputs)
             raise InputError(f"{self.path}: {'; '.join(self.problems)}{others}")
+        yield first
+        yield from steps
 
     @property
-    def problems(self) -> list[str]:
+    def losses(self) -> list[str]:
         """A sentence for each way in which the bag, or a sensor, fell short."""
         said = list(self._reader.problems)
-        for topic, health in zip(self._clouds, self.feed.health, strict=True):
+        for topic, health in zip(self._names, self.feed.health, strict=True):
             said += [
                 f"{topic}: {health.counts[kind]} {kind.partition('_')[0]}, as {reason}"
                 for kind, (_, reason) in health.reasons.items()
+                if health.counts[kind]
             ] or [f"no scan is on {topic}"] * (not health.counts["used"])
         return said
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence for each sign that the scans which were used are wrong."""
+        return [
+            f"{topic}: {reason}"
+            for topic, health in zip(self._names, self.feed.health, strict=True)
+            for kind, (_, reason) in health.reasons.items()
+            if not health.counts[kind]
+        ]
+
+    @property
+    def problems(self) -> list[str]:
+        """The losses and doubts, and what was assumed."""
+        each = zip(self._names, self.feed.health, strict=True)
+        notes = [f"{topic}: {note}" for topic, health in each for note in health.notes.values()]
+        return self.losses + self.doubts + notes
+
+    def _steps(self) -> Iterator[Scans]:
+        streams, now = (self._read(*group) for group in self._groups), 0.0
+        for raw in heapq.merge(*streams, key=operator.attrgetter("nanoseconds")):
+            yield from self._due(now := raw.nanoseconds / 1e9)
+            self._hear(raw)
+        self.feed.finish(now + self.feed.run_info.config.step_period)
+        yield from self._due(now)
+
+    def _hear(self, raw: BagMessage) -> None:
+        now, message = raw.nanoseconds / 1e9, None
+        for source in filter(self.feed.needs, self._inputs[raw.topic]):
+            try:
+                if raw.message_type in source.types:
+                    message = message or (
+                        decode_boxes if raw.message_type == BOXES else deserialize
+                    )(raw)
+                    self.feed.hear(source, message, now)
+                elif not source.is_optional:
+                    raise ValueError(f"{raw.topic} is a {raw.message_type}")
+            except ValueError as error:
+                self.feed.health[source.sensor].fault("dropped_malformed", error, now)
 
     def _due(self, now: float) -> Iterator[Scans]:
         while scans := self.feed.take(now, MAX_COAST):
@@ -80,11 +114,23 @@ class SensorBag:
         return self._reader.messages(lambda topic: topic in topics)
 
     def _survey(self) -> list[tuple[str, ...]]:
-        """The topics that are there: as one group, unless a script wrote one after another."""
+        """The topics that are there: as one group, unless a script wrote one after another.
+
+        A recorder may hear the latched transforms only after the first scans, so they go first.
+        """
         latest: dict[str, float] = {}
-        mixed, rewound = True, False
+        mixed, rewound, start = True, False, math.inf
         for raw in self._read(*self._inputs):
             topic, time = raw.topic, raw.nanoseconds / 1e9
+            for source in self._inputs[topic]:
+                if topic not in latest and (
+                    raw.message_type in source.types or not source.is_optional
+                ):
+                    self._present.add(topic)
+                    self.feed.expect(source)
+            start = min(start, time)
+            if self._inputs[topic][0].kind == TF_STATIC and time < start + MAX_DELAY:
+                self._hear(raw)
             rewound |= time < latest.get(topic, time) - LATE  # The recorder's own clock did that.
             latest[topic] = time
             mixed &= time > max(latest.values()) - REACH

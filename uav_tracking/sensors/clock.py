@@ -11,6 +11,8 @@ from typing import Any
 LATE, AHEAD = 1.0, 0.5
 """A stamp is on the timeline within these seconds of the newest. Late scans keep their own times,
 so a sensor that runs ahead by less than LATE pushes no other off."""
+MAX_DELAY = 5.0
+"""A sensor's scans may all come this many seconds late. Any later, its clock is taken to be off."""
 QUIET = 1.0
 """A sensor has stopped after this many seconds without a scan, or three of its intervals."""
 MUSTER = 0.5
@@ -37,6 +39,11 @@ class _Heard:
     def offset(self) -> float:
         return self.stamp - self.now
 
+    @property
+    def longest_delay(self) -> float:
+        """Of others, if this leads. A stamp in the near future is wrong, and makes nobody late."""
+        return LATE if LATE < self.offset <= MAX_DELAY + LATE else MAX_DELAY + AHEAD
+
 
 class Clock:
     """It follows the clock that most sensors share; in a tie the receiver's, or the one it has."""
@@ -47,6 +54,13 @@ class Clock:
         self._heard: dict[int, _Heard] = {}
         self._newest = _Heard(math.nan, math.nan)
         self._first = math.inf
+        self._reached: dict[int, float] = {}  # Each sensor's greatest stamp on this timeline.
+
+    @property
+    def offset(self) -> float:
+        """Its time less the receiver's; 0 if a delay could explain that."""
+        offset = self._newest.offset
+        return offset if offset > LATE or offset < -MAX_DELAY else 0.0
 
     def admit(self, sensor: int, stamp: float, now: float) -> bool:
         """Whether a scan is on the timeline, which may be a new one from this scan on."""
@@ -55,17 +69,24 @@ class Clock:
         heard = _Heard(stamp, now, gap, max(min(gap, last.gap), 0))
         # In a bag that is played fast, a slow sensor gains most of its interval with each scan.
         ahead = AHEAD + max(now - newest.now, 0) + (0 if last.strays else heard.interval)
-        admitted = -LATE <= stamp - newest.stamp <= ahead
+        if abs(heard.offset) <= AHEAD and newest.offset < 0:  # Only late ones were heard so far.
+            ahead += min(-newest.offset, MAX_DELAY)
+        reached = self._reached.get(sensor, -math.inf)
+        admitted = -newest.longest_delay <= stamp - newest.stamp <= ahead
+        admitted &= stamp >= reached - LATE  # A late sensor's stamps do not go back.
         self._heard[sensor] = (
             heard if admitted else dataclasses.replace(heard, strays=last.strays + 1)
         )
         self._first = min(self._first, now)
         if not admitted and self._prevails(self._heard[sensor], now):
-            self.timelines += not 0 < stamp - newest.stamp <= MAX_LEAP
+            if not 0 < stamp - newest.stamp <= MAX_LEAP:
+                self.timelines, self._reached = self.timelines + 1, {}
             self._heard[sensor] = self._newest = heard
+            self._reached[sensor] = stamp
             return True
-        if admitted and stamp > newest.stamp:
-            self._newest = heard
+        if admitted:
+            self._reached[sensor] = max(reached, stamp)
+            self._newest = heard if stamp > newest.stamp else newest
         return admitted
 
     def read(self, now: float, least: float) -> float:
@@ -95,7 +116,7 @@ class Clock:
         alive = self._alive(now)
 
         def support(one: _Heard) -> tuple[int, bool, bool]:
-            sharing = sum(abs(other.offset - one.offset) <= LATE for other in alive)
+            sharing = sum(-one.longest_delay <= each.offset - one.offset <= LATE for each in alive)
             return sharing, abs(one.offset) <= LATE, not one.strays
 
         if self.timelines:  # One wild stamp is no new clock.

@@ -1,138 +1,143 @@
-"""Where a sensor is at a given time, from its poses, its odometry and TF."""
+"""The way from a scan's frame to `map`, through a sensor's poses and TF."""
 
-import bisect
+import collections
 import contextlib
-import dataclasses
 import math
+import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy.spatial.transform import Rotation
 
-from uav_tracking.sensors.clock import LATE, seconds
+from uav_tracking.sensors.clock import seconds
+from uav_tracking.sensors.history import UNTURNED, History, Transform, Unplaced, When
 from uav_tracking.sensors.points import FARTHEST
-from uav_tracking.simulation.flight import Pose
+from uav_tracking.sensors.topics import namespaces
 
 FIXED = ("map", "odom", "world")
 """Frames that stand still. The last two are `map` unless TF says where they are."""
-REACH = 0.1
-"""Seconds for which a moving frame is followed beyond its first or last pose."""
-MAX_GAP = 2.5
-"""The most seconds between two poses that a moving frame is interpolated over."""
-MAX_POSES, MAX_FRAMES, MAX_DEPTH = 2000, 1000, 32
+BODY = "base_link"
+MAX_FRAMES, MAX_DEPTH = 1000, 32
+
+_GROUND = re.compile(r"(.*[/_])?(map|odom|world|earth|utm)(_\d+)?")
+_OPTICAL = re.compile(r".*optical(_frame|_link)?")
+_OPTICAL_MOUNT = History("", "").add(0, (0, 0, 0, -0.5, 0.5, -0.5, 0.5))
+"""REP 103: an optical frame has z ahead, x to the right and y down."""
+
+Tree = Mapping[str, History]
+"""TF, by child frame."""
+Hops = list[tuple[History, bool]]
+"""Each with whether it leads from the child to the parent."""
 
 
-class Unplaced(ValueError):
-    """A scan cannot be put into `map`."""
+class Route(NamedTuple):
+    hops: Hops
+    assumed: str = ""  # What was taken for granted, in the user's words.
 
+    def at(self, when: When, smooth: bool = False) -> Transform:
+        whole = Transform()
+        for history, upwards in self.hops:
+            hop = history.at(when, smooth)
+            whole = whole.then(hop if upwards else hop.inverse())
+        return whole
 
-class Early(Unplaced):
-    """The pose that a scan needs may yet come."""
-
-
-class Transform(NamedTuple):
-    """A point p of the child frame is R p + t in the parent."""
-
-    rotation: np.ndarray = np.eye(3)
-    translation: np.ndarray = np.zeros(3)
-
-    def apply(self, points: np.ndarray) -> np.ndarray:
-        return points @ self.rotation.T + self.translation
-
-    def then(self, outer: "Transform") -> "Transform":
-        return Transform(outer.rotation @ self.rotation, outer.apply(self.translation))
-
-    def on_the_ground(self) -> Pose:
-        """The yaw is taken from the y axis where x points up or down."""
-        x_axis, y_axis = self.rotation[:2, :2].T
-        ahead = x_axis if np.hypot(*x_axis) > 0.5 else (y_axis[1], -y_axis[0])
-        x, y, _ = self.translation.tolist()
-        return Pose(x, y, math.atan2(ahead[1], ahead[0]))
-
-
-@dataclasses.dataclass
-class _Link:
-    """The recent poses of one frame in its parent: x, y, z, and a quaternion's x, y, z, w."""
-
-    parent: str
-    child: str
-    times: list[float] = dataclasses.field(default_factory=list)
-    poses: list[tuple[float, ...]] = dataclasses.field(default_factory=list)
-
-    def add(self, time: float, pose: tuple[float, ...]) -> None:
-        if self.times and time < self.times[-1] - LATE:  # A bag has looped.
-            self.times, self.poses = [], []
-        place = slice(bisect.bisect_left(self.times, time), bisect.bisect_right(self.times, time))
-        self.times[place], self.poses[place] = [time], [pose]
-        del self.times[:-MAX_POSES], self.poses[:-MAX_POSES]
-
-    def at(self, time: float) -> Transform:
-        """Between poses a and b, a share s of the way: t = tₐ + s (t_b − tₐ), R = Rₐ (RₐᵀR_b)ˢ.
-
-        A frame with one pose, or with two equal ones, stands still whatever their stamps.
-        """
-        times, last = self.times, len(self.times) - 1
-        b = min(max(bisect.bisect_left(times, time), 1), last)
-        a, beyond = max(b - 1, 0), max(time - times[-1], times[0] - time)
-        if self.poses[a] == self.poses[b]:
-            still = np.array(self.poses[a], float)
-            return Transform(Rotation.from_quat(still[3:]).as_matrix(), still[:3])
-        if beyond > REACH:
-            fault, side = (Early, "older") if time > times[-1] else (Unplaced, "newer")
-            raise fault(f"the poses of {self.child} are {beyond:.3g} s {side} than its scan")
-        if times[b] - times[a] > MAX_GAP and min(abs(time - times[i]) for i in (a, b)) > REACH:
-            raise Unplaced(f"the poses of {self.child} are {times[b] - times[a]:.3g} s apart")
-        if time > times[-1]:  # Poses closer together than the way ahead would magnify their noise.
-            a = max(bisect.bisect_right(times, times[-1] - beyond) - 1, 0)
-        share = (time - times[a]) / (times[b] - times[a])
-        one, other = np.array((self.poses[a], self.poses[b]), float)
-        start, end = Rotation.from_quat(one[3:]), Rotation.from_quat(other[3:])
-        turned = start * Rotation.from_rotvec(share * (start.inv() * end).as_rotvec())
-        return Transform(turned.as_matrix(), one[:3] + share * (other[:3] - one[:3]))
+    @property
+    def histories(self) -> list[History]:
+        return [history for history, _ in self.hops]
 
 
 class Frames:
     def __init__(self) -> None:
-        self._tf: dict[str, _Link] = {}  # By child frame.
-        self._own: dict[str, _Link] = {}  # By sensor.
+        self.on_vehicle: set[str] = set()
+        """Sensors with a fix. Their poses are their vehicles', and may count from any origin."""
+        self.posed: set[str] = set()
+        """Sensors with a topic of poses. Their `Imu` is not read."""
+        self._tf: dict[str, dict[str, History]] = collections.defaultdict(dict)  # By namespace.
+        self._own: dict[str, History] = {}
+        self._attitudes: dict[str, History] = {}
+        self._is_optical: dict[str, bool] = {}
 
-    def hear_pose(self, sensor: str, message: Any, unstamped: float) -> None:
-        """A `PoseStamped` or an `Odometry`, and the time to take if its stamp is 0."""
+    def hear_pose(self, sensor: str, message: Any, now: float) -> None:
+        """A `PoseStamped` or an `Odometry`. One whose stamp is 0 is of the time `now`."""
         pose = getattr(message.pose, "pose", message.pose)
         values = _checked(pose.position, pose.orientation)
         child = getattr(message, "child_frame_id", "").lstrip("/") or sensor
-        link = _link(self._own, sensor, frame_of(message) or "map", child)
-        link.add(seconds(message) or unstamped, values)
+        history = _history(self._own, sensor, frame_of(message) or "map", child)
+        history.add(seconds(message) or now, values, now)
+        self.posed.add(sensor)
 
-    def hear_tf(self, message: Any, static: bool) -> None:
+    def hear_imu(self, sensor: str, message: Any, now: float) -> None:
+        turn = message.orientation
+        if message.orientation_covariance[0] >= 0 and any((turn.x, turn.y, turn.z, turn.w)):
+            history = _history(self._attitudes, sensor, "map", frame_of(message) or BODY)
+            history.add(seconds(message) or now, _checked(None, turn), now)
+
+    def hear_tf(
+        self, message: Any, static: bool, now: float = math.nan, namespace: str = ""
+    ) -> None:
+        """The transforms of a `namespace` are only for the sensors in it."""
+        tree = self._tf[namespace]
         for each in message.transforms:
-            child = each.child_frame_id.lstrip("/")
+            parent, child = frame_of(each), each.child_frame_id.lstrip("/")
             with contextlib.suppress(ValueError):  # It may be about some other part of the robot.
                 values = _checked(each.transform.translation, each.transform.rotation)
-                if child in self._tf or len(self._tf) < MAX_FRAMES:
-                    link = _link(self._tf, child, frame_of(each), child)
-                    link.add(0.0 if static else seconds(each), values)
+                if child in tree or len(tree) < MAX_FRAMES:
+                    time = 0.0 if static else seconds(each)
+                    history = _history(tree, child, parent, child, bool(time))
+                    if static and history.poses and math.dist(history.poses[0], values) > 0.01:
+                        history.rival = parent
+                    history.add(time, values, now)
 
-    def place(self, sensor: str, frame: str, time: float) -> tuple[Transform, Transform | None]:
-        """What takes a cloud's `frame` to `map`, and what takes the sensor's, if that is known."""
-        own, frame = self._own.get(sensor), frame or sensor
-        chain, links = self._chain(frame), [own, *self._chain(own.parent)] if own else []
-        if frame in FIXED or (own and frame == own.parent):
-            links = links or self._chain(sensor)
-            return _along(chain, frame, time), _along(links, sensor, time) if links else None
-        if own:  # TF may say how the sensor is mounted on the body that the poses are of.
-            parents = [link.parent for link in chain]
-            chain = chain[: parents.index(own.child) + 1 if own.child in parents else 0] + links
-        to_map = _along(chain, frame, time)
-        return to_map, to_map
+    def routes(self, sensor: str, frame: str, camera: bool = False) -> tuple[Route, Route | None]:
+        """To `map`: from a scan's `frame`, and from the sensor's own if that is known."""
+        tree = collections.ChainMap(*(self._tf[each] for each in (*namespaces(sensor), "")))
+        frame = frame or sensor
+        own, on_vehicle = self._own.get(sensor), sensor in self.on_vehicle
+        stands = (
+            frame in FIXED or frame in _frames_over(tree, "map") or (own and frame == own.parent)
+        )
+        if not stands:
+            return (route := self._of_sensor(sensor, tree, frame, camera)), route
+        route = Route(_to_map(tree, frame, on_vehicle))
+        if on_vehicle:
+            return route, self._of_sensor(sensor, tree, sensor if sensor in tree else BODY, False)
+        return route, self._of_sensor(
+            sensor, tree, sensor, False
+        ) if own or sensor in tree else None
 
-    def _chain(self, frame: str) -> list[_Link]:
-        """The links of TF from `frame` up to `map`, or as far as they go."""
-        links: list[_Link] = []
-        while frame != "map" and frame in self._tf and len(links) < MAX_DEPTH:
-            links.append(self._tf[frame])
-            frame = links[-1].parent
-        return links
+    def _of_sensor(self, sensor: str, tree: Tree, frame: str, camera: bool) -> Route:
+        own, on_vehicle = self._own.get(sensor), sensor in self.on_vehicle
+        if own is None:
+            try:
+                return Route(_to_map(tree, frame, on_vehicle))
+            except Unplaced:
+                if not on_vehicle:
+                    raise
+            if sensor in self.posed or (own := self._attitudes.get(sensor)) is None:
+                raise Unplaced("it has a fix, but no pose, TF or imu with an orientation")
+        body, assumed, over = own.child, "", _frames_over(tree, frame)
+        mounted_on = [each for each in over if not _GROUND.fullmatch(each)] or [frame]
+        if body == sensor and (on_vehicle or (sensor not in over and camera)):
+            # A PoseStamped names no body, and an autopilot's is that of the whole vehicle.
+            bodies = [each for each in over if each.rpartition("/")[2] == BODY]
+            body = (bodies or mounted_on[1:] or [BODY if on_vehicle else sensor])[-1]
+        elif body == sensor and sensor not in over and over == mounted_on and len(over) > 1:
+            if tree[frame] is not self._tf[""].get(frame):
+                body = over[-1]
+            else:
+                assumed = f"its pose is taken to be that of {frame}, which TF mounts on {over[1]}"
+        body = next((each for each in over if each.endswith(f"/{body}")), body)
+        mount = _between(tree, frame, body)
+        if mount is None and (camera or _OPTICAL.fullmatch(frame)):
+            if camera and self._is_optical.setdefault(sensor, _looks_optical(own)):
+                assumed = f"its pose is taken to be that of the optical frame {frame}"
+            else:
+                mount = [(_OPTICAL_MOUNT, True)]
+                assumed = f"no TF mounts {frame} on {body}, so it is taken to look along x"
+        elif mount is None and body != sensor:
+            assumed = f"no TF mounts {frame} on {body}, so they are taken to be the same"
+        onwards = _to_map(tree, own.parent, on_vehicle, own.parent)
+        return Route([*(mount or ()), (own, True), *onwards], assumed)
 
 
 def frame_of(message: Any) -> str:
@@ -141,23 +146,56 @@ def frame_of(message: Any) -> str:
 
 def _checked(at: Any, turn: Any) -> tuple[float, ...]:
     """A quaternion that was left at zero turns nothing."""
-    quaternion = (turn.x, turn.y, turn.z, turn.w)
-    if not math.hypot(at.x, at.y, at.z, *quaternion) < FARTHEST:
+    place, quaternion = (at.x, at.y, at.z) if at else (0, 0, 0), (turn.x, turn.y, turn.z, turn.w)
+    if not math.hypot(*place, *quaternion) < FARTHEST:
         raise ValueError("its pose is not finite")
-    return (at.x, at.y, at.z, *(quaternion if math.hypot(*quaternion) > 1e-6 else (0, 0, 0, 1)))
+    return (*place, *(quaternion if math.hypot(*quaternion) > 1e-6 else UNTURNED))
 
 
-def _link(links: dict[str, _Link], key: str, parent: str, child: str) -> _Link:
-    if key not in links or (links[key].parent, links[key].child) != (parent, child):
-        links[key] = _Link(parent, child)
-    return links[key]
+def _history(
+    histories: dict[str, History], key: str, parent: str, child: str, expires: bool = False
+) -> History:
+    known = histories.get(key)
+    if known and (known.parent, known.child, known.expires) == (parent, child, expires):
+        return known
+    drifts = expires and bool(_GROUND.fullmatch(child))
+    new = histories[key] = History(parent, child, expires, drifts)
+    if known and known.parent != parent:
+        new.rival = known.parent
+        if known.rival == parent:
+            new.symptoms.contest()
+    return new
 
 
-def _along(links: list[_Link], frame: str, time: float) -> Transform:
-    root = links[-1].parent if links else frame
-    if root not in FIXED:
-        raise Unplaced(f"no pose, odometry or TF leads from the frame {root[:100]!r} to map")
-    whole = Transform()
-    for link in links:
-        whole = whole.then(link.at(time))
-    return whole
+def _frames_over(tree: Tree, frame: str) -> list[str]:
+    """`frame`, its parent, and so on up to the root."""
+    frames = [frame]
+    while frames[-1] in tree and len(frames) <= MAX_DEPTH:
+        frames.append(tree[frames[-1]].parent)
+    return frames
+
+
+def _between(tree: Tree, frame: str, goal: str) -> Hops | None:
+    """Through the nearest common ancestor, as tf2 goes."""
+    up, down = _frames_over(tree, frame), _frames_over(tree, goal)
+    for index, ancestor in enumerate(up):
+        if ancestor in down:
+            back = [(tree[each], False) for each in down[: down.index(ancestor)]]
+            return [(tree[each], True) for each in up[:index]] + back[::-1]
+    return None
+
+
+def _to_map(tree: Tree, frame: str, any_origin: bool, posed_in: str = "") -> Hops:
+    """With `any_origin` a fix will place the frame, so any frame on the ground serves as `map`."""
+    if (hops := _between(tree, frame, "map")) is not None:
+        return hops
+    *below, root = _frames_over(tree, frame)
+    if root in FIXED or (any_origin and (posed_in or _GROUND.fullmatch(root))):
+        return [(tree[each], True) for each in below]
+    raise Unplaced(f"no pose, odometry or TF leads from the frame {root[:100]!r} to map")
+
+
+def _looks_optical(own: History) -> bool:
+    """Whether the pose would put a body, with z up, on its side or on its back."""
+    _, y_up, z_up = Rotation.from_quat(own.poses[-1][3:]).as_matrix()[2]
+    return bool(y_up < -0.75 or z_up < -0.6)

@@ -6,52 +6,60 @@ A message may be rclpy's or `rosbags`': both have the same attributes.
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from uav_tracking.config.settings import MAX_NAMES
-from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE, SCAN, UNNAMED
+from uav_tracking.models.kinds import over_ground
+from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
+from uav_tracking.models.returns import means, objects
+from uav_tracking.sensors.rows import Readings
 
 FARTHEST = 1e9
 """In m. A greater coordinate is a driver's way to say that there was no return."""
 MEMORY = 200
 """The number of scans over which the spacing of a sensor's returns is averaged."""
+DOPPLER = "range_rate", "doppler", "velocity"
+"""Names of the field that holds a return's range rate, positive when it recedes."""
 
 _FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 
 
 def read_points(cloud: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The returns (n, 3), and the target that each names or −1. ValueError if it is unfit."""
+    """The returns, and the target that each names or −1. ValueError if the cloud is unfit.
+
+    A return is x, y and z, and then its range rate if the cloud has those.
+    """
     if not cloud.height * cloud.width:
         return np.zeros((0, 3)), np.zeros(0, np.int64)
     fields = {field.name.lower(): field for field in cloud.fields}
     if not {"x", "y"} <= fields.keys():
         raise ValueError(f"its cloud has no fields x and y, only {', '.join(fields)[:200]!r}")
-    points = np.zeros((cloud.height * cloud.width, 3))
+    columns = ["x", "y", "z", *[name for name in DOPPLER if name in fields][:1]]
+    points = np.zeros((cloud.height * cloud.width, len(columns)))
     with np.errstate(invalid="ignore"):  # Widening a signalling NaN warns.
-        for axis, name in enumerate("xyz"):
+        for axis, name in enumerate(columns):
             if name in fields:
                 points[:, axis] = _column(cloud, fields[name])
     names = np.full(len(points), -1)
     if "target" in fields and (column := _column(cloud, fields["target"])).dtype.kind != "f":
         names = np.where(column < MAX_NAMES, column.astype(np.int64), -1).clip(-1)
-    finite = (np.abs(points) < FARTHEST).all(axis=1)
+    points[~(np.abs(points) < FARTHEST)] = np.nan
+    finite = ~np.isnan(points[:, :3]).any(axis=1)
     return points[finite], names[finite]
 
 
-def merged(points: np.ndarray, names: np.ndarray, distance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (n, 3) and the name of each object, from its returns in `map`.
+def merged(
+    points: np.ndarray, names: np.ndarray, distance: float, dimensions: int = 2, rate_std: float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the name of each object, from its returns in `map`.
 
-    Returns are one object if they have one name, or if they have none and a chain of hops along
-    the ground, each at most `distance`, joins them. The hops are between the means of cells a
-    quarter of that wide, so that a dense object does not cost the square of its returns.
+    Returns are one object if they have one name, or if they have none and hops join them.
     """
     unnamed, group = names < 0, names.copy()
-    ground = points[unnamed, :2]
-    group[unnamed] = -1 - _joined(ground, distance)
+    rate = points[unnamed, 3] if points.shape[1] > 3 else None
+    group[unnamed] = -1 - objects(points[unnamed, :dimensions], distance, rate, rate_std)
     labels, group = np.unique(group, return_inverse=True)
-    return _means(points, group), labels.clip(-1)
+    return means(points, group), labels.clip(-1)
 
 
 class Grain:
@@ -79,40 +87,41 @@ class Grain:
         return max(self._least, 4 * spacing / close) if is_clumped else self._least
 
 
-def measurements_of(
-    seen: np.ndarray, names: np.ndarray, yaw: float, range_std: float, bearing_std: float
-) -> np.ndarray:
-    """A scan's own row, then a range and a bearing for each object at `seen` from the sensor.
+def rates_over_ground(
+    seen: np.ndarray, stds: np.ndarray, velocity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The range rates of the returns `seen` from a sensor with this `velocity`, had it stood."""
+    sight = seen[:, :3] / np.maximum(np.linalg.norm(seen[:, :3], axis=1, keepdims=True), 1e-6)
+    return over_ground(seen[:, 3], stds[3], sight, stds[1], velocity)
 
-    A point has its height, so the range d is along the ground. With h the difference in height
-    and s² = d² + h², the sensor's noise along and across its ray becomes
 
-        σ_d² = (σ_range d / s)² + (σ_bearing h)²   and   σ_b = σ_bearing s / d.
+def cloud_readings(
+    seen: np.ndarray, stds: np.ndarray, dimensions: int, velocity: np.ndarray | None = None
+) -> Readings:
+    """Of the objects at `seen` from the sensor. With its `velocity`, their rates over the ground.
+
+    The `stds` are of a range, a bearing, an elevation and a range rate. A point has its height, so
+    in the plane the range d is along the ground. With h the difference in height and s² = d² + h²,
+    the sensor's noise along and across its ray becomes
+
+        σ_d² = (σ_range d / s)² + (σ_bearing h)²   and   σ_b = σ_bearing s / d,
+
+    and d changes s / d times as fast as s does.
     """
-    ground = np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-6)
-    slant = np.hypot(ground, seen[:, 2])
-    rows = np.zeros(1 + 2 * len(seen), MEASUREMENT)
-    rows["reading"] = (np.arange(len(rows)) + 1) // 2
-    rows["kind"][0], rows["target"][0], rows["value"][0], rows["std"][0] = SCAN, UNNAMED, yaw, 1
-    ranges, bearings = rows[1::2], rows[2::2]
-    ranges["target"] = bearings["target"] = np.where(names < 0, UNNAMED, names)
-    ranges["kind"], ranges["value"] = RANGE, ground
-    ranges["std"] = np.hypot(range_std * ground / slant, bearing_std * seen[:, 2])
-    bearings["kind"], bearings["value"] = BEARING, np.arctan2(seen[:, 1], seen[:, 0])
-    bearings["std"] = np.minimum(bearing_std * slant / ground, np.pi)
-    return rows
-
-
-def _joined(ground: np.ndarray, distance: float) -> np.ndarray:
-    if not distance or len(ground) < 2:
-        return np.arange(len(ground))
-    cell = np.unique(np.floor(ground * 4 / distance) @ (1, 1j), return_inverse=True)[1]
-    centres = _means(ground, cell)
-    first, second = KDTree(centres).query_pairs(distance, output_type="ndarray").T
-    if not len(first):  # The graph would take most of a small scan's time.
-        return cell
-    hops = coo_matrix((np.ones(len(first)), (first, second)), (len(centres),) * 2)
-    return connected_components(hops, directed=False)[1][cell]
+    (x, y, z), (range_std, bearing_std, elevation_std, _) = seen.T[:3], stds
+    ground = np.maximum(np.hypot(x, y), 1e-6)
+    slant = np.hypot(ground, z)
+    readings: Readings = {
+        BEARING: (np.arctan2(y, x), np.minimum(bearing_std * slant / ground, np.pi))
+    }
+    if dimensions > 2:
+        readings |= {RANGE: (slant, range_std), ELEVATION: (np.arctan2(z, ground), elevation_std)}
+    else:
+        readings[RANGE] = ground, np.hypot(range_std * ground / slant, bearing_std * z)
+    if velocity is not None:
+        gain = slant / ground if dimensions == 2 else 1
+        readings[RANGE_RATE] = gain * seen[:, 3], gain * rates_over_ground(seen, stds, velocity)[1]
+    return readings
 
 
 def _column(cloud: Any, field: Any) -> np.ndarray:
@@ -125,8 +134,3 @@ def _column(cloud: Any, field: Any) -> np.ndarray:
         raise ValueError("its cloud has fewer bytes than its layout says")
     shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
     return np.ndarray(shape, kind, cloud.data, field.offset, strides).ravel()
-
-
-def _means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
-    sums = np.column_stack([np.bincount(group, column) for column in values.T])
-    return sums / np.bincount(group)[:, None]
