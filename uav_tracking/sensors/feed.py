@@ -244,6 +244,8 @@ class Feed:
 
     def _place(self, time: float, now: float) -> None:
         """Place the scans whose steps have ended by `time`. Till then a later pose may come."""
+        if self._recorded and time < self._steps.start + LATE:  # Let faulty poses show first.
+            return
         for sensor, waiting in enumerate(self._waiting if self._clock.timelines else ()):
             health = self.health[sensor]
             while waiting and (end := self._steps.end_of(waiting[0].when.time)) <= time:

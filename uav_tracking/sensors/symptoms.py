@@ -83,7 +83,8 @@ class Symptoms:
 
     def _count_returns(self, at: np.ndarray, length: float) -> None:
         if length > max(LEAST_JUMP, self._leap / 4):
-            self._returns += 0.2 * ((math.dist(at, self._left) < length / 4) - self._returns)
+            miss = math.dist(at, self._left) / length  # Noise seldom returns closely.
+            self._returns += (0.5 if miss < 0.1 else 0.2) * ((miss < 0.25) - self._returns)
             self._leap, self._left = length, self._at
         else:
             self._returns *= 0.98
