@@ -25,7 +25,7 @@ from uav_tracking.link import transports
 from uav_tracking.link.frames import read_key
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.outputs import Outputs, Sink, open_sinks
-from uav_tracking.pipeline.hearing import SILENCE, VERDICTS
+from uav_tracking.pipeline.hearing import MAX_LAG, SILENCE, VERDICTS
 from uav_tracking.progress import StatusLine
 from uav_tracking.results import GrowingFile, Row, require_unused, summary, write_summary, writing
 from uav_tracking.simulation.source import RunInfo
@@ -131,6 +131,8 @@ class _Watch:
                     if self.log:
                         self.log.write(packet_log.entry(arrival, notes))
             self._add(self._listener.steps(math.inf if is_last else now))
+            if self._now() > now + MAX_LAG:
+                self.warn("this computer has not kept up with the packets, so the tracks were late")
             self._explain_mismatch()
             if self.live_map:
                 self.live_map.notices = [*self._warnings, *self._station.hearing.warnings.values()]

@@ -74,16 +74,16 @@ class Swarms:
         if not (placed or heard.is_copy or self._decoder.placed(frame, packet)):
             return False
         self._count(heard, "repeated" if heard.is_copy else "late")
+        for run, own in placed.items():  # A second link may bring the same packets.
+            if heard.is_copy and own.step in run.receiver.peers[own.leader].steps:
+                sources = run.leaders[own.leader].sources
+                sources.update([receipt.source] * (len(sources) < MAX_RUNS))
         fits = [run for run, own in placed.items() if self._may_join(run, own, heard)]
         if fits:
             run = min(fits, key=lambda run: self._distance(run, placed[run], receipt))
             heard.packet = placed[run]
             self._take(run, heard)
             return True
-        for run, own in placed.items():  # A second link may bring the same packets.
-            if heard.is_copy and own.step in run.receiver.peers[own.leader].steps:
-                sources = run.leaders[own.leader].sources
-                sources.update([receipt.source] * (len(sources) < MAX_RUNS))
         if not packet.sync:
             self._unplaced.append(heard)
         elif self._is_fresh(heard):
