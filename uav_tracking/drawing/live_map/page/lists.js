@@ -2,7 +2,7 @@
 
 import { MOVING } from "./picture.js";
 
-const SHORT_LIST = 8, MAX_ROWS = 200;
+const SHORT_LIST = 8, MAX_ROWS = 1000;
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 export const $ = (id) => document.getElementById(id);

@@ -240,5 +240,5 @@ new ResizeObserver(() => {
 
 for (const { item } of key) item.hidden = true;
 openMap();
-setInterval(() => Date.now() - answered > 2 * PERIOD && show(), PERIOD);
+setInterval(() => Date.now() - answered > LOST_AFTER / 2 && show(), 2 * PERIOD);
 poll();

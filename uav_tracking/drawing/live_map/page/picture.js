@@ -10,7 +10,7 @@ const SHAPES = {
   footprints: { stroke: DRONE, width: 1.5, dashes: [4, 3], key: "In view now" },
   trails: { stroke: "#c9679f", width: 2.5, key: "Target's trail" },
 };
-// Past CROWD symbols in view they are drawn small. Slower than MOVING m/s, a heading is noise.
+// Past CROWD symbols in view they are drawn plainly. Slower than MOVING m/s, a heading is noise.
 const CROWD = 150, MAX_LABELS = 40;
 export const MOVING = 0.3;
 
@@ -25,11 +25,11 @@ function cleared(canvas, width, height) {
   return pen;
 }
 
-function paint(pen, lines, { fill, stroke, width = 1, dashes = [] }, closed = Boolean(fill)) {
+function paint(pen, lines, { fill, stroke, width = 1, dashes = [] }) {
   pen.beginPath();
   for (const line of lines) {
     line.forEach(({ x, y }, index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y)));
-    if (closed && stroke) pen.closePath();
+    if (fill && stroke) pen.closePath();
   }
   finish(pen, fill, stroke, width, dashes);
 }
@@ -57,52 +57,50 @@ function turned(at, heading, corners) {
 }
 
 function ellipse(pen, at, { ellipse_major, ellipse_minor, ellipse_heading }, scale, colour) {
-  if (!(ellipse_major * scale > 4)) return;
   const turn = (ellipse_heading * Math.PI) / 180;
   pen.beginPath();
   pen.ellipse(at.x, at.y, ellipse_minor * scale, ellipse_major * scale, turn, 0, 2 * Math.PI);
   finish(pen, `${colour}22`, colour, 1.5, colour === OLD ? [5, 4] : []);
 }
 
+// From the bottom up.
 const SYMBOLS = {
-  last_seen(pen, at, _, size, isOld) {
-    const corners = [[0, 9], [9, 0], [0, -9], [-9, 0]].map((corner) => corner.map((v) => v * size));
-    const look = { fill: "#fff", stroke: isOld ? OLD : LAST_SEEN, width: 3.5 * size };
-    paint(pen, [turned(at, 0, corners)], look);
+  last_seen(pen, at, _, isOld) {
+    const diamond = turned(at, 0, [[0, 9], [9, 0], [0, -9], [-9, 0]]);
+    paint(pen, [diamond], { fill: "#fff", stroke: isOld ? OLD : LAST_SEEN, width: 3.5 });
   },
-  drones(pen, at, { heading }, size, isOld) {
-    const look = { fill: isOld ? OLD : DRONE, stroke: "#fff", width: 2 * size };
-    const dart = [[0, 14], [10, -10], [0, -5], [-10, -10]], square = [[8, 8], [8, -8], [-8, -8], [-8, 8]];
-    const corners = (heading === null ? square : dart).map((corner) => corner.map((v) => v * size));
-    paint(pen, [turned(at, heading ?? 0, corners)], look);
+  drones(pen, at, { heading }, isOld) {
+    const dart = [[0, 14], [10, -10], [0, -5], [-10, -10]];
+    const square = [[9, 9], [9, -9], [-9, -9], [-9, 9]];
+    const outline = turned(at, heading ?? 0, heading === null ? square : dart);
+    paint(pen, [outline], { fill: isOld ? OLD : DRONE, stroke: "#fff", width: 2 });
   },
-  tracks(pen, at, { speed, heading }, size, isOld) {
+  tracks(pen, at, { speed, heading }, isOld) {
+    const ink = isOld ? OLD : INK, arrow = [[[0, 0], [0, 26]], [[-5, 19], [0, 26], [5, 19]]];
     if (speed >= MOVING) {
-      const arrow = [[[0, 0], [0, 26]], [[-5, 19], [0, 26], [5, 19]]];
-      const lines = arrow.map((line) => turned(at, heading, line.map((p) => p.map((v) => v * size))));
-      paint(pen, lines, { stroke: isOld ? OLD : INK, width: 2.5 * size });
+      paint(pen, arrow.map((line) => turned(at, heading, line)), { stroke: ink, width: 2.5 });
     }
-    disc(pen, at, 8 * size, isOld ? "#fff" : TRACK, isOld ? OLD : INK, 2 * size);
+    disc(pen, at, 8, isOld ? "#fff" : TRACK, ink, 2);
   },
 };
 
 // Each name goes on a side of its symbol where it covers nothing, or is left out.
-function writeLabels(pen, marks, size) {
-  const taken = marks.length > CROWD ? [] : marks.map(({ at }) => L.bounds(at.subtract([8, 8]), at.add([8, 8])));
-  const page = L.bounds([0, 0], size);
-  Object.assign(pen, { font: "bold 15px system-ui, sans-serif", textBaseline: "middle", lineWidth: 4 });
+function writeLabels(pen, marks, page) {
+  const taken = marks.map(({ at }) => L.bounds(at.subtract([8, 8]), at.add([8, 8])));
+  pen.font = "bold 15px system-ui, sans-serif";
+  Object.assign(pen, { textBaseline: "middle", strokeStyle: "#fff", lineWidth: 4 });
   pen.setLineDash([]);
-  for (const { at, thing, isOld } of marks.slice(0, marks.length > CROWD ? Number(marks[0].isChosen) : MAX_LABELS)) {
-    const text = thing.label, width = pen.measureText(text).width;
-    const box = [[15, -9], [-15 - width, -9], [-width / 2, 14], [-width / 2, -32]]
+  for (const { at, thing, isOld } of marks.slice(0, MAX_LABELS)) {
+    const width = pen.measureText(thing.label).width, beside = [[17, -9], [-17 - width, -9]];
+    if (thing.speed >= MOVING && thing.heading < 180) beside.reverse(); // Away from its arrow.
+    const box = [...beside, [-width / 2, 16], [-width / 2, -34]]
       .map((offset) => L.bounds(at.add(offset), at.add(offset).add([width, 18])))
       .find((each) => page.contains(each) && !taken.some((other) => other.overlaps(each)));
     if (!box) continue;
     taken.push(box);
-    pen.strokeStyle = "#fff";
     pen.fillStyle = isOld ? OLD : thing.layer === "drones" ? DRONE : INK;
-    pen.strokeText(text, box.min.x, box.min.y + 10);
-    pen.fillText(text, box.min.x, box.min.y + 10);
+    pen.strokeText(thing.label, box.min.x, box.min.y + 10);
+    pen.fillText(thing.label, box.min.x, box.min.y + 10);
   }
 }
 
@@ -125,10 +123,6 @@ export function drawPicture(canvas, map, view) {
   const middle = map.getCenter(), beside = map.unproject(map.project(middle).add([1, 0]));
   const scale = 1 / map.distance(middle, beside); // Pixels in a metre.
   const side = drawGrid(pen, pixel(view.origin), scale, size);
-  for (const [layer, look] of Object.entries(SHAPES)) {
-    const aged = view.isOld && look.stroke ? { ...look, stroke: "#aaa" } : look;
-    paint(pen, (view.shapes[layer] ?? []).map((line) => line.map(pixel)), aged);
-  }
   const page = L.bounds([0, 0], size);
   const all = view.things.map((thing) => ({
     thing,
@@ -137,17 +131,33 @@ export function drawPicture(canvas, map, view) {
     isChosen: thing.id === view.chosen,
   }));
   const marks = all.filter(({ at }) => page.contains(at)).sort((a, b) => b.isChosen - a.isChosen);
-  for (const { at, thing, isOld } of all) ellipse(pen, at, thing, scale, isOld ? OLD : TRACK);
+  const isCrowded = marks.length > CROWD;
+  for (const [layer, look] of Object.entries(SHAPES)) {
+    if (isCrowded && layer === "trails") continue;
+    const lines = (view.shapes[layer] ?? []).map((line) => line.map(pixel));
+    const inSight = lines.filter((line) => page.intersects(L.bounds(line)));
+    paint(pen, inSight, view.isOld && look.stroke ? { ...look, stroke: "#aaa" } : look);
+  }
+  // In a crowd, targets are plain dots, under the drones and the chosen one.
+  const standsOut = ({ thing, isChosen }) => !isCrowded || isChosen || thing.layer === "drones";
+  for (const { at, thing, isOld } of marks.filter((mark) => !standsOut(mark))) {
+    disc(pen, at, 3.5, isOld ? OLD : thing.layer === "tracks" ? TRACK : LAST_SEEN);
+  }
+  for (const { at, thing, isOld } of all.filter(standsOut)) {
+    const reach = L.point(1, 1).multiplyBy(thing.ellipse_major * scale);
+    if (reach.x > 4 && page.intersects(L.bounds(at.subtract(reach), at.add(reach)))) {
+      ellipse(pen, at, thing, scale, isOld ? OLD : TRACK);
+    }
+  }
+  const full = marks.filter(standsOut);
   for (const [layer, symbol] of Object.entries(SYMBOLS)) {
-    const own = marks.filter(({ thing }) => thing.layer === layer);
-    const shrink = own.length > CROWD ? 0.45 : 1;
-    for (const { at, thing, isOld } of own) symbol(pen, at, thing, shrink, isOld);
+    for (const { at, thing, isOld } of full) if (thing.layer === layer) symbol(pen, at, thing, isOld);
   }
   if (marks[0]?.isChosen) {
     disc(pen, marks[0].at, 13, null, INK, 6);
     disc(pen, marks[0].at, 13, null, "#ffd23f", 3);
   }
-  writeLabels(pen, marks, size);
+  writeLabels(pen, full, page);
   return { side, marks };
 }
 
@@ -156,10 +166,10 @@ export function keySamples() {
   const at = { x: 15, y: 15 }, box = turned(at, 0, [[12, 9], [12, -9], [-12, -9], [-12, 9]]);
   const uncertain = { ellipse_major: 13, ellipse_minor: 8, ellipse_heading: 60 };
   const samples = [
-    ["tracks", "Target", (pen) => SYMBOLS.tracks(pen, at, {}, 1)],
+    ["tracks", "Target", (pen) => SYMBOLS.tracks(pen, at, {})],
     ["tracks", "95% sure within", (pen) => ellipse(pen, at, uncertain, 1, TRACK)],
-    ["last_seen", "Last seen here", (pen) => SYMBOLS.last_seen(pen, at, {}, 1)],
-    ["drones", "Drone", (pen) => SYMBOLS.drones(pen, at, { heading: 45 }, 0.9)],
+    ["last_seen", "Last seen here", (pen) => SYMBOLS.last_seen(pen, at, {})],
+    ["drones", "Drone", (pen) => SYMBOLS.drones(pen, at, { heading: 45 })],
     ...Object.entries(SHAPES).reverse().map(([layer, look]) => [layer, look.key, (pen) => {
       if (layer === "well_searched") paint(pen, [box], SHAPES.searched);
       paint(pen, [look.fill ? box : [box[0], box[2]]], look);
