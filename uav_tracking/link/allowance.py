@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from uav_tracking.link.frames import MAX_FRAME, Framing
+from uav_tracking.link.frames import Framing
 from uav_tracking.link.units import Units
 
 LEAST_BITS = 40
@@ -26,8 +26,13 @@ class Allowance:
         self._window, self._cycle, self._framing = units.window, units.refresh_steps, framing
         self._last = max([step - units.window, *(each.step for each in sent[-1:])])
         spent = sum(each.size for each in sent if each.step > step - units.window)
-        self.limit = min(self._bytes - spent, MAX_FRAME)
-        """The most that keeps every second within the rate."""
+        self._left = self._bytes - spent
+        self.limit = min(self._left, framing.largest)
+        """The largest packet that keeps every second within the rate."""
+
+    def saved(self, depth: float) -> int:
+        """The bytes for all of this step's packets, if it saves up no more than `depth`."""
+        return min(int(self._credit(self._bytes / self._window, depth)), self._left)
 
     def has_spare(self) -> bool:
         """Whether a quarter of the rate has lately gone unused."""
@@ -43,12 +48,7 @@ class Allowance:
         # Some of each second is kept back for the packets that turn out dearer than expected.
         share = (self._bytes - min(self._bytes / 20, 2 * cost)) / self._window
         least = min(overhead + 2 * cost, 0.9 * self._bytes)  # A range and a bearing start a track.
-        credit = depth = max(share, least) + 2 * cost
-        spent = 0
-        for each in reversed(self._sent):
-            spent += each.size
-            credit = min(credit, depth + share * (self._step - each.step) - spent)
-        room = min(credit, self.limit)
+        room = min(self._credit(share, max(share, least) + 2 * cost), self.limit)
         return max(int((room - overhead) / cost), 2) if room >= least else 0
 
     def turns(self, items: int) -> int:
@@ -69,6 +69,14 @@ class Allowance:
         if own < (least := self._framing.size(LEAST_BITS)):
             own = min(saved, 2 * least) if saved >= least else 0
         return min(own, self.limit), min(saved, self.limit)
+
+    def _credit(self, share: float, depth: float) -> float:
+        """Of a token bucket that gains a `share` each step."""
+        credit, spent = depth, 0
+        for each in reversed(self._sent):
+            spent += each.size
+            credit = min(credit, depth + share * (self._step - each.step) - spent)
+        return credit
 
     def _turns_a_second(self, items: int) -> int:
         """Turns take a tenth of the bytes if that is enough, and never over a third."""

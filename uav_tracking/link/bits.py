@@ -1,9 +1,13 @@
 """Whole numbers as strings of bits, the most significant first."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 MAX_ZEROS = 96
 """No number in a packet is this much longer than its order."""
+USUAL_WIDTH = 9
+"""The width of a `point` that is cheapest to name."""
 
 
 def fixed(value: int, width: int) -> str:
@@ -28,8 +32,20 @@ def signed(value: int, order: int = 0) -> str:
     return number(2 * value if value >= 0 else -2 * value - 1, order)
 
 
+def point(values: Sequence[int]) -> str:
+    """Coordinates of any size: their common width, then each in two's complement."""
+    width = max((value if value >= 0 else ~value).bit_length() for value in values) + 1
+    return signed(width - USUAL_WIDTH, 1) + "".join(fixed(value, width) for value in values)
+
+
 def unary(value: int) -> str:
     return "0" * value + "1"
+
+
+def within(value: int, low: int, high: int) -> int:
+    if not low <= value < high:
+        raise ValueError("a number in it is out of range")
+    return value
 
 
 class Reader:
@@ -62,6 +78,11 @@ class Reader:
     def signed(self, order: int = 0) -> int:
         value = self.number(order)
         return ~(value >> 1) if value & 1 else value >> 1
+
+    def point(self, count: int) -> list[int]:
+        width = within(self.signed(1) + USUAL_WIDTH, 1, MAX_ZEROS)
+        sign = 1 << width - 1
+        return [(self.fixed(width) ^ sign) - sign for _ in range(count)]
 
     def passed(self, width: int) -> range:
         """Pass over `width` bits, and over as many more as long as a 1 leads them. Returns where

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.link.bits import Reader, fixed, fixed_all, number, signed, unary
+from uav_tracking.link.bits import Reader, fixed, fixed_all, number, signed, unary, within
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import UNNAMED
 
@@ -160,8 +160,8 @@ def decode(bits: str, units: Units, tracks: int = UNNAMED) -> Packet:
         sync = Sync(policy, read.fixed(32 * units.signed))
     else:
         quiet, step = 0 if is_plain else read.number() + 1, read.fixed(STEP_BITS)
-    leader = _within(read.fixed(units.leader_bits), 0, units.num_leaders)
-    packet = Packet(_within(step, 0, 2**40), leader, quiet, sync)
+    leader = within(read.fixed(units.leader_bits), 0, units.num_leaders)
+    packet = Packet(within(step, 0, 2**40), leader, quiet, sync)
     if read.fixed(1):
         packet = _read_lists(read, packet, units, tracks)
     return packet if read.at_end() else _read_reports(read, packet, units, tracks)
@@ -172,11 +172,11 @@ def _read_lists(read: Reader, packet: Packet, units: Units, tracks: int) -> Pack
 
     def track() -> int:
         nonlocal last
-        last = _within(last + read.signed(units.track_order), 0, tracks)
+        last = within(last + read.signed(units.track_order), 0, tracks)
         return last
 
     def value(kind: int) -> Value:
-        std = _within(read.signed(), -400, 400)
+        std = within(read.signed(), -400, 400)
         return Value(std, read.signed(units.value_order(kind, std)))
 
     def reading() -> Reading:
@@ -184,7 +184,7 @@ def _read_lists(read: Reader, packet: Packet, units: Units, tracks: int) -> Pack
         return Reading(named, (value(0) if 0 in kinds else None, value(1) if 1 in kinds else None))
 
     def scan() -> Scan:
-        sensor, age = _within(read.number(units.sensor_order), 0, 2**16), read.fixed(AGE_BITS)
+        sensor, age = within(read.number(units.sensor_order), 0, 2**16), read.fixed(AGE_BITS)
         fix, offset = () if age else tuple(map(read.signed, units.fix_orders)), read.signed()
         return Scan(sensor, age, fix, offset, tuple(reading() for _ in range(read.number() + 1)))
 
@@ -194,8 +194,8 @@ def _read_lists(read: Reader, packet: Packet, units: Units, tracks: int) -> Pack
 
 
 def _read_reports(read: Reader, packet: Packet, units: Units, tracks: int) -> Packet:
-    horizon, width = read.unary(MAX_HORIZON - 1) + 1, _within(read.number(2), 0, MAX_WIDTH + 1)
-    grid = Grid(horizon, width, _within(read.signed(1) + 7 - 4 * width, -400, 400))
+    horizon, width = read.unary(MAX_HORIZON - 1) + 1, within(read.number(2), 0, MAX_WIDTH + 1)
+    grid = Grid(horizon, width, within(read.signed(1) + 7 - 4 * width, -400, 400))
     track, orders = units.first_track(packet.leader), units.cell_orders(grid.exponent)
     named, starts, cells, shapes = list[int](), list[int](), [], dict[int, Shape]()
     while not (named and read.at_end()):
@@ -203,13 +203,13 @@ def _read_reports(read: Reader, packet: Packet, units: Units, tracks: int) -> Pa
             track, tag = track + read.signed(2), read.unary(1)
         if tag:
             cells.append(list(map(read.signed, orders)))
-            size, stretch = _within(read.signed(1), -200, 200), _within(read.number(1), 0, 33)
+            size, stretch = within(read.signed(1), -200, 200), within(read.number(1), 0, 33)
             shapes[len(named)] = size, stretch, read.fixed(angle_bits(stretch))
             count = 1
         else:  # Brief reports of consecutive tracks are passed over here, and read together below.
             count = len(run := read.passed(width * len(orders)))
             starts += run
-        named += range(_within(track, 0, tracks - count + 1), track + count)
+        named += range(within(track, 0, tracks - count + 1), track + count)
         track += count
     table, brief = np.empty((len(named), len(orders))), np.ones(len(named), bool)
     if shapes:
@@ -217,9 +217,3 @@ def _read_reports(read: Reader, packet: Packet, units: Units, tracks: int) -> Pa
     if starts:
         table[brief] = read.fixed_at(np.add.outer(starts, width * np.arange(len(orders))), width)
     return dataclasses.replace(packet, reports=Reports(grid, np.array(named), table, shapes))
-
-
-def _within(value: int, low: int, high: int) -> int:
-    if not low <= value < high:
-        raise ValueError("a number in it is out of range")
-    return value

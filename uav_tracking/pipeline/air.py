@@ -33,7 +33,7 @@ class Air:
         settings = self.chooser.settings
         forecast, alive = link.forecast(scans), sorted({*link.alive, *leaders})
         # Leaders that hear different scans must not give out the same new ids.
-        alone = settings.coordination != "joint"
+        alone = settings.coordination in ("independent", "nearby")
         turn = (min(leaders, default=0), settings.num_leaders) if alone else (0, 1)
         fuses = any(live.policy == "fused" for live in leaders.values())
 

@@ -22,7 +22,13 @@ class Ground:
         """`prior` is the forecast for the first step. `max_delay` is as for ControlUnit, and
         `strict` as for Receiver."""
         self.receiver = Receiver(settings, key, strict)
-        self.control_unit = ControlUnit(settings, prior or Estimates.unstarted(0), max_delay)
+        prior = prior or Estimates.unstarted(0, dimensions=settings.dimensions)
+        self.control_unit, self._radios = ControlUnit(settings, prior, max_delay), None
+        if settings.coordination == "radio":
+            # Fusion needs parts of SciPy that are slow to import, and that other runs do not.
+            from uav_tracking.pipeline.radios import Radios
+
+            self._radios = Radios(settings, self.receiver, max_delay)
 
     def step(
         self,
@@ -32,5 +38,7 @@ class Ground:
         lapse: float | None = None,
     ) -> tuple[Tracks, list[Uplink]]:
         """The tracks at `step`, and the uplinks that were read from what `arrived` in it."""
+        if self._radios:
+            return self._radios.step(step, arrived, alive, lapse)
         uplinks = self.receiver.unpack(step, arrived)
         return self.control_unit.advance(step, uplinks, alive, lapse), uplinks

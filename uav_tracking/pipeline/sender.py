@@ -27,7 +27,9 @@ class Sender:
     every leader's packets, and lost none. One object can serve all the leaders of a process."""
 
     def __init__(self, settings: RadioSettings, key: bytes | None, epoch: int = 0) -> None:
-        self._settings, self._mirror = settings, Ground(settings, key)
+        # Under `radio` it hears only its own leader, so its mirror has nothing to fuse.
+        as_one = dataclasses.replace(settings, coordination="joint")
+        self._settings, self._mirror = settings, Ground(as_one, key)
         receiver, self._epoch = self._mirror.receiver, epoch * settings.link_signed
         self.units, self._framing, self._peers = receiver.units, receiver.framing, receiver.peers
         self.alive: Collection[int] = range(settings.num_leaders)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from uav_tracking.config.links import carrier
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.link.channel import Channel
+from uav_tracking.link.frames import Framing
 from uav_tracking.models.measurements import join
 from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.ground import Ground
 from uav_tracking.pipeline.link import CountedLink, Link, Sent
+from uav_tracking.pipeline.reporter import Reporter
 from uav_tracking.pipeline.sender import Sender
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
@@ -47,6 +50,7 @@ class Swarm:
         self._airs = [Air(self._settings, find_policy, audit) for _ in range(count)]
         self._counted = CountedLink(self._settings, prior, first_step)
         self._sender: Sender | None = None
+        self._own_links: dict[tuple[int, bool], Reporter | Sender] = {}
         self.resize(config)
 
     def resize(self, config: Config) -> None:
@@ -64,7 +68,9 @@ class Swarm:
         """`truth` only passes through. `leaders` names those that run, and how: by default all."""
         step, alive = scans.step, tuple(self._live)
         leaders = self._live if leaders is None else leaders
-        if any(live.link_rate for live in leaders.values()):
+        if self._config.coordination == "radio":
+            sent = [self._fly_alone(scans, index, live) for index, live in leaders.items()]
+        elif any(live.link_rate for live in leaders.values()):
             self._sender = self._sender or Sender(self._settings, self._key)
             self._sender.alive = [each for each in self._sender.alive if each in alive]
             sent = self._fly(scans, leaders, self._sender)
@@ -81,6 +87,20 @@ class Swarm:
         uplinks = [each.uplink for each in sent]
         grids = {id(each.searched): each.searched for each in uplinks if each.searched}
         return Outcome(tracks, truth, uplinks, list(grids.values()), scans.measurements)
+
+    def _fly_alone(self, scans: Scans, index: int, live: LiveSettings) -> Sent:
+        settings, key = self._settings, (index, live.policy == "fused")
+        if key not in self._own_links:
+            framing = Framing(self._key, carrier(settings))
+            self._own_links[key] = (
+                Reporter(settings, framing, settings.uav_id or index + 1, 0)
+                if live.policy == "fused"
+                else Sender(settings, self._key)
+            )
+        (sent,) = self._fly(scans, {index: live}, link := self._own_links[key])
+        if isinstance(link, Sender):
+            link.hear(scans.step, [sent.frame], scans.lapse)
+        return sent
 
     def _fly(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
         if self._config.coordination == "joint":

@@ -19,9 +19,9 @@ def home_leaders(settings: LeaderSettings) -> np.ndarray:
 
 
 def acting_leaders(settings: LeaderSettings, alive: Collection[int]) -> np.ndarray:
-    """(UAVs,) who speaks for each one now: the survivors deal out the orphans between them."""
+    """(UAVs,) who speaks for each now: the survivors deal out the orphans that they can hear."""
     leaders = home_leaders(settings)
-    if len(alive) < settings.num_leaders:
+    if len(alive) < settings.num_leaders and settings.coordination != "radio":
         orphans = ~np.isin(leaders, list(alive))
         leaders[orphans] = np.resize(sorted(alive), orphans.sum())
     return leaders

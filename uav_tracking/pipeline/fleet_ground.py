@@ -1,0 +1,236 @@
+"""The ground for drones that share nothing: it brings their bulletins into one plane and clock."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from uav_tracking.config.settings import LiveSettings
+from uav_tracking.link.bulletin import Profile
+from uav_tracking.link.fleet import Heard
+from uav_tracking.link.tiles import Tile, searched_of
+from uav_tracking.link.track_report import Vector, trace
+from uav_tracking.models.measurements import LARGEST, join
+from uav_tracking.models.plane import Plane
+from uav_tracking.tracking.fusion.picture import Picture, Sender
+from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, REMEMBERED, Sources
+from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink
+
+CYCLES = 3
+"""A track is given up when it has missed this many of its drone's cycles."""
+LEAST_CYCLE = 2.0
+"""In s, and what is assumed until a drone has told its own."""
+FLAT_VARIANCE = 4.0
+"""In m²: how far a target may be from the plane in which a drone tracks it."""
+_AT_REST = (0.0, 0.0, 0.0), np.diag((1.0, 1.0, 1e6)), 1e6, 1.0
+"""The velocity, covariance, pace and variance of a target that was never heard of as a track."""
+_FUSED = LiveSettings("fused")
+
+
+@dataclasses.dataclass
+class _Boot:
+    """What one boot of one drone has told of itself."""
+
+    profile: Profile
+    number: int
+    projection: Polynomial  # From its plane to the ground's, with points as x + iy.
+    rise: float  # Of its z = 0.
+    heard: float = -math.inf
+    contact: float = 0.0
+    cycle: float = LEAST_CYCLE
+    gnss_std: tuple[float, float] = (0.0, 0.0)
+    classes: dict[int, int] = dataclasses.field(default_factory=dict)
+    tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
+    searched: Searched | None = None  # As of the tiles, or None until it is asked for.
+
+    def placed(self, x: float, y: float) -> tuple[float, float, float]:
+        """In the ground's plane: x, y, and the angle by which directions turn."""
+        point = complex(x, y)
+        there, slope = self.projection(point), self.slope(point)
+        return float(there.real), float(there.imag), float(np.angle(slope))
+
+    @functools.cached_property
+    def slope(self) -> Polynomial:
+        return self.projection.deriv()
+
+
+class FleetGround:
+    """Step k is at `start_time` + k·`period`, on the clock of `Heard.time`."""
+
+    def __init__(
+        self,
+        period: float,
+        start_time: float = 0.0,
+        origin: tuple[float, float] | None = None,
+        dimensions: int = 0,
+        first_track: int = 0,
+        shares_classes: bool = False,
+    ) -> None:
+        """By default `origin` is the first that a drone tells of, and tracks have a height once
+        any drone gives one. `first_track` is as for Picture. If it `shares_classes` with the
+        drones, their indices stand, and otherwise tracks have those of `classes`."""
+        self._shares_classes = shares_classes
+        self.period, self.start_time, self.origin = period, start_time, origin
+        self._given, self.dimensions = dimensions, dimensions or 2
+        self.height: float | None = None
+        """Of z = 0 over the ellipsoid, from the first drone that knows it."""
+        self.classes: tuple[str, ...] = ()
+        self.poses: dict[int, tuple[float, float, float]] = {}
+        """By drone less one: x, y and yaw."""
+        self._picture, self._now = Picture(first_track), 0.0
+        self._boots: dict[Profile, _Boot] = {}
+
+    @property
+    def grids(self) -> list[Searched]:
+        """What each boot has searched, for as long as it would remember a target."""
+        grids = []
+        for boot in self._boots.values():
+            if self._now - boot.heard > boot.profile.memory + CYCLES * boot.cycle:
+                boot.tiles, boot.searched = {}, None
+            elif boot.tiles:
+                boot.searched = boot.searched or _searched(boot)
+                grids.append(boot.searched)
+        return grids
+
+    def time_of(self, step: int, lapse: float | None = None) -> float:
+        """In s after `start_time`. Where steps are uneven, `lapse` periods follow the last one."""
+        return step * self.period if lapse is None else self._now + lapse * self.period
+
+    def step(
+        self,
+        step: int,
+        arrived: Sequence[Heard],
+        alive: Iterable[int] = (),
+        lapse: float | None = None,
+    ) -> tuple[Tracks, list[Uplink]]:
+        """The tracks at `step`, and an uplink for each drone that was heard."""
+        self._now, news, sizes = self.time_of(step, lapse), [], dict[int, int]()
+        for heard in sorted(arrived, key=lambda each: each.time):
+            boot, time = self._boot(heard.profile), heard.time - self.start_time
+            self._note(boot, heard, time)
+            news += _rows(boot, heard, time, self._shares_classes)
+            sizes[heard.profile.drone - 1] = sizes.get(heard.profile.drone - 1, 0) + heard.size
+        if news:
+            self._picture.hear(self._sources(news))
+        estimate, growth, kept, classes = self._picture.at(self._now, self.dimensions, self.period)
+        forecast = dataclasses.replace(
+            estimate,
+            mean=estimate.mean + estimate.velocity * self.period,
+            covariance=estimate.covariance + growth[:, None, None] * np.eye(self.dimensions),
+        )
+        seen = step - np.rint((self._now - kept.seen) / self.period).astype(np.intp).clip(0)
+        leaders = tuple(alive) or tuple(self._heard_lately())
+        tracks = Tracks(
+            step, estimate, forecast, leaders, LastSeen(kept.track, kept.place, seen), classes
+        )
+        nothing = join(())
+        return tracks, [
+            Uplink(step, leader, nothing, _FUSED, 0, 0, packet_size=size)
+            for leader, size in sorted(sizes.items())
+        ]
+
+    def _heard_lately(self) -> list[int]:
+        boots = self._boots.values()
+        lately = (each for each in boots if self._now - each.heard <= CYCLES * each.cycle)
+        return sorted({each.profile.drone - 1 for each in lately})
+
+    def _boot(self, profile: Profile) -> _Boot:
+        if profile not in self._boots:
+            self.origin = self.origin or profile.origin
+            self.dimensions = self._given or max(self.dimensions, profile.dimensions)
+            rise = 0.0
+            if profile.height is not None:
+                self.height = profile.height if self.height is None else self.height
+                rise = profile.height - self.height
+            projection = _projection(profile.origin, self.origin)
+            self._boots[profile] = _Boot(profile, len(self._boots), projection, rise)
+            self._picture.senders.append(Sender((0, 0, 0), 0, 0, 0))
+        return self._boots[profile]
+
+    def _note(self, boot: _Boot, heard: Heard, time: float) -> None:
+        """All but its tracks."""
+        said, profile, is_latest = heard.said, boot.profile, time >= boot.heard
+        for index, name in said.class_names.items():
+            self.classes += (name,) * (name not in self.classes)
+            boot.classes[index] = self.classes.index(name)
+        for tile, levels in said.tiles.items():
+            if is_latest or tile not in boot.tiles:
+                boot.tiles.pop(tile, None)  # The latest goes last.
+                boot.tiles[tile], boot.searched = levels, None
+        if is_latest:
+            if said.status:
+                boot.cycle, boot.gnss_std = said.status.cycle * profile.period, said.status.gnss_std
+                if said.status.pose:
+                    x, y, turn = boot.placed(*said.status.pose[:2])
+                    self.poses[profile.drone - 1] = x, y, said.status.pose[3] + turn
+            boot.contact += min(time - boot.heard, boot.cycle / 2)
+            boot.heard = time
+        across, up = (std**2 for std in boot.gnss_std)
+        patience = CYCLES * max(boot.cycle, LEAST_CYCLE, profile.period)
+        sender = Sender((across, across, up), patience, profile.memory, boot.contact)
+        self._picture.senders[boot.number] = sender
+
+    def _sources(self, rows: list[tuple]) -> Sources:
+        """The rows of `_rows`, moved into the ground's plane."""
+        news = Sources(*map(np.array, zip(*rows, strict=True)))
+        for boot in self._boots.values():
+            if boot.projection.degree() > 1 and len(
+                own := (news.sender == boot.number).nonzero()[0]
+            ):
+                point = news.mean[own, 0] + 1j * news.mean[own, 1]
+                there, slope = boot.projection(point), boot.slope(point)
+                turn = np.tile(np.eye(3), (len(own), 1, 1))
+                turn[:, 0, 0], turn[:, 1, 1] = slope.real, slope.real
+                turn[:, 1, 0], turn[:, 0, 1] = slope.imag, -slope.imag
+                news.mean[own, :2] = news.place[own] = np.column_stack((there.real, there.imag))
+                news.velocity[own] = np.einsum("nij,nj->ni", turn, news.velocity[own])
+                news.covariance[own] = turn @ news.covariance[own] @ turn.swapaxes(1, 2)
+        spread = news.covariance.trace(axis1=1, axis2=2)
+        return news[np.abs(np.hstack((news.mean, news.velocity))).max(axis=1) + spread < LARGEST]
+
+
+def _rows(boot: _Boot, heard: Heard, time: float, shares_classes: bool) -> Iterable[tuple]:
+    """The columns of Sources for each track that it speaks of, in the drone's own plane."""
+    profile, said = boot.profile, heard.said
+
+    def row(track: int, state: int, mean: Vector, motion: tuple, age: int, class_id: int) -> tuple:
+        name = track >> 1 if profile.has_names and track & 1 else -1
+        z = boot.rise + (mean[2] if len(mean) > 2 else 0.0)
+        class_id = class_id if shares_classes else boot.classes.get(class_id, -1)
+        rest = state, time - age * profile.period, mean[:2], class_id, name
+        return boot.number << 32 | track, time, (*mean[:2], z), *motion, *rest
+
+    for track, report in said.reports.items():
+        velocity, covariance = [v / profile.period for v in report.velocity], report.covariance
+        variance = trace(covariance) / len(covariance)
+        if profile.dimensions == 2:
+            velocity = [*velocity, 0.0]
+            covariance = *((*each, 0.0) for each in covariance), (0.0, 0.0, FLAT_VARIANCE)
+        motion = velocity, covariance, report.pace * profile.period, variance
+        state = COASTING if report.coasting else FRESH
+        yield row(track, state, report.mean, motion, 0, report.class_id)
+    for track, (age, position, class_id) in said.last_seen.items():
+        yield row(track, REMEMBERED, position, _AT_REST, age, class_id)
+    for track in said.ended:
+        yield row(track, ENDED, (0.0, 0.0), _AT_REST, 0, -1)
+
+
+def _searched(boot: _Boot) -> Searched:
+    grid = searched_of(boot.tiles, next(reversed(boot.tiles)))
+    half = np.multiply(grid.probability.shape[::-1], grid.cell / 2)
+    x, y = boot.placed(*(grid.corner + half))[:2] - half
+    return dataclasses.replace(grid, corner=(float(x), float(y)))
+
+
+def _projection(own: tuple[float, float] | None, ground: tuple[float, float] | None) -> Polynomial:
+    """Both planes keep angles, so the map between them is analytic, and a cubic fits it to well
+    under a millimetre over 100 km. A drone without an origin is taken to share the ground's."""
+    if not own or not ground or own == ground:
+        return Polynomial((0, 1))
+    reach = 50e3
+    points = reach * np.exp(2j * np.pi * np.arange(8) / 8)
+    x, y = Plane(*ground).to_metres(*Plane(*own).to_degrees(points.real, points.imag))
+    return Polynomial(np.fft.fft(np.nan_to_num(x + 1j * y))[:4] / 8 / reach ** np.arange(4))

@@ -1,0 +1,211 @@
+"""The link of a drone that hears nobody: it sends its own tracks, in bulletins."""
+
+import bisect
+import dataclasses
+import itertools
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+import numpy as np
+
+from uav_tracking.config.settings import LiveSettings, RadioSettings
+from uav_tracking.link import bulletin
+from uav_tracking.link.agenda import Agenda, Item
+from uav_tracking.link.allowance import Allowance, Spent
+from uav_tracking.link.bits import Reader
+from uav_tracking.link.bulletin import Profile, Sighting, Status
+from uav_tracking.link.channel import Frame
+from uav_tracking.link.frames import Framing
+from uav_tracking.link.notices import Notices
+from uav_tracking.link.track_report import on_link
+from uav_tracking.link.units import Units
+from uav_tracking.models.measurements import LARGEST, SCAN
+from uav_tracking.pipeline.endings import Endings
+from uav_tracking.pipeline.link import Sent
+from uav_tracking.tracking.fusion.sources import pace_of
+from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Scans, Tracked, Uplink, rows_of
+
+SAVED_STEPS = 3
+"""For how many steps a drone saves up the bytes that it has not needed."""
+LARGEST_NOTES = 480
+"""In bits: a profile and a status. It can always save up for these."""
+PAYLOAD = 1.5
+"""On a busy link, a packet waits until it can carry this many times its overhead."""
+
+
+class Reporter:
+    """A Link for the policy `fused`. Set `gnss_std` and `pose` whenever they are known."""
+
+    alive: Collection[int] = ()
+
+    def __init__(self, settings: RadioSettings, framing: Framing, drone: int, epoch: int) -> None:
+        """`epoch` is the Unix time of this boot."""
+        self._settings, self._framing, self._units = settings, framing, Units(settings)
+        self.gnss_std = settings.gnss_std, 0.0
+        """Of the drone's own position, in m: on each horizontal axis, and upwards."""
+        self.pose: Sequence[float] | None = None
+        """x, y, z and yaw. Without it, the drone is where its latest scan was made."""
+        self._scanned: Sequence[float] | None = None
+        self._spent: list[Spent] = []
+        self._serial, self._has_spare = 0, True
+        # Where no detection has a name, ids need no bit to say so.
+        self._profile = Profile(
+            *(drone, epoch, 0.0, settings.step_period, settings.memory, settings.dimensions),
+            has_names=bool(settings.first_track),
+        )
+        self._described: tuple = ()
+        self.describe(0.0, settings.datum)
+
+    def describe(
+        self,
+        start_time: float,
+        origin: tuple[float, float] | None,
+        classes: Sequence[str] = (),
+        height: float | None = None,
+    ) -> None:
+        """`start_time` is that of step 0, and `height` that of z = 0 over the ellipsoid.
+
+        To the ground, any change but of `classes` is a new boot.
+        """
+        self._classes = classes
+        if height is None and len(self._settings.origin) > 2:
+            height = self._settings.origin[2]
+        if self._described != (start_time, origin, height):
+            self._described = start_time, origin, height
+            plane = None if height is None else height + self._settings.plane_height
+            changes = {"start_time": start_time, "origin": origin, "height": plane}
+            self._profile = dataclasses.replace(self._profile, **changes).rounded()  # type: ignore[arg-type]
+            self._agenda = Agenda(self._profile.period, self._settings.link_loss)
+            self._notices, self._endings = Notices(self._profile), Endings()
+
+    def forecast(self, scans: Scans) -> Estimates:
+        """Its ids are its own, so it takes none over from the ground."""
+        return Estimates.unstarted(0, dimensions=self._settings.dimensions)
+
+    def caps(self, step: int, live: LiveSettings) -> np.ndarray:
+        return np.zeros(self._settings.num_leaders, np.intp)
+
+    def has_spare(self, leader: int, step: int, live: LiveSettings) -> bool:
+        return self._has_spare
+
+    def pack(
+        self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
+    ) -> list[Sent]:
+        (uplink,) = uplinks
+        step, framing, profile = uplink.step, self._framing, self._profile
+        self._endings.add(uplink.ended, tracked.ended, tracked.estimates.track, self._has_spare)
+        frames, size = [], 0
+        for bits in self._packets(step, uplink.live.link_rate, tracked):
+            with_profile = bits.startswith(bulletin.WITH_PROFILE)
+            frames.append(framing.frame(bits, () if with_profile else profile.context(step)))
+            size += framing.size(len(bits))
+            # It reads its own packet, to know exactly what the ground has been told.
+            read = Reader(bits[len(bulletin.head(profile, step, with_profile)) :])
+            said = bulletin.read_body(read, profile, step, self._agenda.bases)
+            self._agenda.told(said)
+            self._notices.told(said, with_profile)
+            ends = {*said.ended, *said.last_seen}
+            self._endings.told([each for each in self._endings if self._on_link(each) in ends])
+        if frames:
+            self._spent = [*self._spent[-2 * self._units.window - 8 :], Spent(step, size, 0)]
+            self._serial += len(frames)
+        frame = Frame(step, uplink.leader, b"".join(frames))
+        return [Sent(dataclasses.replace(uplink, packet_size=size), frame)]
+
+    def _packets(self, step: int, rate: int, tracked: Tracked) -> list[str]:
+        """The notes that are due, and then as many reports as the rate has room for."""
+        framing, agenda, items = self._framing, self._agenda, self._items(tracked)
+        wanted = agenda.ranked(step, items, rate)
+        with_profile = self._notices.begin(step, rate, self._has_spare)
+        notes = self._notices.notes(self._status(tracked), with_profile, self._names(tracked))
+        depth = max(SAVED_STEPS * rate / 8 / self._units.window, framing.size(LARGEST_NOTES))
+        room = Allowance(self._spent, step, rate, self._units, framing).saved(depth)
+        notes += self._ends(step, tracked, room) + self._notices.tiles(tracked.searched)
+
+        def packed(notes: list[str], reports: Sequence = (), fine: bool = False) -> list[str]:
+            where = self._profile, step, framing.capacity(framing.largest), with_profile
+            return bulletin.packed(*where, notes, reports, (fine, agenda.has_classes))
+
+        def size(packets: list[str]) -> int:
+            return sum(framing.size(len(bits)) for bits in packets)
+
+        if size(packed(notes)) > room:
+            count = _most(len(notes), lambda count: size(packed(notes[:count])) <= room)
+            # The profile waits for the status, which has the GNSS error, if both ever fit.
+            waits = not count and size(packed(notes[:1])) <= rate // 8
+            return [] if waits or size(packed([])) > room else packed(notes[:count])
+        fine = _affordable(agenda.reports(step, items, wanted, True), room)
+        if len(fine) == len(wanted) and size(packets := packed(notes, fine, True)) <= room:
+            self._has_spare = True
+            return packets
+        coarse = _affordable(agenda.reports(step, items, wanted, False), room)
+        count = _most(len(coarse), lambda count: size(packed(notes, coarse[:count])) <= room)
+        overhead = framing.size(len(bulletin.head(self._profile, step, False)))
+        if count < len(wanted) and room < min((1 + PAYLOAD) * overhead, framing.largest, rate // 8):
+            return []
+        self._has_spare = count == len(wanted)
+        return packed(notes, coarse[:count])
+
+    def _items(self, tracked: Tracked) -> dict[int, Item]:
+        own, period = tracked.estimates, self._profile.period
+        if tracked.growth is None or tracked.coasting is None:
+            return {}
+        velocity = own.velocity * period
+        # No velocity is known so well that it should be sent to more than a few digits.
+        growth = np.maximum(tracked.growth, 1e-3 * (velocity**2).sum(axis=1))
+        pace = pace_of(own.variance / own.dimensions, growth, GROWTH_STEPS)
+        columns = own.track, own.mean, velocity, own.covariance, pace, tracked.coasting
+        return {
+            self._on_link(track): Item(*rest, tracked.classes.get(track, -1))  # type: ignore[call-arg]
+            for track, *rest in zip(*(each[own.started].tolist() for each in columns), strict=True)
+        }
+
+    def _status(self, tracked: Tracked) -> Status:
+        if len(rows := tracked.rows):
+            row = rows[np.argmax(rows["kind"] == SCAN)]
+            z, yaw = (
+                row["height"] + self._settings.plane_height,
+                row["value"] * (row["kind"] == SCAN),
+            )
+            self._scanned = [float(each) for each in (row["sensor_x"], row["sensor_y"], z, yaw)]
+        pose = self._scanned if self.pose is None else self.pose
+        is_known = pose is not None and all(abs(each) < LARGEST for each in pose)
+        return Status(self._serial, self._agenda.cycle, self.gnss_std, pose if is_known else None)
+
+    def _names(self, tracked: Tracked) -> dict[int, str]:
+        """Of the classes in use. One that it was not told the name of goes by its number."""
+        known = self._classes
+        return {i: known[i] if i < len(known) else str(i) for i in set(tracked.classes.values())}
+
+    def _ends(self, step: int, tracked: Tracked, room: int) -> list[str]:
+        """As many as are due and take a third of the `room`, and at least one."""
+        notes: list[str] = []
+        due = list(itertools.islice(self._endings, max(room, 1)))
+        seen = tracked.last_seen.among(self._endings.with_place(due))
+        for track, row in zip(due, rows_of(np.array(due), seen.track).tolist(), strict=True):
+            if row >= 0:
+                position, then = seen.position[row].tolist(), int(seen.step[row])
+                sighting = Sighting(step - then, position, tracked.classes.get(track, -1))
+                notes.append(bulletin.last_seen_note(self._on_link(track), step, sighting))
+            else:
+                notes.append(bulletin.ended_note(self._on_link(track), step))
+            if 3 * sum(map(len, notes)) >= 8 * room:
+                break
+        return notes
+
+    def _on_link(self, track: int) -> int:
+        return on_link(track, self._settings.first_track)
+
+
+def _affordable(reports: Iterable[tuple[int, str]], room: int) -> list[tuple[int, str]]:
+    """The first `reports`, as long as they alone take no more than `room` bytes."""
+    taken, left = [], 8 * room
+    for report in reports:
+        if (left := left - len(report[1])) < 0:
+            break
+        taken.append(report)
+    return taken
+
+
+def _most(limit: int, fits: Callable[[int], bool]) -> int:
+    """The greatest count up to `limit` that `fits`, or 0."""
+    return bisect.bisect(range(1, limit + 1), False, key=lambda count: not fits(count))

@@ -1,0 +1,1 @@
+"""One track for each target, from the tracks of drones that do not hear each other."""

@@ -1,0 +1,181 @@
+"""The ground's picture: each drone's latest word on its tracks, and the targets that they make."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.tracking.fusion.combining import combined
+from uav_tracking.tracking.fusion.grouping import Traits, grouped
+from uav_tracking.tracking.fusion.sources import (
+    COASTING,
+    ENDED,
+    FRESH,
+    REMEMBERED,
+    Predicted,
+    Sources,
+)
+from uav_tracking.tracking.tracks import Estimates, TrackTable, rows_of
+
+RECOGNIZABLE = 100.0
+"""A source that has grown by more than this many times its variance could pass for any target."""
+KEPT_ENDED = 30.0
+"""In s: how long an ended track keeps its id, should it return, and refuses late reports."""
+
+
+class Sender(NamedTuple):
+    """One boot of one drone."""
+
+    gnss_variance: tuple[float, float, float]
+    patience: float  # In s. A track that has not been reported for so long is no track.
+    memory: float
+    contact: float  # For how many seconds in all it has been heard.
+
+
+class Fused(NamedTuple):
+    estimates: Estimates
+    growth: np.ndarray  # The variance on each axis that each gains in the time `ahead`.
+    last_seen: Sources  # `track` holds their ids.
+    classes: dict[int, int]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Held(TrackTable):
+    source: Sources
+    told: np.ndarray  # The time of the latest news of it.
+    contact: np.ndarray  # Its sender's at that time.
+    target: np.ndarray  # The id of the target that it is of, or −1 while it is new.
+    since: np.ndarray  # When it took that id.
+    outdated: np.ndarray  # Whether another drone has since seen its target go elsewhere.
+
+    @classmethod
+    def of(cls, source: Sources, told: np.ndarray, contact: np.ndarray) -> "_Held":
+        count = len(told)
+        return cls(source.track, source, told, contact, np.full(count, -1), told, told < told)
+
+
+class Picture:
+    def __init__(self, first_track: int = 0) -> None:
+        """Targets without a name get the ids from `first_track` on. Names below it are ids."""
+        self._first = self._next = first_track
+        self._held = _Held.of(Sources.none(), np.zeros(0), np.zeros(0))
+        self._shown = np.zeros(0, np.int64)
+        self.senders: list[Sender] = []
+
+    def hear(self, news: Sources) -> None:
+        """For each track the latest news counts, in whatever order it comes.
+
+        News of a track that is REMEMBERED or ENDED leaves its estimate as it was, if it had one.
+        """
+        order = np.lexsort((news.state, news.time, news.track))
+        news = news[order[np.diff(news.track[order], append=-1) != 0]]
+        contact = np.array([each.contact for each in self.senders])[news.sender]
+        new, held = _Held.of(news, news.time.copy(), contact), self._held
+        rows = rows_of(news.track, held.track)
+        if (is_known := rows >= 0).any():
+            own, old = new[is_known], held[rows[is_known]]
+            said, before = own.source, old.source
+            is_over, is_dated = said.state >= REMEMBERED, np.isin(said.state, (FRESH, REMEMBERED))
+            for name in ("time", "mean", "velocity", "covariance", "pace", "variance"):
+                getattr(said, name)[is_over] = getattr(before, name)[is_over]
+            said.seen[~is_dated] = before.seen[~is_dated]
+            said.class_id[:] = np.where(said.class_id < 0, before.class_id, said.class_id)
+            own.target[:], own.since[:] = old.target, old.since
+            own.outdated[:] = old.outdated & (said.state != FRESH)
+            is_later = own.told >= old.told
+            held[rows[is_known][is_later]] = own[is_later]
+        if not is_known.all():
+            held = held.joined(new[~is_known])
+            self._held = held[held.track.argsort()]
+
+    def at(self, now: float, dimensions: int, ahead: float) -> Fused:
+        state = self._forget(now)
+        held, source = self._held, self._held.source
+        gnss = np.array([each.gnss_variance for each in self.senders]).reshape(-1, 3)
+        sources = dataclasses.replace(source, state=state).at(now, dimensions, gnss)
+        self._identify(sources, state, now)
+
+        is_fresh = np.isin(held.target, held.target[state == FRESH])
+        held.outdated[:] |= is_fresh & (state == REMEMBERED)
+        used = ((state <= COASTING) & ~held.outdated).nonzero()[0]
+        self._shown, group = np.unique(held.target[used], return_inverse=True)
+        estimates = combined(sources[used], group, self._shown)
+        growth = np.full(len(self._shown), np.inf)
+        later = source[used].at(now + ahead, dimensions, gnss).growth - sources.growth[used]
+        np.minimum.at(growth, group, later.clip(0))
+
+        kept = (state == REMEMBERED) & ~held.outdated & ~np.isin(held.target, self._shown)
+        kept = kept.nonzero()[0][(-source.seen[kept]).argsort(kind="stable")]
+        ids, latest = np.unique(held.target[kept], return_index=True)
+        rows = np.append(kept, used)
+        rows = rows[source.class_id[rows] >= 0]
+        classes = dict(zip(held.target[rows].tolist(), source.class_id[rows].tolist(), strict=True))
+        return Fused(
+            estimates, growth, dataclasses.replace(source[kept[latest]], track=ids), classes
+        )
+
+    def _forget(self, now: float) -> np.ndarray:
+        """Drop what is too old, and return the state of the rest.
+
+        A silent drone's tracks become last-seen targets. But if a drone is heard and does not
+        speak of a track, the news of its end was lost.
+        """
+        held, source = self._held, self._held.source
+        limits = np.array([each[1:] for each in self.senders]).reshape(-1, 3)
+        patience, memory, contact = limits[source.sender].T
+        source.state[(source.state <= COASTING) & (contact - held.contact > patience)] = ENDED
+        is_silent = now - held.told > patience
+        state = np.where(is_silent, np.maximum(source.state, REMEMBERED), source.state)
+        kept = (state != REMEMBERED) | (now - source.seen <= memory)
+        kept &= (state != ENDED) | (now - held.told <= KEPT_ENDED + patience)
+        if not kept.all():
+            self._held = held[kept]
+        return state[kept]
+
+    def _identify(self, sources: Predicted, state: np.ndarray, now: float) -> None:
+        """Group the sources, and give each group its id. Those that take no part follow theirs."""
+        held, source = self._held, self._held.source
+        is_placed = sources.growth <= RECOGNIZABLE * (source.variance + sources.gnss[:, 0])
+        is_new = held.target < 0
+        # An ended track matters only as long as a new one might take its id.
+        rows = (is_placed & ~held.outdated & ((state != ENDED) | is_new.any()) | is_new).nonzero()[
+            0
+        ]
+        if not len(rows):
+            return
+        state, former = state[rows], held.target[rows]
+        traits = former, source.class_id[rows], source.name[rows], state <= COASTING, state == ENDED
+        _, group = np.unique(grouped(sources[rows], Traits(*traits)), return_inverse=True)
+        count = int(group.max()) + 1
+        best = np.full(count, ENDED)
+        np.minimum.at(best, group, state)
+
+        # An id goes to a group that sees its target, and then to the most and the eldest holders.
+        _, claim, holders = np.unique(former * count + group, False, True, True)
+        order = np.lexsort((held.since[rows], -holders[claim], best[group], former))
+        winners = order[(np.diff(former[order], prepend=-1) != 0)]
+        olds, heirs = former[winners], group[winners]
+        # Of a group's ids it keeps the oldest that was a track a step ago, or else the oldest.
+        ids, order = np.full(count, -1), np.lexsort((olds, np.isin(olds, self._shown, invert=True)))
+        ids[heirs[order[::-1]]] = olds[order[::-1]]
+        named = (source.name[rows] >= 0) & (source.name[rows] < self._first)
+        ids[group[named]] = source.name[rows[named]]
+
+        heir = np.append(heirs, 0)[rows_of(former, olds)]
+        classes = np.full(count, -1)
+        np.maximum.at(classes, group, source.class_id[rows])
+        is_left = (ids[group] < 0) & (former >= 0) & (best[group] > best[heir])
+        is_left &= (classes[group] == classes[heir]) | (
+            np.minimum(classes[group], classes[heir]) < 0
+        )
+        is_left &= state != FRESH
+        unnamed = np.unique(group[(ids[group] < 0) & ~is_left])
+        ids[unnamed] = self._next + np.arange(len(unnamed))
+        self._next += len(unnamed)
+
+        follows = rows_of(held.target, olds)
+        target = np.where(follows >= 0, np.append(ids[heirs], 0)[follows], held.target)
+        target[rows[~is_left]] = ids[group[~is_left]]
+        held.outdated[rows[is_left]] = True
+        held.since[target != held.target] = now
+        held.target[:] = target
