@@ -81,7 +81,7 @@ def test_a_track_has_its_class_and_height_in_its_label_and_stands_at_that_height
     with HandMap(classes=("kite",)) as live:
         live.show(0, [(1, 2, 35), (3, 4, 0)], classes={0: 0, 1: 5})  # Class 5 has no name yet.
     scene, (_, chart, _) = live.scenes.scene({}), simulated()
-    assert [label.text for label in scene.labels] == ["0 kite (z 35 m)", "1 (z 0 m)"]
+    assert [label.text for label in scene.labels] == ["0 kite (z 35 m)", "1 (z 0.0 m)"]
     stems, _ = Page(scene.bounds).marks(scene, chart)["heights"]
     assert stems.points[0].tolist() == [[1, 2, 0], [1, 2, 35]]
 

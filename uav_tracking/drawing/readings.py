@@ -48,9 +48,10 @@ def detected(rows: np.ndarray, config: Config, ray_length: float) -> dict[str, n
     points.append(places(rows, placing, config.range_model).position)
     ends[placing[:, 1]] = points[-1]
     sights = np.stack((sensor_positions(rows), ends), axis=1)[is_sight]
-    return {"detections": np.vstack(points)} | (
-        {"detected_bearings": sights} if len(sights) else {}
-    )
+    shapes = {"detections": np.vstack(points)}
+    if "range" not in config.measures or len(sights):
+        shapes["detected_bearings"] = sights
+    return shapes
 
 
 def footprints(rows: np.ndarray, config: Config, reach: float) -> dict[str, np.ndarray]:
@@ -107,6 +108,7 @@ def sent(
     if "range" in config.measures or is_range.any():
         shapes["ranges"] = segments(arcs[is_range])
         shapes["range_spokes"] = dashes[is_range].reshape(-1, 2, 2)
-    if (others := ~(is_range | is_bearing)).any():
+    others = ~(is_range | is_bearing)
+    if {*config.measures} - {"range", "bearing"} or others.any():
         shapes["other_readings"] = dashes[others].reshape(-1, 2, 2)
     return shapes

@@ -252,7 +252,9 @@ def _labels(targets: Found) -> list[Label]:
     for name, label, at, ago in zip(
         targets.name, targets.label, targets.position, targets.ago, strict=True
     ):
-        more = f" (z {at[2]:.0f} m)" if len(at) > 2 else f" ({duration(ago)} ago)" * bool(ago >= 0)
+        more = f" ({duration(ago)} ago)" if ago >= 0 else ""
+        if len(at) > 2:
+            more = f" (z {at[2]:.{1 if abs(at[2]) < 10 else 0}f} m)"
         labels.append(Label(f"{name} {label}".strip()[: MAX_LENGTH - len(more)] + more, at[:2]))
     return labels
 

@@ -41,9 +41,10 @@ function fill(parent, template, items, update) {
 function facts(target, isOld, lag) {
   const ago = `${duration(target.age + lag)} ago`;
   if (target.layer === "last_seen") return `last seen ${ago}`;
+  const towards = POINTS[Math.round(target.heading / 45) % 8];
   return [
     target.ellipse_major !== null && `±${length(Math.max(target.ellipse_major, 0.01))}`,
-    target.speed >= MOVING && `${POINTS[Math.round(target.heading / 45) % 8]} ${target.speed.toFixed(1)} m/s`,
+    target.speed >= MOVING && `${towards} ${target.speed.toFixed(1)} m/s`,
     target.z !== undefined && `height ${Math.round(target.z)} m`,
     isOld && `as of ${ago}`,
   ].filter(Boolean).join(" · ");
@@ -55,10 +56,12 @@ export function showTargets(targets, chosen, isOld, lag) {
   const matching = targets.filter((target) => target.title.toLowerCase().includes(words));
   const shown = matching.filter((target, index) => index < MAX_ROWS || target.id === chosen);
   const tracked = targets.filter((target) => target.layer === "tracks").length;
-  const counts = [[tracked, "tracked"], [targets.length - tracked, "last seen"]].filter(([count]) => count);
-  write($("count"), counts.map((count) => count.join(" ")).join(", ") || "none so far");
+  const counts = [[tracked, "tracked"], [targets.length - tracked, "last seen"]];
+  const said = counts.filter(([count]) => count).map((count) => count.join(" "));
+  write($("count"), said.join(", ") || "none so far");
   filter.hidden = targets.length <= SHORT_LIST && !words;
   $("targets").classList.toggle("long", shown.length > SHORT_LIST);
+  const selected = getSelection().isCollapsed ? null : getSelection().anchorNode;
   fill($("targets"), $("target"), shown, (row, target) => {
     row.className = target.layer;
     row.setAttribute("aria-current", target.id === chosen);
@@ -66,7 +69,7 @@ export function showTargets(targets, chosen, isOld, lag) {
     write(row.querySelector("span"), facts(target, isOld, lag));
     const code = row.querySelector("code");
     // While they are selected, the coordinates hold still to be copied.
-    if (getSelection().isCollapsed || !code.contains(getSelection().anchorNode)) write(code, target.coordinates);
+    if (!code.contains(selected)) write(code, target.coordinates);
   });
   const rest = matching.length - shown.length;
   const more = rest ? `${rest} more are on the map. Find them by name, or choose them there.` : "";

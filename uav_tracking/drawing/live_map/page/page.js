@@ -3,7 +3,7 @@
 import { $, copy, duration, length, showLinks, showTargets, write } from "./lists.js";
 import { drawPicture, keySamples } from "./picture.js";
 
-// In ms: between requests, until one is given up, until the station counts as lost, and for a notice.
+// In ms: between requests, until one is given up, until the station is lost, and for a notice.
 const PERIOD = 500, TIMEOUT = 8000, LOST_AFTER = 4000, NOTICE = 20000;
 // In m: the least that a view of everything spans, and of one target.
 const LEAST_VIEW = 10, CLOSE_VIEW = 100;
@@ -84,18 +84,22 @@ function keepInSight(asked) {
   const chosen = view.things.find((thing) => thing.id === view.chosen);
   if (follows === "chosen" && chosen && (asked || !inner.pad(-0.15).contains(chosen.place))) {
     const side = Math.max(Math.min(CLOSE_VIEW, span() / 2), 4 * chosen.ellipse_major);
-    const zoom = Math.max(map.getZoom(), asked ? map.getBoundsZoom(square(chosen.place, side)) : -99);
+    const close = asked ? map.getBoundsZoom(square(chosen.place, side)) : -Infinity;
+    const zoom = Math.max(map.getZoom(), close);
     ownMove(() => map.setView(chosen.place, zoom, { animate: false }));
   } else if (follows === "all" && view.things.length) {
     const all = everything();
     const isTiny = map.getBoundsZoom(all) > map.getZoom() + 2;
-    if (asked || isTiny || !inner.contains(all)) ownMove(() => map.fitBounds(all.pad(0.12), { animate: false }));
+    if (asked || isTiny || !inner.contains(all)) {
+      ownMove(() => map.fitBounds(all.pad(0.12), { animate: false }));
+    }
   }
 }
 
 function everything() {
   const { area = [], searched = [], sensor_paths = [] } = view.shapes;
-  const all = L.latLngBounds([...view.things.map((thing) => thing.place), ...[area, searched, sensor_paths].flat(2)]);
+  const places = view.things.map((thing) => thing.place);
+  const all = L.latLngBounds([places, area, searched, sensor_paths].flat(3));
   return all.extend(square(all.getCenter(), LEAST_VIEW));
 }
 
@@ -126,11 +130,11 @@ function thingOf({ geometry, properties }, placeOf) {
     return { ...properties, place, label: properties.name.slice(0, 24), isOld };
   }
   const [x, y] = geometry.coordinates, id = String(properties.track);
-  const title = properties.class ? `${properties.class} ${id}` : /^-?\d+$/.test(id) ? `Target ${id}` : id;
+  const title = `${properties.class ?? (/^-?\d+$/.test(id) ? "Target" : "")} ${id}`.trim();
   const ago = properties.layer === "last_seen" ? `, ${duration(properties.age)} ago` : "";
-  const label = (properties.class ? `${properties.class.slice(0, 16)} ` : "") + id.slice(0, 16) + ago;
-  const coordinates = status.origin ? `${y.toFixed(6)}, ${x.toFixed(6)}` : `${x.toFixed(1)}, ${y.toFixed(1)}`;
-  return { ...properties, id, title, label, coordinates, place: placeOf([x, y]) };
+  const label = `${properties.class?.slice(0, 16) ?? ""} ${id.slice(0, 16)}${ago}`.trim();
+  const numbers = status.origin ? [y.toFixed(6), x.toFixed(6)] : [x.toFixed(1), y.toFixed(1)];
+  return { ...properties, id, title, label, coordinates: numbers.join(", "), place: placeOf([x, y]) };
 }
 
 function take(feed) {
@@ -143,7 +147,8 @@ function take(feed) {
   }
   status = feed.status;
   answered = Date.now();
-  const isNew = status.began !== before.began, hasMoved = String(status.origin) !== String(before.origin);
+  const isNew = status.began !== before.began;
+  const hasMoved = String(status.origin) !== String(before.origin);
   view.origin = L.latLng(status.origin ?? [0, 0]);
   // A longitude is taken on the origin's side of the 180th meridian.
   const turns = (x) => (status.origin ? 360 * Math.round((x - view.origin.lng) / 360) : 0);
@@ -169,8 +174,8 @@ function take(feed) {
 
 // The banner's state, its first words and the rest.
 function verdict(isLost, lag) {
-  const old = `This picture is ${duration(status.age + lag)} old.`;
-  if (isLost) return ["lost", "No connection to the station", status.flight ? old : "Trying again."];
+  const old = status.flight ? `This picture is ${duration(status.age + lag)} old.` : "";
+  if (isLost) return ["lost", "No connection to the station", `${old} Trying again.`];
   if (!status.flight) return ["waiting", "Waiting for the drones", "No packet has come yet."];
   if (status.stale) return ["stale", "No packets from the drones", old];
   const silent = status.links.filter((link) => link.stale).map((link) => link.name);
@@ -189,12 +194,15 @@ function show() {
   write($("state"), words);
   write($("detail"), detail);
   view.isOld = state === "stale" || state === "lost";
-  showTargets(view.things.filter((thing) => thing.layer !== "drones"), view.chosen, view.isOld, lag);
+  const targets = view.things.filter((thing) => thing.layer !== "drones");
+  showTargets(targets, view.chosen, view.isOld, lag);
   showLinks(status.links, view.isOld, lag);
   for (const { layer, item } of key) {
     item.hidden &&= !(layer in view.shapes || view.things.some((thing) => thing.layer === layer));
   }
-  const units = status.origin ? "latitude, longitude (WGS\u00a084)." : "x, y in metres: this run has no place on the Earth.";
+  const units = status.origin
+    ? "latitude, longitude (WGS\u00a084)."
+    : "x, y in metres: this run has no place on the Earth.";
   write($("units"), status.flight ? `Coordinates are ${units}` : "");
   redraw();
 }

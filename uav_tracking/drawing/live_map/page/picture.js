@@ -151,7 +151,8 @@ export function drawPicture(canvas, map, view) {
   }
   const full = marks.filter(standsOut);
   for (const [layer, symbol] of Object.entries(SYMBOLS)) {
-    for (const { at, thing, isOld } of full) if (thing.layer === layer) symbol(pen, at, thing, isOld);
+    const own = full.filter(({ thing }) => thing.layer === layer);
+    for (const { at, thing, isOld } of own) symbol(pen, at, thing, isOld);
   }
   if (marks[0]?.isChosen) {
     disc(pen, marks[0].at, 13, null, INK, 6);
