@@ -9,7 +9,7 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.models.kinds import KINDS
-from uav_tracking.models.measurements import BEARING, EAST, ELEVATION, NORTH, RANGE, RANGE_RATE
+from uav_tracking.models.measurements import BEARING, EAST, ELEVATION, NORTH, RANGE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
 from uav_tracking.tracking.audit.faults import LENGTH, TURN, Correction
 from uav_tracking.tracking.audit.registration import FINEST
@@ -26,7 +26,7 @@ OUTLIERS, SOME = 0.25, 0.05
 """The share of outliers that spoils a run, and the share of readings that is worth a remark."""
 MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
-_READINGS = {RANGE_RATE: "range rates", EAST: "longitudes or x", NORTH: "latitudes or y"}
+_READINGS = {EAST: "longitudes or x", NORTH: "latitudes or y"}
 _SETTING = {EAST: "range", NORTH: "range"}
 """For the kinds that a user knows by another name, or whose noise another kind's setting gives."""
 

@@ -90,9 +90,13 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
         return None
     problem = _Problem(seen)
     as_it_is = problem.refined(np.zeros(_TERMS), ())
-    starts = np.zeros(_TERMS), problem.best_guess()
+    guess = problem.best_guess()
     free = sorted({term for fault in problem.faults for term in fault} - {LIFT, PAN})
-    loose = max((problem.refined(each, free) for each in starts), key=lambda fit: fit.score)
+    tries = (np.zeros(_TERMS), free), (guess, free), (guess, guess.nonzero()[0].tolist())
+    loose = max(
+        (problem.refined(*each) for each in tries),
+        key=lambda fit: fit.score - TERM_COST / 2 * np.count_nonzero(fit.terms),
+    )
     if problem.harm(loose) < harmful / 2:
         return None
     fault, terms = problem.simplest(loose)

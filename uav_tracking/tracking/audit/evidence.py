@@ -12,6 +12,7 @@ from uav_tracking.models.measurements import (
     BEARING,
     ELEVATION,
     RANGE,
+    RANGE_RATE,
     UNNAMED,
     canonical,
     measures,
@@ -119,10 +120,11 @@ class Audit:
         raised = np.log(heard["std"] / stated)[taken]
         self._count(heard.compress(taken), assigned=None, log_raised=raised)
         self._count(assigned, detections_assigned=opens_detection(assigned))
-        rows = assigned.compress(checked := accepted | refused)
+        # A forecast does not say how well its velocity is known, so rates cannot be judged by it.
+        checked = (accepted | refused) & (assigned["kind"] != RANGE_RATE)
+        rows = assigned.compress(checked)
         position, covariance = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
-        velocity = forecast.velocity[rows["target"]]
-        model = linearize(rows, position, self._settings.range_model, covariance, velocity)
+        model = linearize(rows, position, self._settings.range_model, covariance)
         off = model.innovation / model.width(covariance)
         scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / USUAL)
         size = np.clip(np.abs(off), 1e-4, 1e4)
@@ -144,7 +146,8 @@ class Audit:
         """The rows of sensors.csv, whose `readings` are whole detections."""
         sums, count = self.sums, np.where(self.sums.accepted, self.sums.accepted, np.nan)
         nis, mean = sums.z_squared / count, sums.z / count
-        used = [code for code in KINDS if code in (RANGE, BEARING) or sums.heard[:, code].any()]
+        judged = (code for code in KINDS if code != RANGE_RATE)
+        used = [code for code in judged if code in (RANGE, BEARING) or sums.heard[:, code].any()]
         for index, name in enumerate(sensors):
             heard = int(sums.detections[index].sum())
             row = {

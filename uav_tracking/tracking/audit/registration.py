@@ -42,6 +42,8 @@ NEAR, CHANCE = 1 / 3, 0.01
 pattern that they make must then be less likely than CHANCE to match by accident."""
 FINEST = 1e-3
 """A smaller share of the distance is no offset, and a smaller angle in rad no noise."""
+FINEST_SIGHT = 0.03
+"""The same share for cameras, whose places move far with a slight tilt or an uneven ground."""
 
 
 class _Fit(NamedTuple):
@@ -104,7 +106,8 @@ def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
     gain = fit.score - _refined(pairs, np.zeros(5), ()).score
     distance = float(np.median(np.abs(move)))
     reach = min(np.median(np.abs(side.ray)) for side in (own, other))
-    if lost.sum() > len(rows) / 4 or gain < 2 * TERM_COST or distance < FINEST * reach:
+    finest = FINEST_SIGHT if ELEVATION in (own.kind[0], np.median(other.kind)) else FINEST
+    if lost.sum() > len(rows) / 4 or gain < 2 * TERM_COST or distance < finest * reach:
         return None
     corrections = _blamed(own, other, fit)
     certain = distance < NEAR * reach or (own.named & other.named).mean() > 0.5

@@ -13,7 +13,14 @@ import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.measurements import RANGE_RATE, UNNAMED, canonical, join, measures
+from uav_tracking.models.measurements import (
+    RANGE_RATE,
+    UNNAMED,
+    canonical,
+    join,
+    measures,
+    reading_keys,
+)
 from uav_tracking.models.places import places, placing_rows
 from uav_tracking.tracking.audit.doppler import votes
 from uav_tracking.tracking.audit.references import SWERVE, References, references
@@ -38,6 +45,7 @@ class Sightings(Columns):
     kind: np.ndarray  # Of the row that gives its distance.
     track: np.ndarray  # Its name, or else the id of its track, or else UNNAMED.
     named: np.ndarray
+    stands: np.ndarray  # Whether it has a range rate, and that is the ground's.
     time: np.ndarray
     origin: np.ndarray  # Where the sensor was.
     ray: np.ndarray  # From there to the detection.
@@ -99,11 +107,13 @@ class _Step:
         placing = placing_rows(raw := self._canonical, self.settings.dimensions)
         found, rows = places(raw, placing, self.settings.range_model), raw.take(placing[:, 0])
         level, (along, across, *over) = found.direction[:, :2] @ (1, 1j), found.variance.T
+        stands = (raw["kind"] == RANGE_RATE) & (np.abs(raw["value"]) < 3 * raw["std"])
         return Sightings(
             rows["sensor"],
             rows["kind"],
             self.tracked["target"][placing[:, 0]],
             rows["target"] != UNNAMED,
+            np.isin(reading_keys(rows), reading_keys(raw.compress(stands))),
             self.time + rows["time_offset"].astype(float),
             rows["sensor_x"] + 1j * rows["sensor_y"],
             np.maximum(found.distance, 1e-9) * level,
@@ -233,11 +243,12 @@ class Sampler:
     def _lined_up(self, index: int) -> tuple[int, float, float]:
         """A target that has no track still moves straight through three scans, as clutter does not.
 
-        Chance puts as many into the gate as into each equal area of the ring around it.
+        Chance puts as many into the gate as into each equal area of the ring around it. The
+        ground's returns line up too, and rightly have no track.
         """
         scans = [step.of(index) for step in self._sensors[index].steps]
         assigned = int((scans[len(scans) // 2].track != UNNAMED).sum())
-        loose = [(scan.track == UNNAMED).nonzero()[0] for scan in scans]
+        loose = [((scan.track == UNNAMED) & ~scan.stands).nonzero()[0] for scan in scans]
         if len(loose) < 3 or not all(0 < len(each) <= LOOSE for each in loose):
             return assigned, 0.0, 0.0
         first, middle, last = (scan[rows] for scan, rows in zip(scans, np.ix_(*loose), strict=True))
