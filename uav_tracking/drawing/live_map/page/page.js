@@ -134,7 +134,8 @@ function thingOf({ geometry, properties }, placeOf) {
   const ago = properties.layer === "last_seen" ? `, ${duration(properties.age)} ago` : "";
   const label = `${properties.class?.slice(0, 16) ?? ""} ${id.slice(0, 16)}${ago}`.trim();
   const numbers = status.origin ? [y.toFixed(6), x.toFixed(6)] : [x.toFixed(1), y.toFixed(1)];
-  return { ...properties, id, title, label, coordinates: numbers.join(", "), place: placeOf([x, y]) };
+  const coordinates = numbers.join(", ");
+  return { ...properties, id, title, label, coordinates, place: placeOf([x, y]) };
 }
 
 function take(feed) {
