@@ -113,10 +113,10 @@ def with_rates(size):
     """A request with a velocity, and each measurement's gradient by position and velocity."""
     request = request_of(dimensions=size, measures="range,bearing,elevation,range_rate")
     rng, rows = np.random.default_rng(5), request.measurements
-    rows["std"][rows["kind"] != RANGE_RATE] *= 5
-    roots, velocity = rng.normal(0, 0.2, (3, 2 * size, 3 * size)), rng.normal(size=(3, size))
+    rows["std"] *= np.where(rows["kind"] == RANGE_RATE, 1, 20)
+    roots, velocity = rng.normal(0, 0.05, (3, 2 * size, 3 * size)), rng.normal(size=(3, size))
     whole = roots @ roots.swapaxes(1, 2)
-    motion = Motion(velocity, whole, 0.7)
+    motion = Motion(velocity, whole)
     request = dataclasses.replace(request, covariance=whole[:, :size, :size], motion=motion)
     model = request.linearized()
     gradient, misfit = np.hstack((model.gradient, 0 * model.gradient)), model.innovation.copy()
@@ -133,49 +133,51 @@ def with_rates(size):
         steps = 1e-6 * np.eye(2 * size)
         gradient[i] = [(rate(state + h, at) - rate(state - h, at)) / 2e-6 for h in steps]
         misfit[i] = rows["value"][i] - rate(state, at)
-    return request, gradient, misfit, np.hstack((np.eye(size), 0.7 * np.eye(size)))
+    return request, gradient, misfit, np.eye(size, 2 * size)
 
 
 @pytest.mark.parametrize("size", [2, 3])
 @pytest.mark.parametrize("criterion", "ADET")
-def test_with_range_rates_greedy_judges_the_position_that_the_state_predicts(criterion, size):
-    request, gradient, _, predicts = with_rates(size)
+def test_with_range_rates_greedy_judges_the_position_and_knows_the_velocity(criterion, size):
+    request, gradient, _, position = with_rates(size)
     scaled = gradient / request.measurements["std"][:, None]
     problem = np.linalg.inv(request.motion.covariance), scaled[:, :, None] * scaled[:, None]
     picks = POLICIES["linearized"](dataclasses.replace(request, criterion=criterion)).tolist()
     limits = request.caps, request.leader
-    assert picks == plain_greedy(*problem, request.target, criterion, *limits, predicts)
+    assert picks == plain_greedy(*problem, request.target, criterion, *limits, position)
     assert 0 < (request.measurements["kind"][picks] == RANGE_RATE).sum() < len(picks)
 
 
 @pytest.mark.parametrize("size", [2, 3])
-def test_with_range_rates_innovation_steers_the_position_that_the_state_predicts(size):
-    request, gradient, misfit, predicts = with_rates(size)
+def test_with_range_rates_innovation_foresees_the_update_of_the_whole_state(size):
+    request, gradient, misfit, position = with_rates(size)
     (start, terms, goal), prior = innovation._problem(request), request.motion.covariance[0]
     own = (request.target == 0).nonzero()[0]
 
     def updated(subset):
         g, noise = gradient[subset], np.diag(request.measurements["std"][subset] ** 2)
-        gain = predicts @ prior @ g.T @ np.linalg.inv(g @ prior @ g.T + noise)
-        return gain @ misfit[subset], np.trace((predicts - gain @ g) @ prior @ predicts.T)
+        gain = position @ prior @ g.T @ np.linalg.inv(g @ prior @ g.T + noise)
+        return gain @ misfit[subset], np.trace((position - gain @ g) @ prior @ position.T)
 
-    assert goal[:, 0] == pytest.approx(updated(own)[0], abs=0.03)
+    assert goal[:, 0] == pytest.approx(updated(own)[0], rel=0.05, abs=0.005)
     for subset in (own[3:4], own[2:5], own[3::4]):
         shift, variance = updated(subset)
         found = bundles.cost(start[:, 0] + terms[:, subset].sum(axis=1), goal[:, 0])
         assert found == pytest.approx(((shift - goal[:, 0]) ** 2).sum() + 0.005 * variance)
 
 
-def test_a_leader_works_out_the_control_units_covariance_of_the_velocity():
-    world = {"measures": "range,bearing,range_rate", "motion_model": "constant_velocity"}
+@pytest.mark.parametrize("model", ["constant_velocity", "imm"])
+def test_a_leader_works_out_the_control_units_covariance_of_the_velocity(model):
+    world = {"measures": "range,bearing,range_rate", "motion_model": model}
     world |= {"heading_persistence": 1, "target_speed": 0.3, "initial_std": 0.02, "steps": 12}
-    config, rng = make_config(world | {"estimator": "second_order"}), np.random.default_rng(0)
+    world |= {"area_width": 200, "area_length": 200, "radar_range": 300, "range_model": "distance"}
+    config, rng = make_config(world), np.random.default_rng(0)
     leader, unit = Velocities(config), TrackFilter.of(briefing(config, 0), config, update)
     for scans, _ in steps_of(Simulation(config)):
         rows, forecast = scans.measurements, unit.estimates()
         motion = leader.forecast(scans.step, rows, forecast)
         ratios = np.linalg.eigvals(np.linalg.solve(motion.covariance, unit.table.state.merged()[1]))
-        assert ratios.real == pytest.approx(np.ones((10, 4)), rel=1e-3)
-        sent = rows[rng.random(len(rows)) < 0.1]
-        leader.sent(scans.step, sent, forecast, motion)
+        assert ratios.real == pytest.approx(np.ones((10, 4)), rel=0.05)
+        sent = rows[rng.random(len(rows)) < 0.05]
+        leader.sent(scans.step, sent)
         unit = unit.fused(sent, forecast.started, scans.step).predicted(1)

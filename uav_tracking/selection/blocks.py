@@ -65,6 +65,8 @@ def marginal(terms: Any, kept: int) -> list[Any]:
     """
     size = 2 * kept
     at = dict(zip(_PAIRS[size] + [(i, size) for i in range(size)], terms, strict=False))
+    # Where readings dwarf the prior, rounding must not leave the matrix singular.
+    at |= {(i, i): at[i, i] * (1 + 1e-13) for i in range(size)}
     for k in range(size - 1, kept - 1, -1):
         share = [at[i, k] / at[k, k] for i in range(k)]
         at = {

@@ -67,7 +67,6 @@ class Motion(NamedTuple):
 
     velocity: np.ndarray  # (targets, d) of the prediction.
     covariance: np.ndarray  # (targets, 2d, 2d) of its position and then its velocity.
-    horizon: float  # The built-in policies judge the position so many seconds later.
 
 
 @dataclasses.dataclass(frozen=True)

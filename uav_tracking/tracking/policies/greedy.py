@@ -7,9 +7,9 @@ gradient and Hessian at the forecast.
 import numpy as np
 
 from uav_tracking.models.gaussians import inverse
-from uav_tracking.models.measurements import RANGE, sensor_positions
+from uav_tracking.models.measurements import RANGE, RANGE_RATE, sensor_positions
 from uav_tracking.selection.rounds import greedy_blocks
-from uav_tracking.tracking.policies.rates import ahead
+from uav_tracking.tracking.policies.rates import by_state
 from uav_tracking.tracking.request import Request
 
 
@@ -47,9 +47,14 @@ def curvature(request: Request) -> np.ndarray:
 
 
 def _greedy(request: Request, information: np.ndarray) -> np.ndarray:
-    prior = inverse(request.covariance)
-    if request.motion:
-        prior, information = ahead(request, request.motion, information)[:2]
+    """`information` is about the position. Range rates have none of that."""
+    motion, d = request.motion, request.mean.shape[1]
+    prior = inverse(motion.covariance if motion else request.covariance)
+    if motion:
+        rates = request.measurements["kind"] == RANGE_RATE
+        whole = (by_state(request, motion).information()[0] * rates).T
+        whole[:, :d, :d] += information
+        information = whole
     return greedy_blocks(
         prior, information, request.target, request.criterion, request.caps, request.leader
     )

@@ -16,7 +16,7 @@ from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.iterated import compiled, iterate
 from uav_tracking.tracking.policies import bundles as numpy_loops
 from uav_tracking.tracking.policies.bundles import cost
-from uav_tracking.tracking.policies.rates import ahead
+from uav_tracking.tracking.policies.rates import by_state
 from uav_tracking.tracking.request import Request
 
 RIVALS = 6
@@ -73,18 +73,19 @@ def _problem(request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The terms of each track and of each measurement, and the shift that all of them call for."""
     rows, (count, d) = request.measurements, request.mean.shape
     matrix, vector, goal = iterate(rows, request.mean, request.covariance, request.range_model)
-    model = request.linearized(request.estimator == "second_order")
-    if not request.motion:
-        return _terms(inverse(request.covariance), np.zeros((count, d))), model.terms(), goal.T
-    prior, each, pull, now = ahead(
-        request, request.motion, model.information(), model.terms()[-d:].T
-    )
+    motion, second_order = request.motion, request.estimator == "second_order"
+    if not motion:
+        prior = _terms(inverse(request.covariance), np.zeros((count, d)))
+        return prior, request.linearized(second_order).terms(), goal.T
+    prior, each = inverse(motion.covariance), by_state(request, motion, second_order).information()
     # The reference adds the range rates to what `iterate` made of the others.
-    rates = rows["kind"] == RANGE_RATE
-    matrix = prior + now.T @ matrix @ now + summed(each.T * rates, request.target, count)
-    vector = vector @ now + summed(pull.T * rates, request.target, count)
-    goal = np.linalg.solve(matrix, vector[..., None])[:, :d, 0]
-    return _terms(prior, 0 * vector), _terms(each, pull), goal.T
+    whole, pull = (
+        summed(own * (rows["kind"] == RANGE_RATE), request.target, count) for own in each
+    )
+    whole[:, :d, :d] += matrix
+    pull[:, :d] += vector
+    goal = np.linalg.solve((prior + whole) * (1 + 1e-13 * np.eye(2 * d)), pull[..., None])[:, :d, 0]
+    return _terms(prior, 0 * pull), _terms(each[0].T, each[1].T), goal.T
 
 
 def _terms(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
