@@ -1,16 +1,18 @@
 """Fit the paths of some objects to their detections, under one way of moving."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from uav_tracking.models.measurements import BEARING, ELEVATION, sensor_positions
+from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE_RATE, sensor_positions
 from uav_tracking.report.flight import Flight
 from uav_tracking.tracking.smoother import PathPrior, Smoother, about, curving_prior, motion_prior
 
 STRAY = 5.0
 """A reading this many standard deviations from what the others predict has half its weight."""
+PARTS = 4
+"""A step is cut into so many parts, and a detection belongs to the knot of the nearest."""
 
 
 class Fit:
@@ -20,57 +22,71 @@ class Fit:
     """
 
     def __init__(
-        self,
-        flight: Flight,
-        groups: Sequence[np.ndarray],
-        spans: Sequence[np.ndarray],
-        position: np.ndarray,
-        memory: float,
+        self, flight: Flight, groups: Sequence[np.ndarray], guess: np.ndarray, memory: float
     ) -> None:
-        """Each object has a knot at each step of its span, with a first guess of its `position`."""
+        """An object for each group of detections, starting from the `guess` at each detection."""
         self._config = config = flight.run_info.config
         count, members = len(groups), np.concatenate(groups)
         starts, ends = (flight.rows["reading"].searchsorted(members + each) for each in (0, 1))
         sizes = ends - starts
         self.rows = flight.rows.take((ends - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum()))
         self._of_row = np.arange(count).repeat([len(each) for each in groups]).repeat(sizes)
-        self._of_knot = np.arange(count).repeat([len(each) for each in spans])
-        read_at = self._of_row + 1j * flight.detections.step[members].repeat(sizes)
-        self._knot = (self._of_knot + 1j * np.concatenate(spans)).searchsorted(read_at)
-        gaps = [np.diff(each, prepend=-np.inf) for each in spans]
-        self._gap = np.concatenate(gaps) * config.step_period
-        self.state, self.memory = (
-            np.hstack((position, 0 * position)),
-            memory,
-        )
+        late = np.rint(self.rows["time_offset"] / config.step_period * PARTS) / PARTS
+        self.rows["time_offset"] -= late * config.step_period
+        self._read_at = self._of_row + 1j * (flight.detections.step[members].repeat(sizes) + late)
+        self._place_knots(np.unique(self._read_at))
+        position = np.zeros((len(self._knots), config.dimensions))
+        position[self._knot] = guess.repeat(sizes, axis=0)
+        self.state, self.memory = np.hstack((position, 0 * position)), memory
 
-        self.innovation, gradient = self._linearized()
-        slope = np.linalg.norm(gradient[:, : position.shape[1]], axis=1)
-        metres = np.log(self.rows["std"] / np.where(slope > 0, slope, 1))
-        self.noise = np.exp(self._sum(metres) / self._sum(np.ones(len(metres))))
+        self._innovation, gradient = self._linearized()
+        slope = np.linalg.norm(gradient[:, : config.dimensions], axis=1)
+        placing = (self.rows["kind"] != RANGE_RATE) & (slope > 0)
+        metres = np.log(self.rows["std"] / np.where(placing, slope, 1)) * placing
+        self.noise = np.exp(self._sum(metres) / self._sum(placing).clip(1))
         """Each object's usual noise, in m."""
+        self._metres = np.maximum(np.exp(metres) * placing, self.noise[self._of_row])
         self._drift = (config.gnss_std * slope) ** 2
-        moves = (np.diff(position, axis=0, prepend=0) / self._gap[:, None]) ** 2
+        moves = (
+            np.diff(position, axis=0, prepend=0) / self._gap.clip(config.step_period)[:, None]
+        ) ** 2
         usual = np.bincount(self._of_knot, moves.mean(axis=1)) / np.bincount(self._of_knot)
         self._slowest = (1e-4 * self.noise / config.step_period) ** 2
         self.agility = np.maximum(usual, 1e6 * self._slowest)
-        """The variance of each object's velocity on each axis, or if it curves its jerk's density."""
+        """The variance of each object's velocity on each axis, or the density of its jerk."""
         self.variance = self.rows["std"] ** 2
-        self.trust = _trust(self.innovation**2 / (9 * self.variance))
+        self.trust = _trust(self._innovation**2 / (9 * self.variance))
         """Near 1 for a good reading, and near 0 for a stray."""
         self.evidence = np.zeros(count)
         """The log likelihood of each object's readings, over all its paths."""
 
-    @property
-    def allowance(self) -> np.ndarray:
-        """The variance of each reading, with the error of its sensor's place."""
-        return self.variance + self._drift
+    def strays(self, index: int) -> np.ndarray:
+        """The detections of an object that have a reading far from its path."""
+        own = self._rows_of(index)
+        return self.rows["reading"][own][self.trust[own] < 0.5]
 
-    def rows_of(self, index: int) -> slice:
-        return slice(*self._of_row.searchsorted((index, index + 1)))
+    def at(self, index: int, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of an object's position and velocity at steps with a knot."""
+        knots, read = (
+            self._knots.searchsorted(index + 1j * steps),
+            slice(2 * self._config.dimensions),
+        )
+        return self.state[knots, read], self.covariance[knots, read, read]
 
-    def knots_of(self, index: int) -> slice:
-        return slice(*self._of_knot.searchsorted((index, index + 1)))
+    def offsets(self, index: int, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At each reading of an object: its offset from `place`, and how well that is seen in m."""
+        own = self._rows_of(index)
+        raised = np.sqrt(self.variance[own]) / self.rows["std"][own]
+        return self.state[self._knot[own], : len(place)] - place, self._metres[own] * raised
+
+    def filled(self, spans: Mapping[int, np.ndarray]) -> "Fit":
+        """With more knots: at these steps of these objects."""
+        rival = copy.copy(self)
+        more = np.concatenate([index + 1j * steps for index, steps in spans.items()])
+        rival._place_knots(np.union1d(self._knots, more))
+        last = self._of_knot.searchsorted(rival._of_knot, "right") - 1
+        rival.state = self.state[np.minimum(self._knots.searchsorted(rival._knots), last)]
+        return rival.settled(2)
 
     def with_memory(self, memory: float) -> "Fit":
         """It keeps what readings fix best: the acceleration s²/τ, or for a random walk s²τ."""
@@ -96,9 +112,8 @@ class Fit:
             self.trust
         )
         rival.state = np.vstack((position, 0 * position)).T
-        rival._knot, rival._of_knot = self._of_row, np.arange(len(self.agility))
-        rival._gap, rival.agility = np.full(len(self.agility), np.inf), self._slowest
-        rival._slowest = None
+        rival._read_at, rival.agility = self._of_row + 0j, self._slowest
+        rival._place_knots(np.unique(rival._read_at))
         return rival
 
     def settled(self, rounds: int, judge: bool = False) -> "Fit":
@@ -110,20 +125,23 @@ class Fit:
         Σ residual² / Σ(1 − h) where that is more than was stated.
         """
         fit, size = copy.copy(self), self._config.dimensions
-        fit.innovation, gradient = fit._linearized()
+        fit._innovation, gradient = fit._linearized()
         for _ in range(rounds):
             prior = fit._prior()
             smoother = Smoother(prior, fit._knot, gradient, fit.trust / fit.variance)
-            shift, fit.covariance = smoother.shift(fit.state, fit.innovation), smoother.covariance()
+            shift, fit.covariance = (
+                smoother.shift(fit.state, fit._innovation),
+                smoother.covariance(),
+            )
             unsure = np.einsum("mi,mij,mj->m", gradient, fit.covariance[fit._knot], gradient)
             free = np.clip(1 - fit.trust * unsure / fit.variance, 1e-6, 1)
-            squared = (fit.innovation - smoother.effect(shift)) ** 2
+            squared = (fit._innovation - smoother.effect(shift)) ** 2
             energy = np.bincount(fit._of_knot, prior.energy(fit.state + shift))
             volume = np.bincount(fit._of_knot, prior.log_determinants - smoother.log_determinants)
             fit.evidence = (volume - energy - fit._sum(fit.trust * squared / fit.variance)) / 2
             fit.state = fit.state + fit._within_reach(shift)
-            fit.innovation, gradient = fit._linearized()
-            if fit._slowest is not None:
+            fit._innovation, gradient = fit._linearized()
+            if len(fit._knots) > len(fit.agility):
                 followed = np.maximum(fit._sum(1 - free) - size, 1e-3)
                 change = np.clip(energy / followed, 0.03, 30)
                 fit.agility = np.maximum(fit.agility * change, fit._slowest)
@@ -133,10 +151,22 @@ class Fit:
                     fit._sum(fit.trust * free) + 1
                 )
                 # How far each reading is from where the path would lie without it.
-                trust = _trust(squared / (free * (free * fit.allowance + np.maximum(unsure, 0))))
+                trust = _trust(
+                    squared / (free * (free * (fit.variance + fit._drift) + np.maximum(unsure, 0)))
+                )
                 fit.trust = np.sqrt(np.maximum(fit.trust, 1e-3 * trust) * trust)
                 fit.variance = stated * np.maximum(excess, 1)[fit._of_row]
         return fit
+
+    def _place_knots(self, knots: np.ndarray) -> None:
+        """Each is a complex number, whose parts are its object and its step. They ascend."""
+        self._knots, self._knot = knots, knots.searchsorted(self._read_at)
+        self._of_knot = knots.real.astype(np.intp)
+        self._gap = np.diff(knots.imag, prepend=0) * self._config.step_period
+        self._gap[np.diff(self._of_knot, prepend=-1) > 0] = np.inf
+
+    def _rows_of(self, index: int) -> slice:
+        return slice(*self._of_row.searchsorted((index, index + 1)))
 
     def _prior(self) -> PathPrior:
         agility, jitter = self.agility[self._of_knot], 1e-3 * self.noise[self._of_knot]

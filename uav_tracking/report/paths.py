@@ -9,7 +9,6 @@ from uav_tracking.models.motion import Mode
 from uav_tracking.report.fit import Fit
 from uav_tracking.report.flight import Flight
 from uav_tracking.report.pieces import is_named
-from uav_tracking.tracking.matching import SAME_TARGET
 from uav_tracking.tracking.smoother import fading
 
 MEMORIES = (5.0, 0.05, 100.0, 2000.0)
@@ -17,8 +16,10 @@ MEMORIES = (5.0, 0.05, 100.0, 2000.0)
 the likeliest of these or of a smooth curve. The first is the one to begin with."""
 DECISIVE = 3.0
 """By how much the log likelihood of a moving object must exceed that of a still one."""
-BATCH = 10_000
-"""About so many detections are smoothed at once."""
+SHIFT, EXCURSION = 3.0, 10.0
+"""An object has moved if it keeps so many times its noise from one place, or ever gets so far."""
+BATCH = 20_000
+"""About so many detections and steps are smoothed at once."""
 MAX_FILLED = 1_000_000
 """The most steps without a detection that paths have together. Past it they are thinned."""
 
@@ -41,12 +42,12 @@ def smoothed(flight: Flight, groups: Sequence[np.ndarray]) -> Iterator[Path]:
         return
     steps, every, guess = flight.detections.step, np.array(flight.steps), _guesses(flight)
     groups = [each for each in groups if not np.isnan(guess[each]).all()]
-    spans = sum(np.ptp(every.searchsorted(steps[each[[0, -1]]])) for each in groups)
-    every = every[:: 1 + spans // MAX_FILLED]
-    batch = np.cumsum([len(each) for each in groups]) // BATCH
+    spans = np.array([np.ptp(every.searchsorted(steps[each])) for each in groups], int)
+    stride = 1 + spans.sum() // MAX_FILLED
+    batch = np.cumsum(spans // stride + [len(each) for each in groups]) // BATCH
     for number in np.unique(batch):
         chosen = [groups[index] for index in (batch == number).nonzero()[0]]
-        yield from _batch(flight, chosen, every, guess)
+        yield from _batch(flight, chosen, every[::stride], guess)
 
 
 def _guesses(flight: Flight) -> np.ndarray:
@@ -65,42 +66,57 @@ def _batch(
     flight: Flight, groups: Sequence[np.ndarray], every: np.ndarray, guess: np.ndarray
 ) -> Iterator[Path]:
     found, period = flight.detections, flight.run_info.config.step_period
-    spans, starts = [], []
-    for own in groups:
-        steps, known = found.step[own], own[~np.isnan(guess[own, 0])]
-        spans.append(np.union1d(steps, every[slice(*every.searchsorted(steps[[0, -1]]))]))
-        starts.append([np.interp(spans[-1], found.step[known], axis) for axis in guess[known].T])
-    first = Fit(flight, groups, spans, np.hstack(starts).T, MEMORIES[0] * period)
-    first = first.settled(7, judge=True)
+    starts = [_interpolated(found.time[own], guess[own]) for own in groups]
+    first = Fit(flight, groups, np.vstack(starts), MEMORIES[0] * period).settled(7, judge=True)
     rivals = [first.with_memory(each * period).settled(4) for each in MEMORIES]
     plainest = np.argmax([each.evidence for each in rivals], axis=0)
     rivals.append(rivals[2].curving().settled(5))
-    best = np.argmax([each.evidence for each in rivals], axis=0)
+    evidence = np.array([each.evidence for each in rivals])
     still = first.standing().settled(3)
-    gain = np.max([each.evidence for each in rivals], axis=0) - still.evidence
-    still = still.settled(2, judge=True)
-    named, size = is_named(flight), first.state.shape[1]
-    for index, (own, span) in enumerate(zip(groups, spans, strict=True)):
-        fit, rows, knots = rivals[best[index]], first.rows_of(index), first.knots_of(index)
-        # Errors that last, as of a calibration, pass for motion. They stay within the noise.
-        apart = (fit.innovation[rows] - still.innovation[rows]) ** 2 / fit.allowance[rows]
-        apart *= fit.trust[rows] > 0.5
-        moved = gain[index] > DECISIVE and (apart.mean() > 1 or apart.max() > SAME_TARGET)
-        strays = fit.rows["reading"][rows][(fit if moved else still).trust[rows] < 0.5]
-        kept = own[named[own] | ~np.isin(own, strays)]
-        kept = kept if len(kept) else own
-        seen = slice(*span.searchsorted(found.step[kept[[0, -1]]] + (0, 1)))
-        mean, covariance = fit.state[knots, :size][seen], fit.covariance[knots, :size, :size][seen]
-        if moved:
-            plain = rivals[plainest[index]]
+    best, decisive = evidence.argmax(axis=0), evidence.max(axis=0) > still.evidence + DECISIVE
+    still, named = still.settled(2, judge=True), is_named(flight)
+
+    paths, spans = [], [dict[int, np.ndarray]() for _ in rivals]
+    for index, own in enumerate(groups):
+        mean, covariance = still.at(index, np.zeros(1))
+        offset, noise = rivals[best[index]].offsets(index, mean[0, : guess.shape[1]])
+        noise = np.hypot(noise, 2 * flight.run_info.config.gnss_std)[:, None]
+        motion, plain = None, rivals[plainest[index]]
+        if decisive[index] and _has_moved(offset / noise):
             motion = fading(plain.agility[index], plain.memory)
-        else:
-            wander = mean[span[seen].searchsorted(found.step[kept])] - still.state[index]
-            wander[:, size // 2 :] = 0
-            covariance = still.covariance[[index]] + wander.T @ wander / len(wander)
-            mean, motion = still.state[[index]], None
-        path = Path(kept, span[seen], mean, covariance, motion, float(fit.noise[index]))
-        yield _with_common_error(path, flight)
+        kept = own[named[own] | ~np.isin(own, (first if motion else still).strays(index))]
+        steps = found.step[kept := kept if len(kept) else own]
+        steps = np.union1d(steps, every[slice(*every.searchsorted((steps.min(), steps.max())))])
+        if motion:
+            spans[best[index]][index] = steps
+        else:  # What wandering there was, the last above all, is doubt about where it stands.
+            weight = noise**-2 / (noise**-2).sum()
+            wander = (weight * offset).T @ offset + np.outer(offset[-1], offset[-1]) / 6
+            covariance[0, : len(wander), : len(wander)] += wander
+        paths.append(Path(kept, steps, mean, covariance, motion, float(first.noise[index])))
+    for rival, own_spans in zip(rivals, spans, strict=True):
+        fit = rival.filled(own_spans) if own_spans else rival
+        for index, steps in own_spans.items():
+            mean, covariance = fit.at(index, steps)
+            paths[index] = dataclasses.replace(paths[index], mean=mean, covariance=covariance)
+    return (_with_common_error(path, flight) for path in paths)
+
+
+def _interpolated(time: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`places` with those that are NaN filled in."""
+    known = ~np.isnan(places[:, 0])
+    return np.column_stack([np.interp(time, time[known], axis) for axis in places[known].T])
+
+
+def _has_moved(offset: np.ndarray) -> bool:
+    """Given a path's `offset` from its mean at each reading, in units of the noise.
+
+    An error that lasts, as of a calibration, passes for motion. But it is not much larger than the
+    noise, and it leads nowhere.
+    """
+    distance, quarter = np.linalg.norm(offset, axis=1), max(len(offset) // 4, 1)
+    net = np.linalg.norm(offset[-quarter:].mean(axis=0) - offset[:quarter].mean(axis=0))
+    return bool(max(net, np.sqrt((distance**2).mean())) > SHIFT or distance.max() > EXCURSION)
 
 
 def _with_common_error(path: Path, flight: Flight) -> Path:
