@@ -41,6 +41,11 @@ def read_lens(path: Path) -> Lens:
         raise InputError(f"{path}: {error}") from None
 
 
+def lens_of(folder: str, sensor: str) -> Lens | None:
+    path = _lens_file(folder, sensor)
+    return read_lens(path) if path else None
+
+
 def with_sights(
     table: Table, folder: str, known: Mapping[str, Lens]
 ) -> tuple[Table, dict[str, Lens]]:
@@ -58,8 +63,8 @@ def with_sights(
     far, sight = np.zeros(len(pixels), bool), np.full((len(pixels), 7), np.nan)
     for index, name in enumerate(table.names["sensor"]):
         own = frames & (table.values["sensor"] == index)
-        if name not in lenses and own.any() and (path := _lens_file(folder, name)):
-            lenses[name] = read_lens(path)
+        if name not in lenses and own.any() and (found := lens_of(folder, name)):
+            lenses[name] = found
         if lens := lenses.get(name):
             _check_picture(table, name, lens, pixels[own & seen])
             far[own] = ~lens.holds(pixels[own], OVERHANG)

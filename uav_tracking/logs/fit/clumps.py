@@ -39,7 +39,9 @@ def merge_distance(log: DetectionLog, config: Config) -> float:
         if np.median(first[clumped]) < TOUCHING or np.median(change) > RESTLESS:
             return min(4 * first[clumped].mean(), max(LANE, np.quantile(second[clumped], 0.9)))
     if (near - 2 * by_chance)[fast].sum() > max(20, fast.sum() / 10):
-        return min(4 * first[fast & near].mean(), LANE)
+        # Where a vehicle gives just two returns, they may be at its two ends.
+        sparse = np.quantile(first[fast & (first < 2 * LANE)], 0.95)
+        return max(min(4 * first[fast & near].mean(), LANE), sparse)
     return 0.0
 
 
