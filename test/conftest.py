@@ -1,7 +1,4 @@
-import contextlib
 import os
-import random
-import socket
 from pathlib import Path
 
 import pytest
@@ -32,13 +29,9 @@ def mrclam6():
 def live(monkeypatch, tmp_path):
     """Starts swarms and watches them, on a ROS domain that no other running test has."""
     pytest.importorskip("rclpy", reason="live tests need rclpy")
-    from live_tools import Live
+    from live_tools import Live, claimed_domain
 
-    with socket.socket(socket.AF_UNIX) as claim:  # Its name is free again however the test ends.
-        for domain in random.sample(range(20, 100), 80):
-            with contextlib.suppress(OSError):
-                claim.bind(f"\0uav-tracking-test-{domain}")
-                break
+    with claimed_domain() as domain:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
         session = Live(domain, tmp_path)
         yield session

@@ -3,8 +3,10 @@
 import collections
 import contextlib
 import json
+import random
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -35,6 +37,17 @@ def points_of(cloud):
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     return names["read_cloud"](cloud)[0]
+
+
+@contextlib.contextmanager
+def claimed_domain():
+    """A ROS domain that no other running test has."""
+    with socket.socket(socket.AF_UNIX) as claim:  # Its name is free again however the test ends.
+        for domain in random.sample(range(20, 100), 80):
+            with contextlib.suppress(OSError):
+                claim.bind(f"\0uav-tracking-test-{domain}")
+                break
+        yield domain
 
 
 class Process:

@@ -20,6 +20,7 @@ from uav_tracking.errors import InputError, RunError
 VERBS = {
     "swarm": "run the live swarm",
     "set": "set parameters on every leader of a running swarm",
+    "onboard": "track on one drone, and send its tracks over its radio",
     "ground": "run the control unit at the far end of a radio, with no ROS",
     "compare": "compare policies by Monte Carlo simulation",
     "replay": "try policies on the measurements of a log or a bag",

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 
 from uav_tracking.config.links import MAX_DATAGRAM
 from uav_tracking.config.settings import RadioSettings
+from uav_tracking.link.bulletin import is_bulletin
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import MismatchError
+from uav_tracking.pipeline.drones import Drones
 from uav_tracking.pipeline.hearing import Hearing, Receipt, Step
 from uav_tracking.pipeline.swarms import Swarms
 
@@ -27,6 +29,7 @@ class Station:
         self.hearing = Hearing(say)
         self.counts = self.hearing.counts
         self._swarms = Swarms(settings, self._framing, self.hearing)
+        self.drones = Drones(settings, self._framing, self.hearing)
         self.mismatch, self.mismatched = "", b""
         """Why the latest sender with another config or version is ignored, and its frame."""
 
@@ -38,9 +41,8 @@ class Station:
         contexts = [(), *self._swarms.contexts()]
         for size in range(LEAST_FRAME, min(len(frame), MAX_DATAGRAM + 1)):
             end = frame[-size:]
-            if self._framing.fits_any(end, contexts) and self._take(
-                end, Receipt(now, source, size)
-            ):
+            is_ours = self._framing.fits_any(end, contexts) or self.drones.expects(end, now)
+            if is_ours and self._take(end, Receipt(now, source, size)):
                 return
         self.counts["damaged"] += 1
         with contextlib.suppress(ValueError):
@@ -48,13 +50,15 @@ class Station:
 
     def steps(self, now: float) -> Iterator[Step]:
         """Those that are due. Each is of the flight that `hearing` has as it comes out."""
+        yield from self.drones.steps(now)
         yield from self._swarms.steps(now)
         self.hearing.name_the_silent(now)
 
     def _take(self, frame: bytes, receipt: Receipt) -> bool:
         """Whether the frame is sound, and then it has been counted."""
         try:
-            return self._swarms.hear(frame, receipt)
+            side = self.drones if is_bulletin(self._framing.bits(frame)) else self._swarms
+            return side.hear(frame, receipt)
         except MismatchError as error:
             self.counts["mismatched"] += 1
             self.mismatch, self.mismatched = str(error), frame

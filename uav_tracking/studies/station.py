@@ -1,17 +1,21 @@
 """A ground station's steps as outcomes, from its links or from the packets that it kept."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from uav_tracking.config.parameters import make_config
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.transports import Arrival
+from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.pipeline.hearing import Meter
 from uav_tracking.pipeline.station import Station
 from uav_tracking.progress import Progress
 from uav_tracking.scoring.metrics import LinkHealth, Outcome
-from uav_tracking.simulation.source import RunInfo
+from uav_tracking.simulation.source import RunInfo, outside_run
 from uav_tracking.studies import packet_log
 
 
@@ -43,15 +47,36 @@ class Listener:
         self._now = max(self._now, now if now < math.inf else self._now)
         hearing = self.station.hearing
         for tracks, uplinks in self.station.steps(max(now, self._now)):
-            outcome = Outcome(tracks, None, uplinks, links=self.links())
+            run_info, outcome = self._run_info, Outcome(tracks, None, uplinks, links=self.links())
+            if ground := self.station.drones.ground:
+                run_info = _run_of(ground, max(hearing.meters) + 1)
+                outcome = dataclasses.replace(outcome, grids=ground.grids, poses=dict(ground.poses))
             records = hearing.counts, hearing.meters, hearing.warnings
-            yield Heard(hearing.flight, self._run_info, outcome, *records)
+            yield Heard(hearing.flight, run_info, outcome, *records)
 
     def links(self) -> dict[int, LinkHealth]:
         return {
             sender: LinkHealth(meter.name, *meter.figures(self._now))
             for sender, meter in sorted(self.station.hearing.meters.items())
         }
+
+
+def _run_of(ground: FleetGround, drones: int) -> RunInfo:
+    """A flight of drones that explain themselves, as if they were outside sensors."""
+    names = tuple(f"drone {index + 1}" for index in range(drones))
+    return dataclasses.replace(
+        _outside_run(ground.period, ground.dimensions),
+        sensors=names,
+        start_time=ground.start_time,
+        origin=ground.origin,
+        classes=ground.classes,
+    )
+
+
+@functools.cache
+def _outside_run(period: float, dimensions: int) -> RunInfo:
+    values = {"sensors": "drones", "step_period": period, "dimensions": dimensions}
+    return outside_run(make_config(values))
 
 
 def is_station_folder(path: Path) -> bool:

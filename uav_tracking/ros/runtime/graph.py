@@ -33,6 +33,7 @@ from uav_tracking.ros.runtime.ros_arguments import (
     RosArguments,
     in_namespace,
     namespace,
+    read_ros_arguments,
 )
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.policies.registry import load_policy
@@ -40,6 +41,9 @@ from uav_tracking.tracking.policies.registry import load_policy
 FAILED_AT_START = (2, 3)
 """The exit statuses with which a process stops the whole graph: bad input, and other causes."""
 START_OPTIONS = OPTIONS | {"namespace": ("", "The ROS namespace of every node and topic.")}
+ONBOARD = "onboard"
+"""The name of the process, and of the node, that is a whole drone."""
+ONBOARD_OPTIONS = {name: START_OPTIONS[name] for name in ("config", "namespace", "use_sim_time")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +99,10 @@ class Deployment:
 
 
 def make_deployment(
-    values: Mapping[str, Any], ros: RosArguments, progress: Progress | None = None
+    values: Mapping[str, Any],
+    ros: RosArguments,
+    progress: Progress | None = None,
+    onboard: bool = False,
 ) -> Deployment:
     """Check START_OPTIONS and parameters, given together by name, and the files that they name.
 
@@ -115,6 +122,8 @@ def make_deployment(
         return [*from_file, *given], defaults | _take_options(from_file) | options
 
     shared, options = layers(topics.WORLD)
+    if onboard:
+        _check_onboard(*shared)
     if record := bag_folder(options["record"]):
         require_unused(Path(record))
     run_info, fitted, doubts = describe_run(*shared, progress=progress)
@@ -141,6 +150,38 @@ def make_deployment(
     return Deployment(
         run_info, given, fitted, doubts, nodes, record, space, use_sim_time, own_values, ros.others
     )
+
+
+def onboard_deployment(values: Mapping[str, Any], ros: RosArguments) -> Deployment:
+    """As `make_deployment`, for the one process of a drone with a radio of its own."""
+    known = (*ONBOARD_OPTIONS, *parameters(Config))
+    named = {choose("parameter", name, known): value for name, value in values.items()}
+    if ros.name:
+        ros = ros._replace(others=(*ros.others, "-r", f"__node:={ros.name}"))
+    own = {"coordination": "radio", "policy": "fused", "roles": topics.WORLD, "record": "false"}
+    deployment = make_deployment(own | named, ros._replace(name=ros.name or ONBOARD), onboard=True)
+    return dataclasses.replace(deployment, nodes=(ONBOARD,))
+
+
+def _check_onboard(*layers: Mapping[str, Any]) -> None:
+    """Name all that is missing at once."""
+    given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
+    examples = {"uav_id": 3, "sensors": "cam", "link_rate": 2400}
+    examples["link"] = "mavlink+udp://127.0.0.1:14550"
+    missing = [name for name in examples if given.get(name) in (None, 0, (), Config.link)]
+    if missing:
+        words = " ".join(f"{name}:={examples[name]}" for name in missing)
+        raise InputError(f"onboard needs {', '.join(missing)}, such as {words}")
+    if (given["coordination"], given["policy"].lower()) != ("radio", "fused"):
+        raise InputError("onboard takes only policy fused and coordination radio")
+
+
+def own_ros_arguments(words: list[str]) -> RosArguments:
+    """Of a command line that no other program reads, so a name that is not ours is a mistake."""
+    ros = read_ros_arguments(words)
+    for name, _ in (each for each in ros.parameters if isinstance(each, tuple)):
+        choose("parameter", name.rpartition(":")[2], (*parameters(Config), *OPTIONS))
+    return ros
 
 
 def _processes(nodes: tuple[str, ...]) -> tuple[str, ...]:

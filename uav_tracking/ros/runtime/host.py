@@ -63,9 +63,10 @@ def _host(process: str, words: Sequence[str], should_stop: Callable[[], bool], a
                 nodes = _make_nodes(kind, process)
                 if alone:
                     nodes[0].get_logger().info(discovery())
-                spinner = Spinner(nodes)
+                is_drone = kind == "onboard"
+                spinner = Spinner(nodes, has_world=not is_drone)
                 try:
-                    spinner.run(should_stop)
+                    spinner.run(lambda: should_stop() or (is_drone and nodes[0].is_finished))
                 finally:
                     spinner.leave()
     except (InputError, RunError, OSError) as error:

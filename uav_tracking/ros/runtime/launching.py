@@ -1,6 +1,7 @@
 """Turn a deployment into actions of the ROS 2 launch system. Only the launch files import this."""
 
 import atexit
+import functools
 import os
 import shutil
 import signal
@@ -32,9 +33,11 @@ from uav_tracking.phase_retrieval.config import PhaseRetrievalConfig
 from uav_tracking.ros.runtime.environment import discovery, environment
 from uav_tracking.ros.runtime.graph import (
     FAILED_AT_START,
+    ONBOARD_OPTIONS,
     START_OPTIONS,
     Deployment,
     make_deployment,
+    onboard_deployment,
 )
 from uav_tracking.ros.runtime.launch_scope import own_arguments
 from uav_tracking.ros.runtime.ros_arguments import RosArguments, namespace
@@ -54,6 +57,12 @@ _log = get_logger("uav_tracking_launch")
 
 def swarm_description() -> LaunchDescription:
     return _description(START_OPTIONS | _RVIZ, Config, _swarm)
+
+
+def onboard_description() -> LaunchDescription:
+    return _description(
+        ONBOARD_OPTIONS, Config, functools.partial(_swarm, deploy=onboard_deployment)
+    )
 
 
 def phase_retrieval_description() -> LaunchDescription:
@@ -98,14 +107,19 @@ def _description(
     return description
 
 
-def _swarm(values: dict[str, str], context: LaunchContext, is_guest: bool) -> list[Any]:
+def _swarm(
+    values: dict[str, str],
+    context: LaunchContext,
+    is_guest: bool,
+    deploy: Callable[[Mapping[str, Any], RosArguments], Deployment] = make_deployment,
+) -> list[Any]:
     wants_rviz = parse_flag("rviz", values.pop("rviz", True))
     # A parent's parameters are taken out here, and reach the nodes merged with ours.
     inherited = tuple(context.launch_configurations.pop("global_params", ()))
     outer = namespace(context.launch_configurations.get("ros_namespace", ""))
     remappings = [(name, values.pop(name)) for name in list(values) if "/" in name]
     notices = [discovery()]
-    deployment = make_deployment(values, RosArguments(inherited, outer))
+    deployment = deploy(values, RosArguments(inherited, outer))
     if fitted := [f"{name}:={as_text(value)}" for name, value in deployment.fitted.items()]:
         notices.append(" ".join(("fitted:", *fitted)))
     notices += deployment.doubts

@@ -32,22 +32,23 @@ UNINTRODUCED = "the world's config"
 class Spinner:
     """Deadlines run on the monotonic clock and not on ROS timers, so no other clock matters."""
 
-    def __init__(self, nodes: Sequence[SwarmNode]) -> None:
-        self._nodes, self._first = nodes, nodes[0]
+    def __init__(self, nodes: Sequence[SwarmNode], has_world: bool = True) -> None:
+        self._nodes, self._first, self._has_world = nodes, nodes[0], has_world
         self._timed = [node for node in nodes if type(node).tick is not SwarmNode.tick]
         self._executor = Executor()
         self._diagnostics = self._first.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, STREAM
         )
-        self._first.create_subscription(String, topics.CONFIG, self._on_config, LATCHED)
-        self._first.create_subscription(String, topics.STATUS, self._on_status, LATCHED)
+        if has_world:
+            self._first.create_subscription(String, topics.CONFIG, self._on_config, LATCHED)
+            self._first.create_subscription(String, topics.STATUS, self._on_status, LATCHED)
         for node in nodes:
             self._executor.add_node(node)
         self._born, self._finished = time.monotonic(), math.inf
         self._next_chores = self._next_report = 0.0
-        self._lacks = UNINTRODUCED
+        self._lacks = UNINTRODUCED if has_world else ""
         self._reported_waiting = True
-        self._waiting_for: dict[SwarmNode, set[str]] = {node: {topics.WORLD} for node in nodes}
+        self._waiting_for = {node: {topics.WORLD} if has_world else set() for node in nodes}
         self.status = WorldStatus()
 
     @property
@@ -96,7 +97,8 @@ class Spinner:
 
     def _do_chores(self, now: float) -> None:
         timeout = self._first.config.startup_timeout
-        if not self.status.state and not self.started and now > self._born + timeout:
+        is_waiting = self._has_world and not self.status.state and not self.started
+        if is_waiting and now > self._born + timeout:
             raise RunError(f"gave up after {timeout:g} s of waiting for world")
         if self.status.state and not self._lacks:
             for node, missing in self._waiting_for.items():

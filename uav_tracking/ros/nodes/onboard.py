@@ -1,0 +1,139 @@
+"""One drone on its own: its sensors, its tracker and its radio. It waits for no other node."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+
+from uav_tracking.config.links import addresses, carrier
+from uav_tracking.config.schema import updated
+from uav_tracking.errors import InputError
+from uav_tracking.link.frames import Framing, read_key
+from uav_tracking.link.transports import Outlet
+from uav_tracking.models.measurements import join
+from uav_tracking.pipeline.air import Air
+from uav_tracking.pipeline.reporter import Reporter
+from uav_tracking.ros.nodes.base import SwarmNode
+from uav_tracking.ros.nodes.intake import Intake
+from uav_tracking.ros.nodes.verdicts import LiveVerdict
+from uav_tracking.ros.runtime.graph import ONBOARD
+from uav_tracking.tracking.tracks import Scans
+
+MAX_BEHIND = 5
+"""Steps by which it may fall behind. After that it takes fewer and fuller ones."""
+IDLE = 1.0
+"""In s. When the sensors have made no step for this long and a period, it tells only its place."""
+
+
+@dataclasses.dataclass
+class _Boot:
+    """What the ground knows as one boot: steps that count from one time."""
+
+    air: Air
+    link: Reporter
+    start: float  # The Unix time of step 0.
+    began: float  # The same on the monotonic clock.
+
+
+class OnboardNode(SwarmNode):
+    live = ("link_rate",)
+
+    def __init__(self) -> None:
+        super().__init__(ONBOARD)
+        config = self.config
+        self._intake, self._verdict, self._live = Intake(self), LiveVerdict(self), config.live
+        self._verdict.sensors = config.sensors
+        self._air = Air(config.air, audit=self._verdict.audit)
+        self._framing = Framing(read_key(config.link_signed), carrier(config))
+        (place,) = filter(None, addresses(config))
+        self._outlet = Outlet(place, 1.0, self.get_logger().warning, config.uav_id)
+        self._tracking: _Boot | None = None
+        self._idling: _Boot | None = None
+        self._epoch, self._packets, self._yaw, self._has_origin = 0, 0, 0.0, True
+        self._idle_from = self.wakeup = time.monotonic()
+        self.add_on_set_parameters_callback(self._on_set)
+        self.get_logger().info(f"drone {config.uav_id} is sending to {place}")
+
+    @property
+    def is_finished(self) -> bool:
+        return 0 < self.config.steps <= self.step + 1
+
+    def tick(self, now: float) -> None:
+        feed, period = self._intake.feed, self.config.step_period
+        self.wakeup = self._intake.look(now)
+        if self.is_finished:
+            return
+        if scans := feed.take(self._intake.time(), MAX_BEHIND):
+            self._track(scans, now)
+        elif now >= self._idle_from:
+            self._idle(now)
+        wait = feed.wait(self._intake.time())
+        wait = period if math.isnan(wait) else max(wait, 0.002)
+        self.wakeup = min(self.wakeup, now + wait, self._idle_from)
+
+    def report(self, waiting_for: Iterable[str]) -> list[DiagnosticStatus]:
+        own = super().report(waiting_for)
+        return own + self._intake.statuses() + self._verdict.statuses(self._live)
+
+    def figures(self) -> dict[str, Any]:
+        sent = {"packets": self._packets, "shed_packets": self._outlet.dropped}
+        return super().figures() | {"link_rate": self._live.link_rate} | sent
+
+    def complaint(self) -> str:
+        if self._outlet.is_down:
+            return "its link is down"
+        if not self._has_origin:
+            name = self.resolve_topic_name(f"{self.config.sensors[0]}/fix")
+            return f"its tracks are not on the Earth: publish a NavSatFix on {name}, or give origin"
+        return ""
+
+    def close(self) -> None:
+        self._outlet.close()
+
+    def _track(self, scans: Scans, now: float) -> None:
+        feed = self._intake.feed
+        if not scans.step or not self._tracking:
+            self._tracking = self._boot(feed.run_info.start_time - feed.clock_offset, now)
+            self._has_origin = bool(feed.run_info.origin)
+            if not self._has_origin:
+                self.get_logger().warning(self.complaint())
+        self._yaw = next((pose.yaw for pose in feed.poses.values()), self._yaw)
+        self._send(self._tracking, scans)
+        self.step, self._idling = scans.step, None
+        self._idle_from = now + IDLE + self.config.step_period
+
+    def _idle(self, now: float) -> None:
+        """So the ground knows that the drone and its radio are there, before any scan has come."""
+        period = self.config.step_period
+        boot = self._idling = self._idling or self._boot(self._intake.time(), now)
+        step = int((now - boot.began) / period + 1e-6)
+        self._send(boot, Scans(step, join(())))
+        self._idle_from = boot.began + (step + 1) * period
+
+    def _boot(self, start: float, now: float) -> _Boot:
+        # A signed boot must have a later epoch than the one before it.
+        self._epoch = max(int(time.time()), self._epoch + 1)
+        link = Reporter(self.config.air, self._framing, self.config.uav_id, self._epoch)
+        return _Boot(self._air.anew(), link, start, now)
+
+    def _send(self, boot: _Boot, scans: Scans) -> None:
+        feed, link = self._intake.feed, boot.link
+        link.describe(boot.start, feed.run_info.origin, feed.run_info.classes, feed.ground_height)
+        if located := next(iter(feed.vehicles(self._intake.time()).values()), None):
+            link.pose, link.gnss_std = (*located.position.tolist(), self._yaw), located.std
+        (sent,) = boot.air.step(scans, {0: self._live}, link)
+        self._packets += sent.frame.data.count(0)
+        self._outlet.send(sent.frame.data, self._live.link_rate)
+
+    def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
+        values = {change.name: change.value for change in changes if change.name in self.live}
+        try:
+            self._live = updated(self.config, vars(self._live) | values).live
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
