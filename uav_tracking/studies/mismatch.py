@@ -16,7 +16,7 @@ from uav_tracking.link.units import SHARED, Units
 Layers = Sequence[Mapping[str, Any]]
 SETTINGS = tuple(
     name
-    for shared in ("sensors", *SHARED)
+    for shared in ("sensors", "dimensions", *SHARED)
     for name in (("clutter_rate", "target_lifetime") if shared == "associates" else (shared,))
 )
 """The parameters that go into the digest."""
