@@ -24,6 +24,7 @@ class Allowance:
     ) -> None:
         self._sent, self._step, self._bytes = sent, step, rate // 8
         self._window, self._cycle, self._framing = units.window, units.refresh_steps, framing
+        self._starters = units.dimensions  # So many measurements start a track.
         self._last = max([step - units.window, *(each.step for each in sent[-1:])])
         spent = sum(each.size for each in sent if each.step > step - units.window)
         self._left = self._bytes - spent
@@ -47,9 +48,9 @@ class Allowance:
         cost = paid / (sum(each.measurements for each in recent) + 1)
         # Some of each second is kept back for the packets that turn out dearer than expected.
         share = (self._bytes - min(self._bytes / 20, 2 * cost)) / self._window
-        least = min(overhead + 2 * cost, 0.9 * self._bytes)  # A range and a bearing start a track.
+        least = min(overhead + self._starters * cost, 0.9 * self._bytes)
         room = min(self._credit(share, max(share, least) + 2 * cost), self.limit)
-        return max(int((room - overhead) / cost), 2) if room >= least else 0
+        return max(int((room - overhead) / cost), self._starters) if room >= least else 0
 
     def turns(self, items: int) -> int:
         """How many of these are due, so that each has its turn in a refresh cycle or sooner."""

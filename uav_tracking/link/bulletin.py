@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,13 @@ import numpy as np
 from uav_tracking.config.settings import MAX_LEADERS
 from uav_tracking.link.bits import Reader, fixed, number, point, unary, within
 from uav_tracking.link.tiles import Tile, read_tile
-from uav_tracking.link.track_report import FINE, Report, read_report
+from uav_tracking.link.track_report import FINE, Base, Motion, read_brief, read_class, read_whole
 
 WITH_PROFILE, PLAIN = "01100101", "0111"
 """To a receiver of version 1, the first is a sync of version 2 and the second is damaged."""
 STATUS, ENDED, LAST_SEEN, TILE, CLASS_NAME = range(1, 6)
 SERIAL_BITS, YAW_BITS, PLACE_CELL = 10, 5, 0.125
-MAX_STEP, MAX_TRACK, MAX_CLASSES = 2**40, 2**32, 2**16
+MAX_STEP, MAX_TRACK = 2**40, 2**32
 MAX_NAME = 30
 """In bytes. A class's name then fits the smallest packet."""
 DEGREE = 10**7
@@ -84,8 +84,8 @@ class Bulletin:
     last_seen: dict[int, Sighting] = dataclasses.field(default_factory=dict)
     tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
     class_names: dict[int, str] = dataclasses.field(default_factory=dict)
-    reports: dict[int, Report] = dataclasses.field(default_factory=dict)
-    whole: list[int] = dataclasses.field(default_factory=list)  # Those that stand alone.
+    reports: dict[int, Motion] = dataclasses.field(default_factory=dict)
+    bases: dict[int, Base] = dataclasses.field(default_factory=dict)  # The whole reports.
 
 
 class Head(NamedTuple):
@@ -186,9 +186,9 @@ def read_head(read: Reader) -> Head:
 
 
 def read_body(
-    read: Reader, profile: Profile, step: int, bases: Mapping[tuple[int, int], Report]
+    read: Reader, profile: Profile, step: int, bases: Mapping[int, Mapping[int, Base]]
 ) -> Bulletin:
-    """`bases` holds recent whole reports, by step and track."""
+    """`bases` holds recent whole reports, by track and step."""
     said = Bulletin()
 
     def track() -> int:
@@ -202,25 +202,23 @@ def read_body(
         elif tag == LAST_SEEN:
             own, age = track(), within(read.number(5), 0, MAX_STEP)
             position = [count * PLACE_CELL for count in read.point(2)]
-            said.last_seen[own] = Sighting(age, position, _class(read, 0))
+            said.last_seen[own] = Sighting(age, position, read_class(read, 0))
         elif tag == TILE:
             said.tiles.update([read_tile(read)])
         else:
-            index = within(read.number(1), 0, MAX_CLASSES)
+            index = read.number(1)
             text = bytes(read.fixed(8) for _ in range(read.fixed(5)))
             said.class_names[index] = text.decode(errors="replace")
     if read.at_end():
         return said
     is_fine, has_classes = (read.fixed(1), read.fixed(1)) if read.unary(1) else (0, 0)
-    read_class: Callable[[], int] = (
-        functools.partial(_class, read, 1) if has_classes else lambda: -1
-    )
-    form, own = (step, profile.dimensions, FINE if is_fine else 1, read_class), track()
+    own, size = track(), profile.dimensions
     while True:
-        report, is_whole = read_report(read, *form, lambda at, own=own: bases.get((at, own)))  # type: ignore[misc]
-        if report:
-            said.reports[own] = report
-            said.whole += [own] * is_whole
+        if not read.fixed(1):
+            base = read_whole(read, step, size, FINE if is_fine else 1, bool(has_classes))
+            said.reports[own], said.bases[own] = base.motion, base
+        elif moved := read_brief(read, step, size, bases.get(own, {})):
+            said.reports[own] = moved
         if read.at_end():
             return said
         own = within(own + 1 + read.number(1), 0, MAX_TRACK)
@@ -251,10 +249,6 @@ def _read_status(read: Reader) -> Status:
     place = [count * PLACE_CELL for count in read.point(3)]
     yaw = math.remainder(read.fixed(YAW_BITS) * math.tau / 2**YAW_BITS, math.tau)
     return Status(serial, cycle, (across, up), (*place, yaw))
-
-
-def _class(read: Reader, order: int) -> int:
-    return within(read.number(order), 0, MAX_CLASSES + 1) - 1
 
 
 def _track(track: int, step: int) -> str:

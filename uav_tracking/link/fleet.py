@@ -10,7 +10,7 @@ from uav_tracking.link.bits import Reader
 from uav_tracking.link.bulletin import SERIAL_BITS, Bulletin, Profile, read_body, read_head
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.receiver import OldError
-from uav_tracking.link.track_report import MAX_BACK, Report
+from uav_tracking.link.track_report import MAX_BACK, Base
 
 MAX_BOOTS = 4
 """How many boots are kept for each drone's number. The one longest unheard gives way."""
@@ -43,7 +43,7 @@ class _Boot:
     heard: float  # and when that came.
     serial: int = -1
     frames: dict[int, set[bytes]] = dataclasses.field(default_factory=dict)  # By step.
-    bases: dict[tuple[int, int], Report] = dataclasses.field(default_factory=dict)
+    bases: dict[int, dict[int, Base]] = dataclasses.field(default_factory=dict)  # By track, step.
 
 
 class Fleet:
@@ -132,7 +132,11 @@ class Fleet:
         self._check(frame, boot, step)
         profile, said = boot.profile, read_body(read, boot.profile, step, boot.bases)
         boot.frames.setdefault(step, set()).add(frame)
-        boot.bases |= {(step, track): said.reports[track] for track in said.whole}
+        for track, base in said.bases.items():
+            known = boot.bases.pop(track, {})  # The track that was reported last goes last.
+            boot.bases[track] = {at: known[at] for at in known if at >= step - MAX_BACK} | {
+                step: base
+            }
         boot.serial += 1
         if step >= boot.newest:
             if said.status:
@@ -140,8 +144,8 @@ class Fleet:
                 boot.serial += lost if lost < (1 << SERIAL_BITS) - MAX_HELD else 0
             boot.newest, boot.heard = step, now
             self._boots[profile.drone].sort(key=lambda each: each.heard)
-        while (key := next(iter(boot.bases), None)) and key[0] < boot.newest - 2 * MAX_BACK:
-            del boot.bases[key]
+        while boot.bases and max(boot.bases[first := next(iter(boot.bases))]) < step - 2 * MAX_BACK:
+            del boot.bases[first]
         while (oldest := next(iter(boot.frames))) <= boot.newest - MEMORY:
             del boot.frames[oldest]
         time = profile.start_time + step * profile.period

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.link.bits import Reader, fixed, fixed_all, number, signed, unary, within
+from uav_tracking.link.shapes import Shape, code_count
 from uav_tracking.link.units import Units
-from uav_tracking.models.measurements import UNNAMED
+from uav_tracking.models.measurements import BEARING, RANGE, UNNAMED
 
 VERSION = 1
+EXTENDED = "01100100"
+"""What a packet begins with if it has heights, or other kinds than range and bearing. To a
+receiver that knows only version 1, that is a sync of version 2."""
 STEP_BITS, AGE_BITS = 4, 4
 MAX_HORIZON, MAX_WIDTH = 6, 60
 POLICIES = ("other", "fused", "quadratic", "linearized", "random", "curvature", "innovation", "all")
@@ -34,7 +38,7 @@ class Value(NamedTuple):
 
 class Reading(NamedTuple):
     track: int
-    values: tuple[Value | None, Value | None]  # The range and the bearing.
+    values: tuple[Value | None, ...]  # By kind: the range, the bearing, and up to the last other.
 
 
 class Scan(NamedTuple):
@@ -53,8 +57,8 @@ class Grid(NamedTuple):
     exponent: int  # Of the size of a cell.
 
 
-Shape = tuple[int, int, int]
-"""The size, stretch and angle of a covariance."""
+Codes = tuple[int, ...]
+"""Of a covariance: in the plane its size, stretch and angle, and otherwise those of a Shape."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,8 +67,8 @@ class Reports:
 
     grid: Grid
     track: np.ndarray  # (reports,)
-    cells: np.ndarray  # (reports, 2 or 4) whole numbers, as floats.
-    shapes: dict[int, Shape]  # By row, for the reports that are whole.
+    cells: np.ndarray  # (reports, numbers of the state) whole numbers, as floats.
+    shapes: dict[int, Codes]  # By row, for the reports that are whole.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,15 +98,17 @@ def encode(packet: Packet, units: Units) -> str:
     bits.append(fixed(packet.leader, units.leader_bits))
     has_lists = bool(packet.ended or packet.restart or packet.scans)
     bits.append(fixed(has_lists, 1))
+    readings = (each for scan in packet.scans for each in scan.readings)
+    is_extended = units.dimensions == 3 or any(len(each.values) > 2 for each in readings)
     if has_lists:
-        bits += _lists(packet, units)
+        bits += _lists(packet, units, is_extended)
     if packet.reports:
         bits.append(_reports(packet.reports, packet.leader, units))
-    return "".join(bits)
+    return EXTENDED * is_extended + "".join(bits)
 
 
-def _lists(packet: Packet, units: Units) -> list[str]:
-    bits, last = [], units.first_track(packet.leader)
+def _lists(packet: Packet, units: Units, is_extended: bool) -> list[str]:
+    bits, last, kinds = [], units.first_track(packet.leader), 0
 
     def add_track(track: int) -> None:
         nonlocal last
@@ -120,11 +126,14 @@ def _lists(packet: Packet, units: Units) -> list[str]:
         bits += [signed(scan.time_offset), number(len(scan.readings) - 1)]
         for reading in scan.readings:
             add_track(reading.track)
-            bits.append(("10", "0", "11")[bool(reading.values[1]) * (1 + bool(reading.values[0]))])
-            for kind, value in enumerate(reading.values):
-                if value:
-                    order = units.value_order(kind, value.std)
-                    bits += [signed(value.std), signed(value.value, order)]
+            values = [(kind, value) for kind, value in enumerate(reading.values) if value]
+            before, kinds = kinds, sum(1 << kind for kind, _ in values)
+            if is_extended:
+                bits.append("1" if kinds == before else "0" + number(kinds - 1, 3))
+            else:
+                bits.append(("10", "0", "11")[kinds - 1])
+            for kind, value in values:
+                bits += [signed(value.std), signed(value.value, units.value_order(kind, value.std))]
     return bits
 
 
@@ -136,10 +145,9 @@ def _reports(reports: Reports, leader: int, units: Units) -> str:
     orders, low = units.cell_orders(exponent), fixed_all(reports.cells, width)
     span = width * len(orders)
     said = ["1" + low[row * span : (row + 1) * span] for row in range(len(reports.track))]
-    for row, (size, stretch, angle) in reports.shapes.items():
+    for row, codes in reports.shapes.items():
         cells = map(signed, map(int, reports.cells[row].tolist()), orders)
-        shape = signed(size, 1), number(stretch, 1), fixed(angle, angle_bits(stretch))
-        said[row] = "".join(("01", *cells, *shape))
+        said[row] = "".join(("01", *cells, _shape(codes)))
     tracks = reports.track.tolist()
     for row, before in enumerate([units.first_track(leader) - 1, *tracks[:-1]]):
         if skip := tracks[row] - before - 1:
@@ -147,9 +155,25 @@ def _reports(reports: Reports, leader: int, units: Units) -> str:
     return "".join(bits + said)
 
 
+def _shape(codes: Codes) -> str:
+    if len(codes) > 3:
+        return "".join(signed(each, 1) for each in codes)
+    size, stretch, angle = codes
+    return signed(size, 1) + number(stretch, 1) + fixed(angle, angle_bits(stretch))
+
+
+def _read_shape(read: Reader, dimensions: int) -> Codes:
+    if dimensions == 3:
+        Shape.of(codes := tuple(read.signed(1) for _ in range(code_count(dimensions))), 1)
+        return codes
+    size, stretch = within(read.signed(1), -200, 200), within(read.number(1), 0, 33)
+    return size, stretch, read.fixed(angle_bits(stretch))
+
+
 def decode(bits: str, units: Units, tracks: int = UNNAMED) -> Packet:
     """Raises ValueError unless the bits are a packet and no more, with ids below `tracks`."""
-    read, sync = Reader(bits), None
+    read, sync, is_extended = Reader(bits), None, bits.startswith(EXTENDED)
+    read.fixed(len(EXTENDED) * is_extended)
     is_plain = not read.unary(1)
     if not is_plain and read.fixed(1):
         if (version := read.fixed(4)) != VERSION:
@@ -163,12 +187,14 @@ def decode(bits: str, units: Units, tracks: int = UNNAMED) -> Packet:
     leader = within(read.fixed(units.leader_bits), 0, units.num_leaders)
     packet = Packet(within(step, 0, 2**40), leader, quiet, sync)
     if read.fixed(1):
-        packet = _read_lists(read, packet, units, tracks)
+        packet = _read_lists(read, packet, units, tracks, is_extended)
     return packet if read.at_end() else _read_reports(read, packet, units, tracks)
 
 
-def _read_lists(read: Reader, packet: Packet, units: Units, tracks: int) -> Packet:
-    last = units.first_track(packet.leader)
+def _read_lists(
+    read: Reader, packet: Packet, units: Units, tracks: int, is_extended: bool
+) -> Packet:
+    last, kinds = units.first_track(packet.leader), list[int]()
 
     def track() -> int:
         nonlocal last
@@ -180,8 +206,16 @@ def _read_lists(read: Reader, packet: Packet, units: Units, tracks: int) -> Pack
         return Value(std, read.signed(units.value_order(kind, std)))
 
     def reading() -> Reading:
-        named, kinds = track(), ((0,), (0, 1))[read.fixed(1)] if read.fixed(1) else (1,)
-        return Reading(named, (value(0) if 0 in kinds else None, value(1) if 1 in kinds else None))
+        named = track()
+        if not is_extended:
+            kinds[:] = ((RANGE,), (RANGE, BEARING))[read.fixed(1)] if read.fixed(1) else (BEARING,)
+        elif not read.fixed(1):
+            mask = read.number(3) + 1
+            kinds[:] = (kind for kind in range(mask.bit_length()) if mask >> kind & 1)
+        if not kinds or not units.scales.keys() >= set(kinds):
+            raise ValueError("it has an unknown kind of measurement")
+        every = range(max(kinds[-1], BEARING) + 1)
+        return Reading(named, tuple(value(kind) if kind in kinds else None for kind in every))
 
     def scan() -> Scan:
         sensor, age = within(read.number(units.sensor_order), 0, 2**16), read.fixed(AGE_BITS)
@@ -197,14 +231,13 @@ def _read_reports(read: Reader, packet: Packet, units: Units, tracks: int) -> Pa
     horizon, width = read.unary(MAX_HORIZON - 1) + 1, within(read.number(2), 0, MAX_WIDTH + 1)
     grid = Grid(horizon, width, within(read.signed(1) + 7 - 4 * width, -400, 400))
     track, orders = units.first_track(packet.leader), units.cell_orders(grid.exponent)
-    named, starts, cells, shapes = list[int](), list[int](), [], dict[int, Shape]()
+    named, starts, cells, shapes = list[int](), list[int](), [], dict[int, Codes]()
     while not (named and read.at_end()):
         if (tag := read.unary(2)) == 2:
             track, tag = track + read.signed(2), read.unary(1)
         if tag:
             cells.append(list(map(read.signed, orders)))
-            size, stretch = within(read.signed(1), -200, 200), within(read.number(1), 0, 33)
-            shapes[len(named)] = size, stretch, read.fixed(angle_bits(stretch))
+            shapes[len(named)] = _read_shape(read, units.dimensions)
             count = 1
         else:  # Brief reports of consecutive tracks are passed over here, and read together below.
             count = len(run := read.passed(width * len(orders)))

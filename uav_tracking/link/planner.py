@@ -10,6 +10,7 @@ import numpy as np
 from uav_tracking.link.packet import MAX_HORIZON, MAX_WIDTH, Grid, Packet, encode
 from uav_tracking.link.reports import References, quantized, states
 from uav_tracking.link.units import Units
+from uav_tracking.models.gaussians import inverse
 from uav_tracking.tracking.tracks import Estimates, rows_of
 
 LEAST_LOSS = 3e-5
@@ -71,8 +72,8 @@ class Planner:
         follows = (before >= 0) & (own[before] | ~own) | (track == units.first_track(packet.leader))
         self._skips, self._estimates = (SKIP_BITS * ~follows)[order], estimates[order]
         self._state, self._error, self._weight = state[order], error[order], weight[order]
-        xx, xy, _, yy = estimates.covariance.reshape(-1, 4).T
-        thinnest = max(median(((xx * yy - xy * xy) / (xx + yy)).tolist()), 1e-24)
+        precision = inverse(estimates.covariance).trace(axis1=1, axis2=2)
+        thinnest = max(median((1 / precision).tolist()), 1e-24)
         self._finest = math.floor(2 * math.log2(thinnest / units.stride**2))
 
     def whole(self, count: int) -> Packet:

@@ -2,7 +2,7 @@
 
 A sensor's place and velocity, its fix, is sent only when the last one no longer predicts it.
 A last-seen target goes as the scan of a sensor that has no fix, which any decoder of version 1
-passes over.
+passes over. So do tracks' classes.
 """
 
 import dataclasses
@@ -15,7 +15,7 @@ from uav_tracking.link.packet import AGE_BITS, Packet, Reading, Scan, Value
 from uav_tracking.link.units import FINE, TICKS, Units
 from uav_tracking.models.kinds import usable
 from uav_tracking.models.measurements import BEARING, LARGEST, MEASUREMENT
-from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen
+from uav_tracking.tracking.tracks import NONE_SEEN, Classes, LastSeen
 
 MAX_AGE = (1 << AGE_BITS) - 1
 
@@ -43,9 +43,9 @@ class Fixes:
             for reading, number in zip(scan.readings, numbers, strict=False):
                 for kind, value in enumerate(reading.values):
                     if value:
-                        std = units.std(kind, value.std)
+                        std, middle = units.std(kind, value.std), units.scales[kind].middle
                         # Rounding to a cell of one std adds a twelfth to the variance.
-                        said = units.middles[kind] + value.value * std, std * math.sqrt(13 / 12)
+                        said = middle + value.value * std, std * math.sqrt(13 / 12)
                         where = scan.sensor, kind, number, reading.track, offset, x, y
                         rows.append((*where, *said, height))
         with np.errstate(over="ignore"):
@@ -55,14 +55,16 @@ class Fixes:
         """`rows` as the next packet says them. `drift` is each sensor's motion in a step, in m."""
         units, scans = self._units, dict[tuple, dict[tuple[int, int], list]]()
         for sensor, kind, reading, track, offset, x, y, value, std, height in rows.tolist():
-            code = round(4 * math.log2(std / units.stds[kind]))
+            code = round(4 * math.log2(std / units.scales[kind].std))
             if kind == BEARING:
                 value = math.remainder(value, 2 * math.pi)
-            cell = round((value - units.middles[kind]) / units.std(kind, code))
+            cell = round((value - units.scales[kind].middle) / units.std(kind, code))
             scan = scans.setdefault(
                 (sensor, round(offset / units.period * TICKS), x, y, height), {}
             )
-            scan.setdefault((reading, track), [None, None])[kind] = Value(code, cell)
+            values = scan.setdefault((reading, track), [None, None])
+            values += [None] * (kind + 1 - len(values))
+            values[kind] = Value(code, cell)
         return tuple(
             Scan(
                 sensor,
@@ -107,7 +109,7 @@ def split_last_seen(packet: Packet, units: Units) -> tuple[Packet, LastSeen]:
     """The packet with only its sensors' scans, and the last-seen targets that it tells of."""
     scans, found = [], {}
     for scan in packet.scans:
-        track, (x, y) = scan.readings[0]
+        track, (x, y, *_) = scan.readings[0]
         if not (scan.sensor == units.num_sensors and track in packet.ended and x and y):
             scans.append(scan)
             continue
@@ -118,6 +120,21 @@ def split_last_seen(packet: Packet, units: Units) -> tuple[Packet, LastSeen]:
         return packet, NONE_SEEN
     seen = LastSeen(*map(np.array, zip(*map(found.get, sorted(found)), strict=True)))
     return dataclasses.replace(packet, scans=tuple(scans)), seen
+
+
+def class_scans(classes: Classes, units: Units) -> tuple[Scan, ...]:
+    readings = tuple(Reading(i, (None, _cell(classes[i]))) for i in sorted(classes))
+    return (Scan(units.num_sensors + 1, 1, (), 0, readings),) if readings else ()
+
+
+def classes_in(packet: Packet, units: Units) -> Classes:
+    return {
+        track: value.value
+        for scan in packet.scans
+        if scan.sensor == units.num_sensors + 1
+        for track, values in scan.readings
+        if (value := values[BEARING]) and 0 <= value.value < 2**31
+    }
 
 
 def _cell(count: float) -> Value:

@@ -9,8 +9,10 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from uav_tracking.link.packet import MAX_HORIZON, Grid, Packet, Reports, Shape, angle_bits
+from uav_tracking.link.packet import MAX_HORIZON, Codes, Grid, Packet, Reports, angle_bits
+from uav_tracking.link.shapes import Shape, codes_of
 from uav_tracking.link.units import LOOKAHEAD, Units
 from uav_tracking.models.measurements import LARGEST, UNNAMED
 from uav_tracking.tracking.tracks import Estimates, TrackTable, rows_of
@@ -21,20 +23,20 @@ class Recent(TrackTable):
     """Each track's last MAX_HORIZON reports, the newest first, and NaN where it has had fewer."""
 
     step: np.ndarray  # (tracks, reports)
-    state: np.ndarray  # (tracks, reports, 2 or 4), as `states` gives them.
-    covariance: np.ndarray  # (tracks, 3): xx, xy and yy, as its last whole report gave them.
+    state: np.ndarray  # (tracks, reports, numbers), as `states` gives them.
+    covariance: np.ndarray  # As its last whole report gave it.
     whole: np.ndarray  # The step of that report, or −1.
     missed: np.ndarray  # How many steps of this leader had been missed by its newest report.
 
     @property
     def variance(self) -> np.ndarray:
-        return self.covariance[:, 0] + self.covariance[:, 2]
+        return self.covariance.trace(axis1=1, axis2=2)
 
     def predicted(self, step: int, count: int) -> np.ndarray:
         """The states of the last `count` reports, at `step`."""
-        state = self.state[:, :count].copy()
-        if state.shape[2] > 2:
-            state[..., :2] += state[..., 2:] * (step - self.step[:, :count, None]) / LOOKAHEAD
+        state, size = self.state[:, :count].copy(), self.covariance.shape[1]
+        if state.shape[2] > size:
+            state[..., :size] += state[..., size:] * (step - self.step[:, :count, None]) / LOOKAHEAD
         return state
 
 
@@ -45,7 +47,8 @@ class References:
         self._units, self._step = units, -1
         self.missed = 0
         """The number of steps whose packet never came."""
-        sizes = (1, MAX_HORIZON), (1, MAX_HORIZON, len(units.cell_orders(0))), (1, 3)
+        numbers, axes = len(units.cell_orders(0)), units.dimensions
+        sizes = (1, MAX_HORIZON), (1, MAX_HORIZON, numbers), (1, axes, axes)
         step, state, covariance = (np.full(size, np.nan) for size in sizes)
         track, whole, missed = np.array([[UNNAMED], [-1], [0]])
         self._table = Recent(track, step, state, covariance, whole, missed)
@@ -95,23 +98,21 @@ class References:
     def _estimates(self, new: Recent, grid: Grid) -> Estimates:
         units, state = self._units, new.state[:, 0]
         # The sensors have moved since the covariance was sent, so it is trusted less as it ages.
-        entries = new.covariance * (
-            1 + (new.step[:, :1] - new.whole[:, None]) / units.refresh_steps
-        )
-        entries[:, ::2] += units.cell(grid.exponent) ** 2 / 12
-        travel = state[:, 2:] if state.shape[1] > 2 else np.zeros_like(state)
+        trust, size = 1 + (new.step[:, 0] - new.whole) / units.refresh_steps, units.dimensions
+        rounding = units.cell(grid.exponent) ** 2 / 12 * np.eye(size)
+        travel = state[:, size:] if state.shape[1] > size else np.zeros_like(state)
         return Estimates(
             new.track,
             np.ones(len(state), bool),
-            state[:, :2] + units.centre[:2],
-            entries.take([0, 1, 1, 2], axis=1).reshape(-1, 2, 2),
+            state[:, :size] + units.middle,
+            new.covariance * trust[:, None, None] + rounding,
             travel / (LOOKAHEAD * units.period),
         )
 
 
 def states(estimates: Estimates, units: Units) -> np.ndarray:
-    """(tracks, 2 or 4), in m: x and y from the area's centre, then any LOOKAHEAD distances."""
-    parts = estimates.mean - units.centre[:2], estimates.velocity * LOOKAHEAD * units.period
+    """For each track, in m: its place from the area's middle, then any LOOKAHEAD distances."""
+    parts = estimates.mean - units.middle, estimates.velocity * LOOKAHEAD * units.period
     return np.hstack(parts)[:, : len(units.cell_orders(0))]
 
 
@@ -123,7 +124,9 @@ def quantized(estimates: Estimates, whole: np.ndarray, grid: Grid, units: Units)
     return Reports(grid, estimates.track, cells, dict(zip(rows.tolist(), shapes, strict=True)))
 
 
-def _shape(covariance: list[list[float]], cell: float) -> Shape:
+def _shape(covariance: list[list[float]], cell: float) -> Codes:
+    if len(covariance) == 3:
+        return tuple(codes_of(np.divide(covariance, cell**2).tolist(), 1))
     (xx, xy), (_, yy) = covariance
     major = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
     stretch = round(math.log2(major / max(xx + yy - major, major / 2**32)))
@@ -134,9 +137,13 @@ def _shape(covariance: list[list[float]], cell: float) -> Shape:
 
 
 @functools.lru_cache(1024)
-def _covariance(shape: Shape, cell: float) -> tuple[float, float, float]:
-    """The variance is 2^size·cell² across the ellipse, and 2^stretch times that along it."""
-    size, stretch, angle = shape
+def _covariance(codes: Codes, cell: float) -> ArrayLike:
+    """In the plane the variance is 2^size·cell² across the ellipse, and 2^stretch times that along
+    it."""
+    if len(codes) > 3:
+        return np.multiply(Shape.of(codes, 1).covariance(), cell**2)
+    size, stretch, angle = codes
     minor, turn = 2.0**size * cell**2, math.pi * angle / (1 << angle_bits(stretch))
     extra, cos, sin = minor * (2**stretch - 1), math.cos(turn), math.sin(turn)
-    return minor + extra * cos * cos, extra * cos * sin, minor + extra * sin * sin
+    across = extra * cos * sin
+    return (minor + extra * cos * cos, across), (across, minor + extra * sin * sin)

@@ -2,8 +2,11 @@
 
 import math
 import zlib
+from typing import NamedTuple
 
 from uav_tracking.config.settings import RadioSettings
+from uav_tracking.models.kinds import KINDS
+from uav_tracking.models.measurements import RANGE
 
 SHARED = (
     *("num_uavs", "num_leaders", "num_targets", "labelled", "associates", "link_signed"),
@@ -20,10 +23,20 @@ TICKS = 32
 """A time offset is counted in this many parts of a step."""
 
 
+class Scale(NamedTuple):
+    """Of one kind of measurement."""
+
+    std: float
+    span: float
+    middle: float = 0.0
+
+
 class Units:
     def __init__(self, settings: RadioSettings) -> None:
         # The bytes mean the same under these two motion models, so the digest calls both imm.
         shared = " ".join(_text(getattr(settings, name)) for name in SHARED)
+        self.dimensions = settings.dimensions
+        shared += " 3" * (self.dimensions == 3)
         self.digest = zlib.crc32(shared.replace("adaptive", "imm").encode()) >> 20
         self.signed, self.period = settings.link_signed, settings.step_period
         self.num_leaders, self.num_sensors = settings.num_leaders, settings.num_uavs
@@ -41,25 +54,29 @@ class Units:
         """A report older than this is forgotten."""
 
         area = settings.area_width, settings.area_length
-        self.centre = area[0] / 2, area[1] / 2, settings.uav_altitude - settings.target_height
+        self.centre = area[0] / 2, area[1] / 2, settings.uav_altitude - settings.plane_height
+        self.middle = (*self.centre[:2], settings.target_height)[: self.dimensions]
+        """What reports count from. A sensor's place counts from the `centre`."""
         self.stride = math.sqrt(max(settings.process_noise * self.period, 1e-12))
         """How far a target is expected to move in a step, on each axis."""
         moves = settings.motion_model != "random_walk"
-        spans = [size / self.stride for size in area] + [2 * LOOKAHEAD] * 2 * moves
+        spans = [size / self.stride for size in (*area, min(area) / 4)[: self.dimensions]]
+        spans += [2 * LOOKAHEAD] * self.dimensions * moves
         self._spans = [round(4 * math.log2(span)) for span in spans]
 
-        self.stds = settings.range_std[0], settings.bearing_std[0]
         reach = max(settings.radar_range, 1e-3)
         squared = settings.range_model == "half_squared"
-        self.middles = (reach**2 / 4 if squared else reach / 2), 0.0
-        """Of the ranges and of the bearings."""
-        self._value_spans = [
-            round(4 * math.log2(span / std))
-            for span, std in zip((2 * self.middles[0], 2 * math.pi), self.stds, strict=True)
-        ]
         # A sensor's place is good to the noise of a far range, and of a near bearing.
         self.range_cell = min(settings.range_std) / (reach if squared else 1)
         self.fix_cell = min(self.range_cell, min(settings.bearing_std) * reach / 10)
+        angle, length = Scale(settings.bearing_std[0], 2 * math.pi), Scale(self.range_cell, reach)
+        speed = length._replace(span=2 * LOOKAHEAD * self.stride / self.period)
+        self.scales = {
+            code: angle if kind.angular else speed if kind.rate else length
+            for code, kind in KINDS.items()
+        }
+        span = reach**2 / 2 if squared else reach
+        self.scales[RANGE] = Scale(settings.range_std[0], span, span / 2)
         orders = (_order(round(4 * math.log2(size / self.fix_cell))) for size in area)
         self.fix_orders = (*orders, 0, 6, 6)
 
@@ -70,15 +87,16 @@ class Units:
         return self.stride * 2 ** (exponent / 4)
 
     def cell_orders(self, exponent: int) -> list[int]:
-        """Of the codes of a whole report: x and y, then any velocities."""
+        """Of the codes of a whole report: the position, then any velocity."""
         return [_order(span - exponent) for span in self._spans]
 
     def std(self, kind: int, code: int) -> float:
         """A measurement's noise, which is also the size of its value's cell."""
-        return self.stds[kind] * 2 ** (code / 4)
+        return self.scales[kind].std * 2 ** (code / 4)
 
     def value_order(self, kind: int, code: int) -> int:
-        return _order(self._value_spans[kind] - code)
+        std, span, _ = self.scales[kind]
+        return _order(round(4 * math.log2(span / std)) - code)
 
 
 def _order(quarters: int) -> int:

@@ -11,8 +11,8 @@ from numpy.polynomial import Polynomial
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.link.bulletin import Profile
 from uav_tracking.link.fleet import Heard
+from uav_tracking.link.shapes import Vector, trace
 from uav_tracking.link.tiles import Tile, searched_of
-from uav_tracking.link.track_report import Vector, trace
 from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
 from uav_tracking.tracking.fusion.picture import Picture, Sender

@@ -9,14 +9,14 @@ import numpy as np
 
 from uav_tracking.config.settings import LiveSettings, RadioSettings
 from uav_tracking.link import bulletin
-from uav_tracking.link.agenda import Agenda, Item
+from uav_tracking.link.agenda import Agenda
 from uav_tracking.link.allowance import Allowance, Spent
 from uav_tracking.link.bits import Reader
 from uav_tracking.link.bulletin import Profile, Sighting, Status
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.notices import Notices
-from uav_tracking.link.track_report import on_link
+from uav_tracking.link.track_report import Motion, on_link
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import LARGEST, SCAN
 from uav_tracking.pipeline.endings import Endings
@@ -101,7 +101,7 @@ class Reporter:
             # It reads its own packet, to know exactly what the ground has been told.
             read = Reader(bits[len(bulletin.head(profile, step, with_profile)) :])
             said = bulletin.read_body(read, profile, step, self._agenda.bases)
-            self._agenda.told(said)
+            self._agenda.told(step, said)
             self._notices.told(said, with_profile)
             ends = {*said.ended, *said.last_seen}
             self._endings.told([each for each in self._endings if self._on_link(each) in ends])
@@ -145,7 +145,7 @@ class Reporter:
         self._has_spare = count == len(wanted)
         return packed(notes, coarse[:count])
 
-    def _items(self, tracked: Tracked) -> dict[int, Item]:
+    def _items(self, tracked: Tracked) -> dict[int, Motion]:
         own, period = tracked.estimates, self._profile.period
         if tracked.growth is None or tracked.coasting is None:
             return {}
@@ -155,7 +155,7 @@ class Reporter:
         pace = pace_of(own.variance / own.dimensions, growth, GROWTH_STEPS)
         columns = own.track, own.mean, velocity, own.covariance, pace, tracked.coasting
         return {
-            self._on_link(track): Item(*rest, tracked.classes.get(track, -1))  # type: ignore[call-arg]
+            self._on_link(track): Motion._make((*rest, tracked.classes.get(track, -1)))
             for track, *rest in zip(*(each[own.started].tolist() for each in columns), strict=True)
         }
 

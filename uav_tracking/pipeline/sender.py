@@ -10,13 +10,13 @@ from uav_tracking.link.allowance import ITEM, Allowance, Spent
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
-from uav_tracking.link.readings import last_seen_scans
+from uav_tracking.link.readings import class_scans, last_seen_scans
 from uav_tracking.link.receiver import BEHIND, CYCLE
-from uav_tracking.models.measurements import canonical, sensor_positions
+from uav_tracking.models.measurements import BEARING, canonical, measures, sensor_positions
 from uav_tracking.pipeline.endings import Endings
 from uav_tracking.pipeline.ground import Ground
 from uav_tracking.pipeline.link import Sent
-from uav_tracking.tracking.tracks import Estimates, LastSeen, Scans, Tracked, Uplink
+from uav_tracking.tracking.tracks import Classes, Estimates, LastSeen, Scans, Tracked, Uplink
 
 SYNC_BYTES = 300
 """A sync comes at least once in this many bytes, where it costs little."""
@@ -37,12 +37,16 @@ class Sender:
         self._endings = [Endings() for _ in self.alive]
         self._places: dict[int, tuple[int, np.ndarray]] = {}
         self._drift: dict[int, np.ndarray] = {}
+        self._classes: Classes = {}  # As the mirror has them.
+        self._tells_classes = settings.dimensions == 3
 
     def hear(self, step: int, frames: Sequence[Frame], lapse: float | None = None) -> None:
         """Take each living leader's frame of a step, which is empty if it sent none."""
         self.alive = alive = sorted({frame.leader for frame in frames if frame.step >= step - 1})
         data = {frame.leader: frame.data for frame in frames if frame.step == step}
-        for uplink in self._mirror.step(step, frames, alive, lapse)[1]:
+        tracks, uplinks = self._mirror.step(step, frames, alive, lapse)
+        self._classes = tracks.classes
+        for uplink in uplinks:
             if uplink.step == step and (frame := data.pop(uplink.leader, None)):
                 spent = self._spent[uplink.leader]
                 del spent[: -2 * self.units.window - 8]
@@ -63,6 +67,10 @@ class Sender:
     def pack(
         self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
     ) -> list[Sent]:
+        if tracked.classes and not self._tells_classes:
+            # Ranges and bearings keep the very bytes that they have without a class.
+            kinds = tracked.rows["kind"][measures(tracked.rows)]
+            self._tells_classes = bool((kinds > BEARING).any())
         sent = []
         for uplink in uplinks:
             self._follow_sensors(uplink.step, tracked.rows)
@@ -98,7 +106,7 @@ class Sender:
         room = self._framing.capacity(allowance.limit)
         kept = forecast.started & ~np.isin(forecast.track, list(self._endings[leader]))
         own = forecast.track[kept & self._dealt(forecast.track, leader, alive)]
-        packet, due = self._begun(uplink, allowance, tracked.last_seen, own, room)
+        packet, due = self._begun(uplink, allowance, tracked, own, room)
         last_seen = packet.scans
         if len(due):
             # Rounded, it must be no tighter than the track of a receiver that has lost nothing.
@@ -146,7 +154,7 @@ class Sender:
         room, saved = map(self._framing.capacity, allowance.slot(int(own.sum()) + 1))
         if room <= 0:
             return None
-        packet, due = self._begun(uplink, allowance, tracked.last_seen, track[own], room)
+        packet, due = self._begun(uplink, allowance, tracked, track[own], room)
         if offered.any():
             error = ((estimates.mean - shown.mean) ** 2).sum(axis=1) + abs(before - variance) / 20
             parts = np.where(shown.started, error, np.inf), own, np.isin(track, due)
@@ -156,7 +164,7 @@ class Sender:
         return packet if self._bits(packet) <= saved else None
 
     def _begun(
-        self, uplink: Uplink, allowance: Allowance, seen: LastSeen, own: np.ndarray, room: int
+        self, uplink: Uplink, allowance: Allowance, tracked: Tracked, own: np.ndarray, room: int
     ) -> tuple[Packet, np.ndarray]:
         """A packet with its header and the news of ends, and which of `own` it should send whole.
 
@@ -172,7 +180,21 @@ class Sender:
         needs_sync = 0 in due or is_old or is_cheap or policy != peer.policy or quiet > BEHIND
         sync = Sync(policy, self._epoch) if needs_sync else None
         packet = Packet(step, uplink.leader, quiet, sync)
-        return self._with_ends(packet, seen, room, uplink.live), np.sort(own[due[due > 0] - 1])
+        packet = self._with_ends(packet, tracked.last_seen, room, uplink.live)
+        due = np.sort(own[due[due > 0] - 1])
+        return self._with_classes(packet, tracked, own, due, room), due
+
+    def _with_classes(
+        self, packet: Packet, tracked: Tracked, own: np.ndarray, due: np.ndarray, room: int
+    ) -> Packet:
+        """Those that the ground lacks, and those of the tracks and targets whose turn it is."""
+        if not self._tells_classes or not (classes := tracked.classes):
+            return packet
+        news = [each for each in own.tolist() if self._classes.get(each) != classes.get(each)]
+        turns = [*due.tolist(), *(scan.readings[0].track for scan in packet.scans)]
+        told = [each for each in (*news, *turns) if each in classes][: max(room // (16 * ITEM), 1)]
+        scans = class_scans({each: classes[each] for each in told}, self.units)
+        return dataclasses.replace(packet, scans=packet.scans + scans)
 
     def _with_ends(self, packet: Packet, seen: LastSeen, room: int, live: LiveSettings) -> Packet:
         """As many as are due and take a fair part of the `room`, each with its last-seen place."""
