@@ -124,13 +124,14 @@ def messages(duration, start=EPOCH, seed=0, placed_by="pose"):
     return sorted(said, key=lambda each: each[0])
 
 
-def write_bag(path, said, storage=StoragePlugin.SQLITE3):
+def write_bag(path, said, storage=StoragePlugin.SQLITE3, types=None):
+    types = types or store()
     with Writer(path, version=8, storage_plugin=storage) as bag:
         connections = {}
         for t, topic, message in said:
             kind = message.__msgtype__
             if topic not in connections:
-                connections[topic] = bag.add_connection(topic, kind, typestore=store())
-            data = store().serialize_cdr(message, kind)
+                connections[topic] = bag.add_connection(topic, kind, typestore=types)
+            data = types.serialize_cdr(message, kind)
             bag.write(connections[topic], EPOCH * 10**9 + round(t * 1e9), data)
     return path

@@ -4,60 +4,20 @@ import functools
 import numpy as np
 import pytest
 import sensor_scene as scene
+from sensor_run import Run
 from sensor_scene import EPOCH
-
-from uav_tracking.config.parameters import make_config
-from uav_tracking.models.measurements import BEARING, RANGE, SCAN
-from uav_tracking.sensors.feed import Feed
-from uav_tracking.sensors.topics import inputs
 
 FRONT, REAR = 0, 1
 messages = functools.cache(scene.messages)
 
 
-class Run:
-    """Feeds the messages as a node would, looking at the clock every 10 ms."""
-
-    def __init__(self, said, **parameters):
-        config = make_config({"sensors": "front,rear", **parameters})
-        self.feed, self.steps, self.now = Feed(config), [], EPOCH
-        self.complaints = [set() for _ in config.sensors]
-        sources = {f"/{topic.lstrip('/')}": each for topic, each in inputs(config.sensors).items()}
-        for t, topic, message in sorted(said, key=lambda each: each[0]):
-            self.until(EPOCH + t)
-            self.feed.hear(sources[topic], message, EPOCH + t)
-        self.until(self.now + 0.15)
-        self.counts = [health.counts for health in self.feed.health]
-
-    def until(self, end):
-        while self.now < end:
-            self.now = min(self.now + 0.01, end)
-            while scans := self.feed.take(self.now, 10):
-                self.steps.append((self.feed.run_info.time_of(scans.step), self.now, scans))
-                for sensor, said in enumerate(self.complaints):
-                    said.add(self.feed.complaint(sensor, self.now))
-
-    @property
-    def resets(self):
-        return sum(scans.step == 0 for *_, scans in self.steps) - 1
-
-    def scans(self, sensor):
-        """Each scan's time, when its step came out, and its detections in map."""
-        for time, now, scans in self.steps:
-            own = scans.measurements[scans.measurements["sensor"] == sensor]
-            for offset in own["time_offset"][own["kind"] == SCAN].tolist():
-                rows = own[own["time_offset"] == offset]
-                ranges, bearings = (rows[rows["kind"] == kind] for kind in (RANGE, BEARING))
-                seen = ranges["value"] * np.exp(1j * bearings["value"])
-                yield time + offset, now, seen + ranges["sensor_x"] + 1j * ranges["sensor_y"]
-
-    def error(self, sensor, start=EPOCH):
-        """The median distance from a target to the nearest detection, at the scan's own time."""
-        misses = [
-            np.abs((scene.targets(time - start) @ (1, 1j))[:, None] - seen).min(axis=1, initial=9)
-            for time, _, seen in self.scans(sensor)
-        ]
-        return np.median(misses)
+def error(run, sensor, start=EPOCH):
+    """The median distance from a target to the nearest detection, at the scan's own time."""
+    misses = [
+        np.abs((scene.targets(time - start) @ (1, 1j))[:, None] - seen).min(axis=1, initial=9)
+        for time, _, seen in run.scans(sensor)
+    ]
+    return np.median(misses)
 
 
 def of(sensor, said):
@@ -84,7 +44,7 @@ def test_every_scan_is_placed_at_its_own_time_within_a_step(placed_by):
         ]
         got = np.array([(time, now) for time, now, _ in run.scans(sensor)])
         assert np.abs(got - stamps)[:, 0].max() < 2e-6 and (got - stamps)[:, 1].max() < 0.15
-        assert run.error(sensor) < 0.06 and run.complaints[sensor] == {""}
+        assert error(run, sensor) < 0.06 and run.complaints[sensor] == {""}
 
 
 @pytest.mark.parametrize("pace", [0.1, 1, 4])
@@ -92,7 +52,7 @@ def test_simulated_time_may_run_at_any_speed_and_pause(pace):
     said = messages(3, start=0)
     run = Run([(pace * t + 5 * (t > 1.5), topic, message) for t, topic, message in said])
     assert not run.resets and 2.9 < run.steps[-1][0] < 3.15
-    assert run.counts[REAR]["used"] >= sent("rear", said) - 2 and run.error(REAR, 0) < 0.06
+    assert run.counts[REAR]["used"] >= sent("rear", said) - 2 and error(run, REAR, 0) < 0.06
 
 
 def test_a_slow_sensor_has_a_step_every_period_and_may_be_played_fast():
@@ -133,16 +93,16 @@ def test_a_sensor_may_start_late_stop_and_come_back():
 
 def test_a_stalled_network_is_no_reset_and_late_scans_keep_their_times():
     run = Run([(4 if 1 < t < 4 else t, topic, message) for t, topic, message in messages(5)])
-    assert not run.resets and run.counts[REAR]["dropped_late"] and run.error(REAR) < 0.06
+    assert not run.resets and run.counts[REAR]["dropped_late"] and error(run, REAR) < 0.06
     slow = Run(of("front", messages(3)) + later(of("rear", messages(3)), 0.4))
-    assert slow.counts[REAR] == {"used": sent("rear", messages(3))} and slow.error(REAR) < 0.06
+    assert slow.counts[REAR] == {"used": sent("rear", messages(3))} and error(slow, REAR) < 0.06
 
 
 @pytest.mark.parametrize("start", [EPOCH, 100])
 def test_each_loop_of_a_bag_is_one_reset(start):
     said = messages(2, start)
     run = Run(said + later(said, 2) + later(said, 4))
-    assert run.resets == 2 and run.error(REAR, start) < 0.06
+    assert run.resets == 2 and error(run, REAR, start) < 0.06
     assert run.counts[REAR]["used"] > 3 * sent("rear", said) - 10
 
 
@@ -152,7 +112,7 @@ def test_a_driver_that_sets_no_stamp_is_timed_by_arrival():
         if topic == "/front/points":
             message.header = scene.header(0, "front")
     run = Run(said)
-    assert run.counts[FRONT] == {"used": sent("front", said) - 1} and run.error(FRONT) < 0.07
+    assert run.counts[FRONT] == {"used": sent("front", said) - 1} and error(run, FRONT) < 0.07
 
 
 def test_a_scan_waits_for_a_slow_pose_but_not_for_ever():

@@ -40,6 +40,8 @@ def read_boxes(message: Any) -> Boxes:
     table = np.array(numbers, float).reshape(-1, 6)
     if not (np.abs(table[:, :5]) < 1e9).all():
         raise ValueError("one of its boxes is not finite")
+    if 0 < table[:, :4].max(initial=0) <= 1:
+        raise ValueError("its boxes are all within 1: give them in pixels")
     size, theta = np.abs(table[:, 2:4]), table[:, 4:5]
     upright = size * np.abs(np.cos(theta)) + size[:, ::-1] * np.abs(np.sin(theta))
     return Boxes(table[:, :2], upright, table[:, 5], np.array(labels, object))

@@ -11,7 +11,7 @@ from uav_tracking.models.plane import MAX_REACH, Plane
 from uav_tracking.sensors.clock import seconds
 from uav_tracking.sensors.frames import BODY, Frames, Route, frame_of
 from uav_tracking.sensors.health import Health
-from uav_tracking.sensors.history import Early, Transform, Unplaced, When
+from uav_tracking.sensors.history import Transform, Unplaced, When
 from uav_tracking.sensors.vehicle import MAX_OUTAGE, Located, Vehicle
 
 SPAN = 0.05
@@ -115,13 +115,12 @@ class Earth:
             if (
                 is_posed
                 and vehicle.is_lost
-                and not (self.plane or when.can_wait or self._config.uav_id)
+                and not (self.plane or when.patient or self._config.uav_id)
             ):
                 said = "its receiver has no fix, so its poses alone place it"
                 self._health[sensor].doubt("outage", said, when.heard)
                 return Transform()
-            fault = Early if when.can_wait else Unplaced
-            raise fault("its receiver has no fix" if vehicle.is_lost else "no fix has come yet")
+            raise Unplaced("its receiver has no fix" if vehicle.is_lost else "no fix has come yet")
         route = self._antenna(sensor, vehicle)
         vehicle.tie(route)
         if vehicle.has_altitude and math.isnan(vehicle.ground):
@@ -160,7 +159,7 @@ class Earth:
             elif not vehicle and 0 <= when.time - time < 1:
                 said = f"the pose of {name} jumped by {length:.1f} m, and its detections with it"
                 health.doubt("jump", f"{said}: a fix would bridge that", now)
-            if each.rival and not each.expires and len(each.times) == 1:
+            if each.rival and not each.expires:
                 said = f"TF mounts {name} in two ways, and the later is used: put each vehicle's"
                 health.doubt("rival", f"{said} TF in its own namespace", now)
         if vehicle and vehicle.fixes.times:

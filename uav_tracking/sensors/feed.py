@@ -250,15 +250,15 @@ class Feed:
             health = self.health[sensor]
             while waiting and (end := self._steps.end_of(waiting[0].when.time)) <= time:
                 when, frame, instrument, content, ready = waiting[0]
-                can_wait = time < when.time + MAX_DELAY + SLACK
-                when = when._replace(can_wait=can_wait and self._recorded)
+                can_wait = (waited := time - when.time) < MAX_DELAY + SLACK
+                when = when._replace(waited=waited, patient=can_wait and self._recorded)
                 try:
                     self._steps.add(instrument.measure(content, frame, when))
                 except Contested as error:  # The run goes on, but shows nothing that may be false.
                     health.fault("dropped_unplaced", error, now)
                     self._steps.add(Placed(sensor, when.time, join(()).copy(), None))
                 except Unplaced as error:
-                    if isinstance(error, Early) and can_wait:
+                    if when.patient or (can_wait and isinstance(error, Early)):
                         waiting[:] = [each._replace(ready=time) for each in waiting]
                         break
                     health.fault("dropped_unplaced", error, now)

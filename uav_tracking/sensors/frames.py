@@ -84,8 +84,11 @@ class Frames:
                 if child in tree or len(tree) < MAX_FRAMES:
                     time = 0.0 if static else seconds(each)
                     history = _history(tree, child, parent, child, bool(time))
-                    if static and history.poses and math.dist(history.poses[0], values) > 0.01:
-                        history.rival = parent
+                    if not time and history.poses:  # Each takes the place of the last.
+                        differs = math.dist(history.poses[0], values) > 0.01
+                        rival = parent if static and differs else history.rival
+                        history = tree[child] = History(parent, child)
+                        history.rival = rival
                     history.add(time, values, now)
 
     def routes(self, sensor: str, frame: str, camera: bool = False) -> tuple[Route, Route | None]:

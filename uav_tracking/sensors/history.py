@@ -37,7 +37,8 @@ class Contested(Unplaced):
 class When(NamedTuple):
     time: float  # A scan's stamp.
     heard: float = math.nan  # The receiver's time when it came.
-    can_wait: bool = False  # Whether to wait for a pose that would only be better.
+    waited: float = math.inf  # Seconds of the timeline since its stamp.
+    patient: bool = False  # Whether it may wait for a pose that would only be better.
 
 
 class Transform(NamedTuple):
@@ -131,10 +132,17 @@ class History:
                 "never changes, publish it on /tf_static"
             )
         if self._drifts and beyond > 0:
-            if when.can_wait and beyond > REACH and time > times[-1]:
+            if when.patient and beyond > REACH and time > times[-1]:
                 raise Early(f"the next transform {self.parent} → {child} has not come")
             return nearest, nearest, 0.0
-        if self.poses[a] == self.poses[b] and not (a == b and self.travels and beyond > REACH):
+        if (
+            a == b
+            and times[0]
+            and beyond > 0
+            and (when.patient or (self.travels and beyond > REACH))
+        ):
+            raise Early(f"only one pose of {child} has come")
+        if self.poses[a] == self.poses[b]:
             return a, a, 0.0
         if beyond > REACH:
             raise fault(f"the poses of {child} are {beyond:.3g} s {side} than its scan")

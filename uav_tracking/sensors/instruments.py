@@ -6,15 +6,15 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.calibration import usual_std
-from uav_tracking.logs.cameras import _lens_file, read_lens
-from uav_tracking.models.lens import Lens, camera_lens
+from uav_tracking.logs.cameras import lens_of
+from uav_tracking.models.lens import camera_lens
 from uav_tracking.models.measurements import BEARING, CLASS, ELEVATION, SCORE
 from uav_tracking.models.places import HORIZON
 from uav_tracking.sensors.boxes import Boxes, read_boxes, sight_readings
 from uav_tracking.sensors.earth import Earth
 from uav_tracking.sensors.frames import FIXED, frame_of
 from uav_tracking.sensors.health import Health
-from uav_tracking.sensors.history import Early, Transform, Unplaced, When
+from uav_tracking.sensors.history import Transform, Unplaced, When
 from uav_tracking.sensors.points import (
     Grain,
     cloud_readings,
@@ -110,11 +110,8 @@ class Camera(Instrument):
     ) -> None:
         super().__init__(sensor, config, earth, health)
         self._classes, self._frame = classes, ""
-        self._lens: Lens | None = None
+        self._lens = lens_of(config.cameras, config.sensors[sensor]) if config.cameras else None
         self._no_lens = "no camera_info has come"
-        if config.cameras:
-            path = _lens_file(config.cameras, config.sensors[sensor])
-            self._lens = read_lens(path) if path else None
 
     def hear_info(self, info: Any) -> None:
         """A driver with no calibration sends zeros, which leave the lens of `cameras` in place."""
@@ -141,11 +138,8 @@ class Camera(Instrument):
         config, now = self._config, when.heard
         if not (lens := self._lens):
             name = config.sensors[self._sensor].lstrip("/")
-            fault = Early if when.can_wait else Unplaced
-            raise fault(f"it has no lens: {self._no_lens}, and cameras:= gives no {name}.yaml")
+            raise Unplaced(f"it has no lens: {self._no_lens}, and cameras:= gives no {name}.yaml")
         at = self._earth.place(self._sensor, self._frame or frame, when, camera=True, rate=False)[0]
-        if len(boxes.size) and 0 < boxes.size.max() < 1 and boxes.centre.max() <= 1:
-            raise Unplaced("its boxes are all within 1: give them in pixels")
         readings = sight_readings(boxes, lens, at.rotation, self._stds[1:3], config.dimensions == 2)
         height = at.translation[2] - config.plane_height
         if not lens.holds(boxes.centre).all():

@@ -97,6 +97,8 @@ class Vehicle:
         if not self._through:
             if self.is_lost and when.time > self.fixes.times[-1] + MAX_GAP:
                 raise Unplaced("its fix is lost, and it has no poses to go on with")
+            if len(self.fixes.times) == 1 and when.waited < MAX_GAP:
+                raise Early("only one fix has come")
             return self.fixes.at(when).translation
         local = route.at(when, smooth=True).translation
         away = np.abs(self._ties[:, 0] - anchor)
