@@ -58,5 +58,6 @@ def chosen_namespace(arguments: argparse.Namespace) -> str | None:
 
 
 def warn_if_partial(report: Row) -> None:
-    if report.get("partial"):
-        print(f"the bag is partial: {'; '.join(report['problems'])}", file=sys.stderr)
+    if problems := report.get("problems"):
+        lead = "the bag is partial" if report["partial"] else "note"
+        print(f"{lead}: {'; '.join(problems)}", file=sys.stderr)

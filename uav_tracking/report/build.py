@@ -9,19 +9,21 @@ import numpy as np
 from uav_tracking.errors import InputError
 from uav_tracking.progress import Progress
 from uav_tracking.report import tables
-from uav_tracking.report.inputs import Input, read_replay
+from uav_tracking.report.inputs import Input, read_replay, read_station
 from uav_tracking.report.objects import Objects, find_objects
 from uav_tracking.report.page import page
 from uav_tracking.report.scores import read_truths, scores, usual_cutoff
 from uav_tracking.results import Row, make_folder, to_json, write_text
 from uav_tracking.studies.replay import Replay
+from uav_tracking.studies.station import is_station_folder
 
 
 def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progress) -> Row:
     """Write the files for the input of `replay`, and return what summary.json holds."""
     if truth and not truth.is_file():
         raise InputError(f"{truth}: there is no such file")
-    given = read_replay(replay, truth)
+    is_station = is_station_folder(replay.path)
+    given = read_station(replay) if is_station else read_replay(replay, truth)
     if truth and not given.log:
         for flight in given.flights:
             flight.truths = read_truths(truth, flight)
@@ -87,4 +89,5 @@ def _sensors(flights: Sequence[Objects], given: Input) -> list[Row]:
             **audited.get(name, {}),
         }
         for name in dict.fromkeys((*audited, *heard))
+        if name
     ]

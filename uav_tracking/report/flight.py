@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,19 +22,21 @@ from uav_tracking.models.measurements import (
     reading_keys,
 )
 from uav_tracking.models.places import places, placing_rows
-from uav_tracking.report.links import Links
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.tracks import Estimates
+from uav_tracking.tracking.tracks import Classes, Estimates
 
 MAX_ROWS = 10_000_000
 """Of a flight's measurements and of its tracks' steps, together."""
-FAR = 1e5
+FAR = 1e7
 """From so many standard deviations away, a range is as good as a coordinate."""
+UNTOLD_STD = 10.0
+"""In m: the error assumed of a target that a ground station hears of only as last seen."""
 _NOTED = np.dtype(
     [("step", "i8"), ("key", "i8"), ("label", "i4"), ("opens", "?"), ("reported", "?")]
 )
+_LIVE = np.dtype([("step", "i8"), ("track", "i8"), ("mean", "f8", 3), ("covariance", "f8", (3, 3))])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,55 +61,47 @@ class Detections(Columns):
     key: np.ndarray  # The associator's track that had it, tentative or not; or −1.
     label: np.ndarray  # The index of its class, or −1.
     place: np.ndarray  # (n, dimensions) where it alone puts its target, or NaN.
+    spread: np.ndarray  # Of one that is `reported`, the covariance of that place. Otherwise 0.
 
 
 class Flight:
     """One timeline of the input. Its tables are read once its last step has been added."""
 
     def __init__(self, run_info: RunInfo) -> None:
-        self.run_info, self.scenes, self.links = run_info, SceneBuilder(run_info), Links()
+        self.run_info, self.scenes = run_info, SceneBuilder(run_info)
         self.policy = run_info.config.policy
         self.steps: list[int] = []
-        self._heard: dict[int, int] = {}
-        self._silences: collections.Counter[int] = collections.Counter()
         self.truths: list[Truth] = []
         self.heirs: list[tuple[int, int, int]] = []
         """A step, and two keys: the first one's detections until then are the second's too."""
-        self._rows, self._noted, self._live, self._size = bytearray(), bytearray(), bytearray(), 0
+        self._rows, self._noted, self._live, self._reports = (bytearray() for _ in range(4))
+        self._size = 0
+        self._heard: dict[int, int] = {}  # By sensor, its latest step.
+        self._silences: collections.Counter[int] = collections.Counter()
+        self._senders: dict[int, str] = {}
+        self._told: set[int] = set()  # The ids that packets have spoken of.
 
     def add(self, run_info: RunInfo, outcome: Outcome) -> None:
         """A leader tells of all that it heard. A ground station has only what was sent."""
         self.run_info = self.scenes.run_info = run_info
         step, live = outcome.tracks.step, outcome.tracks.estimate
-        live = live[live.started]
         self.steps.append(step)
         self.policy = outcome.policy or self.policy
         self.scenes.add(outcome)
-        self.links.add(outcome.links)
         if outcome.truth and not np.isnan(outcome.truth.position).all():
             self.truths.append(outcome.truth)
+        self._live += _packed(step, live[live.started])
+        self._size += int(live.started.sum())
         if assigned := next((each.assigned for each in outcome.uplinks if each.assigned), None):
             self._keep(step, assigned.rows, assigned.key)
             self._hear(np.unique(assigned.rows["sensor"]).tolist(), step)
             self.heirs += [(step, old, new) for old, new in assigned.heirs]
         else:
-            for uplink in outcome.uplinks:
-                classes = outcome.tracks.classes
-                self._keep(uplink.step, canonical(uplink.measurements), None, classes)
-                if uplink.reports:
-                    fused = live.of(uplink.reports.track)
-                    rows = _as_ranges(fused[fused.started], run_info.config.range_model)
-                    rows["sensor"] = uplink.leader
-                    self._keep(step, rows, None, classes, reported=True)
-        flat = live.covariance.reshape(-1, live.dimensions**2)
-        self._live += np.column_stack(
-            (live.track * 0 + step, live.track, live.mean, flat)
-        ).tobytes()
-        self._size += len(live.track)
+            self._keep_sent(outcome)
         if self._size > MAX_ROWS:
             raise InputError(
-                f"a report holds at most {MAX_ROWS:,} measurements and steps of tracks: "
-                f"cut the input, or give steps:={step}"
+                f"a report holds at most {MAX_ROWS:,} measurements and steps of tracks, and this "
+                f"input has that many by step {step:,}: give a part of it"
             )
 
     @functools.cached_property
@@ -121,10 +115,14 @@ class Flight:
     def detections(self) -> Detections:
         config, noted = self.run_info.config, np.frombuffer(self._noted, _NOTED)
         first, noted = np.frombuffer(self._rows, MEASUREMENT)[noted["opens"]], noted[noted["opens"]]
-        place = np.full((len(first), config.dimensions), np.nan)
+        place = np.full((len(first), size := config.dimensions), np.nan)
         if len(placing := placing_rows(self.rows, config.dimensions)):
             own = self.rows["reading"][placing[:, 0]]
             place[own] = places(self.rows, placing, config.range_model).position
+        reports = np.frombuffer(self._reports, _LIVE)
+        spread = np.zeros((len(first), size, size))
+        place[noted["reported"]] = reports["mean"][:, :size]
+        spread[noted["reported"]] = reports["covariance"][:, :size, :size]
         elapsed = noted["step"] * config.step_period + first["time_offset"]
         return Detections(
             step=noted["step"],
@@ -136,16 +134,16 @@ class Flight:
             key=noted["key"],
             label=np.where(noted["label"] < len(self.run_info.classes), noted["label"], -1),
             place=place,
+            spread=spread,
         )
 
     @functools.cached_property
     def live(self) -> States:
         """The control unit's tracks, without their velocities."""
-        size = self.run_info.config.dimensions
-        table = np.frombuffer(self._live).reshape(-1, 2 + size + size * size)
-        (step, track), mean = table[:, :2].T.astype(np.int64), table[:, 2 : 2 + size]
-        covariance = table[:, 2 + size :].reshape(-1, size, size)
-        return States(track, track >= 0, mean, covariance, np.broadcast_to(0.0, mean.shape), step)
+        size, rows = self.run_info.config.dimensions, np.frombuffer(self._live, _LIVE)
+        mean, covariance = rows["mean"][:, :size], rows["covariance"][:, :size, :size]
+        at_rest = np.broadcast_to(0.0, mean.shape)
+        return States(rows["track"], rows["track"] >= 0, mean, covariance, at_rest, rows["step"])
 
     @functools.cached_property
     def sensor_names(self) -> np.ndarray:
@@ -153,8 +151,7 @@ class Flight:
         found, sensors = self.detections, self.run_info.sensors
         codes, own = np.unique(2 * found.sensor + found.reported, return_inverse=True)
         names = [
-            self.links.name(code // 2) if code % 2 else sensors[code // 2]
-            for code in codes.tolist()
+            self._senders[code // 2] if code % 2 else sensors[code // 2] for code in codes.tolist()
         ]
         return np.array(names, object)[own]
 
@@ -169,12 +166,39 @@ class Flight:
             missed = step - self._heard.get(sensor, self.steps[0] - 1) - 1
             self._heard[sensor], self._silences[sensor] = step, max(self._silences[sensor], missed)
 
+    def _keep_sent(self, outcome: Outcome) -> None:
+        """A track that was reported counts as a detection, at the place that the ground fused."""
+        tracks, sender = outcome.tracks, -1
+        self._senders |= {leader: link.name for leader, link in outcome.links.items()}
+        for uplink in outcome.uplinks:
+            self._keep(uplink.step, canonical(uplink.measurements), None, tracks.classes)
+            self._told.update(uplink.fed.tolist())
+            if uplink.reports:
+                fused = tracks.estimate.of(uplink.reports.track)
+                self._keep_reported(
+                    tracks.step, fused[fused.started], uplink.leader, tracks.classes
+                )
+            sender = uplink.leader if len(outcome.uplinks) == 1 else -1
+        seen, size = tracks.last_seen, tracks.estimate.dimensions
+        for row in (~np.isin(seen.track, list(self._told))).nonzero()[0] if seen else ():
+            untold = Estimates.unstarted(1, UNTOLD_STD**2, size)
+            untold.track[0], untold.mean[0, :2] = seen.track[row], seen.position[row]
+            self._keep_reported(int(seen.step[row]), untold, sender, tracks.classes)
+            self._told.add(int(seen.track[row]))
+
+    def _keep_reported(self, step: int, tracks: Estimates, sender: int, classes: Classes) -> None:
+        rows = _as_ranges(tracks, self.run_info.config.range_model)
+        rows["sensor"] = sender = sender % 2**16
+        self._senders.setdefault(sender, "")
+        self._keep(step, rows, None, classes, reported=True)
+        self._reports += _packed(step, tracks)
+
     def _keep(
         self,
         step: int,
         rows: np.ndarray,
         key: np.ndarray | None,
-        classes: Mapping[int, int] | None = None,
+        classes: Classes | None = None,
         reported: bool = False,
     ) -> None:
         """Canonical `rows`, whose class is in their notes or else among the tracks' `classes`."""
@@ -188,7 +212,16 @@ class Flight:
         self._size += len(rows)
 
 
-def _labels(rows: np.ndarray, classes: Mapping[int, int]) -> Sequence[int] | int:
+def _packed(step: int, tracks: Estimates) -> bytes:
+    """Always with a height, as a ground station's tracks may gain one in mid-flight."""
+    rows, size = np.zeros(len(tracks.track), _LIVE), tracks.dimensions
+    rows["step"], rows["track"], rows["mean"][:, :size] = step, tracks.track, tracks.mean
+    rows["covariance"][:, 2, 2] = UNTOLD_STD**2
+    rows["covariance"][:, :size, :size] = tracks.covariance
+    return rows.tobytes()
+
+
+def _labels(rows: np.ndarray, classes: Classes) -> Sequence[int] | int:
     if len(notes := rows.compress(rows["kind"] == CLASS)):
         told = dict(zip(reading_keys(notes).tolist(), notes["value"].tolist(), strict=True))
         return [int(told.get(each, -1)) for each in reading_keys(rows).tolist()]

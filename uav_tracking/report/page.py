@@ -72,7 +72,8 @@ def page(
     )
     yield _paragraph(report["verdict"], f"verdict {'trusted' if report['trusted'] else 'doubted'}")
     if problems := report.get("problems"):
-        yield _paragraph(f"Part of the input is missing: {'; '.join(problems)}.", "verdict doubted")
+        lead = "Part of the input is missing" if report["partial"] else "Note"
+        yield _paragraph(f"{lead}: {'; '.join(problems)}.", "verdict doubted" * report["partial"])
     for number, (objects, table) in enumerate(zip(flights, tables, strict=True), 1):
         several = f"Flight {number} of {len(flights)}: " * (len(flights) > 1)
         yield from _flight(several, objects, rows_of(table))

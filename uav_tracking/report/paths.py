@@ -124,17 +124,11 @@ def _with_common_error(path: Path, flight: Flight) -> Path:
 
     A sender's reports of a track each hold the ones before, so many are no better than the best.
     """
-    own, size, live = flight.detections[path.detections], path.mean.shape[1] // 2, flight.live
+    own, size = flight.detections[path.detections], path.mean.shape[1] // 2
     covariance = path.covariance.copy()
     position = covariance[:, :size, :size]
     if own.reported.any():
-        steps, ids = own.step[own.reported], own.track[own.reported]
-        starts = live.step.searchsorted(steps)
-        ends = live.step.searchsorted(steps + 1)
-        rows = [
-            a + live.track[a:b].searchsorted(i) for a, b, i in zip(starts, ends, ids, strict=True)
-        ]
-        told = live.covariance[rows]
+        steps, told = own.step[own.reported], own.spread[own.reported]
         if path.motion:
             position += told[steps.searchsorted(path.steps).clip(max=len(told) - 1)]
         else:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from uav_tracking.logs.detection_log import read_truth
-from uav_tracking.logs.paths import true_steps
+from uav_tracking.logs.paths import true_steps, with_absences
 from uav_tracking.models.plane import Plane
 from uav_tracking.report.flight import Flight
 from uav_tracking.report.objects import Objects
@@ -22,6 +22,7 @@ def read_truths(path: Path, flight: Flight) -> list[Truth]:
     info = flight.run_info
     paths = read_truth(path, Plane(*info.origin) if info.origin else None, info.config)
     by_name = not info.config.associates and paths.keys() & set(info.targets)
+    paths = paths if by_name else with_absences(paths)
     info = info if by_name else dataclasses.replace(info, targets=tuple(paths))
     return [
         dataclasses.replace(truth, cutoff=0.0 if by_name else info.config.gospa_cutoff)

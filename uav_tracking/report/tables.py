@@ -37,7 +37,7 @@ def object_table(objects: Objects) -> Table:
         "uncertainty": ellipse_axes(ends.covariance)[0],
         "moved": np.array([path.motion is not None for path in objects.paths], bool),
         "detections": np.array([len(own) for own in owned], int),
-        "seen_by": _text("; ".join(dict.fromkeys(seen_by[own])) for own in owned),
+        "seen_by": _text("; ".join(filter(None, dict.fromkeys(seen_by[own]))) for own in owned),
         **{name: last[name] for name in titles if name not in place},
     }
 

@@ -140,6 +140,7 @@ def _scenes(recording: Recording, steps: int) -> Iterator[tuple[float, Scene]]:
     detections = (SCAN,) if recording.run_info.config.associates else ()
     for step in recording.steps(_SCORED + _DRAWN + detections):
         if outcome := step.outcome:
+            builder.run_info = recording.run_info
             builder.add(outcome)
             if count % stride == 0:
                 scans = (scan.measurements for scan in step.each(SCAN).values())

@@ -136,15 +136,17 @@ class Replay:
         return self._recorded(recording, sinks)
 
     def _sensors(self, bag: SensorBag, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
-        info = bag.feed.run_info
+        info = (feed := bag.feed).run_info
         configs = variants(info.config, self.listed or info.config.policy, self.policies)
         limit = info.config.steps or math.inf
         steps = (
-            StepInput(scans, timeline=None if scans.step else bag.feed.run_info)
+            StepInput(
+                scans, timeline=None if scans.step else feed.run_info, classes=feed.run_info.classes
+            )
             for scans in itertools.takewhile(lambda scans: scans.step < limit, bag.steps())
         )
         trials = run_steps(info, steps, configs, self.policies, sinks, self.tracking)
-        return trials, {"partial": bool(bag.problems), "problems": bag.problems}
+        return trials, {"partial": bool(bag.losses), "problems": bag.problems, "doubts": bag.doubts}
 
     def _recorded(self, recording: Recording, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         original = recording.run_info.config

@@ -28,6 +28,7 @@ class StepInput(NamedTuple):
     timeline: RunInfo | None = None  # The one that begins with this step, if any does.
     prior: Estimates | None = None  # All that is known at the start of that timeline.
     recorded: Mapping[int, LiveSettings] | None = None  # How each leader of a bag chose.
+    classes: tuple[str, ...] = ()  # All that are known by now, where they grow during a timeline.
 
 
 class Trial(Outputs):
@@ -62,10 +63,12 @@ class Trial(Outputs):
         return judge(self.audit, self.config, self.run_info.sensors, doubts)
 
     def step(self, given: StepInput) -> None:
-        scans, truth, timeline, prior, recorded = given
+        scans, truth, timeline, prior, recorded, classes = given
         if timeline or not self._swarm:
             self.run_info = dataclasses.replace(timeline or self.run_info, config=self.config)
             self._swarm = Swarm(self.config, scans.step, prior, self._policies, self._used_audit)
+        if len(classes) > len(self.run_info.classes):
+            self.run_info = dataclasses.replace(self.run_info, classes=classes)
         self.add(self._swarm.step(scans, truth, None if self._variant else recorded))
 
 
