@@ -160,7 +160,7 @@ def test_no_id_passes_to_another_target_when_a_lone_leader_restarts(key, policy)
 @pytest.mark.parametrize("key", [None, KEY])
 def test_two_swarms_with_one_leader_number_are_both_tracked_and_named(first_heard, key):
     (config, first, ours), (_, second, theirs) = (
-        still(seed, key, bool(key) * (100 + seed), num_leaders=1) for seed in (1, 2)
+        still(seed, key, 100 + seed, num_leaders=1) for seed in (1, 2)
     )
     bench = Bench(config, key)
     bench.send(first, 0, "here")

@@ -198,10 +198,8 @@ class Swarms:
         missing = packet.step - packet.quiet - 1 - before.step
         is_anew = bool(leader) and epoch != peer.epoch
         if is_anew or missing > BEHIND or (missing >= 0 and receipt.time > before.time + QUIET):
-            shown.ids.gap = packet.step
-        is_blank = not (packet.reports or packet.scans or packet.ended)
-        if packet.step == shown.ids.gap and (is_anew or is_blank or has_moved):
-            shown.ids.restart = packet.step
+            is_blank = not (packet.reports or packet.scans or packet.ended)
+            shown.ids.note_gap(before.step + 1, bool(is_anew or is_blank or has_moved))
         return None
 
     def _judge(self, trial: Run, now: float) -> bool:

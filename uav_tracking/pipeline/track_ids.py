@@ -3,6 +3,7 @@
 They are the leaders' own, until a leader that has restarted, or a second swarm, uses one again.
 """
 
+import collections
 import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -33,15 +34,25 @@ class TrackIds:
         self._shown: dict[int, int] = {}
         self._is_renamed = False
         self._fed: _Fed | None = None
-        self.gap = self.restart = -1
-        """The step that ended the latest gap in the packets, and one with signs of a restart."""
+        self._gaps: collections.deque[tuple[int, bool]] = collections.deque()
+        self._gap = self._restart = -1  # The first steps of the latest that have been reached.
+
+    def note_gap(self, first: int, is_restart: bool) -> None:
+        """No packet came from step `first` on. With `is_restart` there are signs of why."""
+        self._gaps.append((first, is_restart))
 
     def step(self, tracks: Tracks, uplinks: list[Uplink]) -> Step:
         """A step of the run, in the ids and steps of the flight."""
         estimate = tracks.estimate
         fed = np.concatenate([np.zeros(0, np.intp), *(each.fed for each in uplinks)])
         self._give(each for each in np.unique(fed).tolist() if each not in self._shown)
+        while self._gaps and self._gaps[0][0] <= tracks.step:
+            self._gap, is_restart = self._gaps.popleft()
+            self._restart = self._gap if is_restart else self._restart
         if self._settings.associates:
+            fed = np.concatenate(
+                [fed[:0], *(each.fed for each in uplinks if each.step >= self._gap)]
+            )
             is_fed = estimate.started & among(estimate.track, fed)
             self._review(estimate[is_fed & (estimate.track >= self._settings.first_track)], tracks)
         if not self._is_renamed and not self.shift:
@@ -62,7 +73,7 @@ class TrackIds:
         step, old = tracks.step, self._fed
         latest = _Fed(**vars(new), step=np.full(len(new.track), step))
         if old is not None:
-            doubted = old[old.step < self.gap] if step >= self.gap else old[:0]
+            doubted = old[old.step < self._gap]
             if len(back := among(new.track, doubted.track).nonzero()[0]):
                 self._give(new.track[back][~self._are_the_same(new[back], doubted, step)].tolist())
             latest = old[~among(old.track, new.track)].joined(latest)
@@ -79,7 +90,7 @@ class TrackIds:
         same, pairs = separation(new, own) < SAME_TARGET, neighbours(new, old)
         is_other = old.track[pairs.second] != new.track[pairs.first]
         rivalled = pairs.first[is_other & (pairs.separation < SAME_TARGET)]
-        same[rivalled] &= own.step[rivalled] >= self.restart
+        same[rivalled] &= own.step[rivalled] >= self._restart
         return same
 
     def _ids(self, ids: Iterable[int]) -> list[int]:
