@@ -9,8 +9,8 @@ import sensor_flight as flight
 from cli_tools import table
 
 pytest.importorskip("rclpy", reason="live tests need rclpy")
-for package in ("vision_msgs", "tf2_msgs"):
-    pytest.importorskip(f"{package}.msg", reason=f"{package} comes with ROS 2, and not from PyPI")
+pytest.importorskip("vision_msgs.msg", reason="vision_msgs comes with ROS 2, and not from PyPI")
+pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs comes with ROS 2, and not from PyPI")
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import String
 
