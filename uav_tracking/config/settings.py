@@ -145,7 +145,8 @@ class LinkSettings(SharedSettings):
     link: tuple[str, ...] = parameter(
         ("ros",),
         "Where leaders also send their packets, and ground listens: udp://HOST:PORT or "
-        "serial://DEVICE?baud=N. One for all leaders, or one each. It needs a link_rate.",
+        "serial://DEVICE?baud=N, either also after mavlink+. One for all leaders, or one each. "
+        "It needs a link_rate.",
     )
     uav_id: int = parameter(0, "For onboard: this drone's number, from 1.", 0, MAX_LEADERS)
     link_signed: bool = parameter(

@@ -117,6 +117,7 @@ class LeaderNode(LockstepNode):
 
     def introduce(self, run_info: RunInfo) -> None:
         self._verdict.sensors = run_info.sensors
+        self._radio.describe(run_info)
 
     def hear_world(self, status: WorldStatus) -> None:
         super().hear_world(status)

@@ -90,9 +90,11 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
         return None
     problem = _Problem(seen)
     as_it_is = problem.refined(np.zeros(_TERMS), ())
-    guess = problem.best_guess()
     free = sorted({term for fault in problem.faults for term in fault} - {LIFT, PAN})
-    tries = (np.zeros(_TERMS), free), (guess, free), (guess, guess.nonzero()[0].tolist())
+    tries = [(np.zeros(_TERMS), free)]
+    if (as_it_is.odds > 1).mean() < 0.8 or as_it_is.scale > 2:
+        guess = problem.best_guess()
+        tries += [(guess, free), (guess, guess.nonzero()[0].tolist())]
     loose = max(
         (problem.refined(*each) for each in tries),
         key=lambda fit: fit.score - TERM_COST / 2 * np.count_nonzero(fit.terms),
@@ -112,7 +114,9 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     angle = np.hypot(change[:, 0] / reach, np.hypot(*change[:, 1:].T))
     if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit):
         return None
-    correction = Correction(sensor, {term: float(fit.terms[term]) for term in fault})
+    angles = [term for term in fault if term in (TURN, LIFT, BANK, TILT, PAN)]
+    slight = [i for i in angles if abs(fit.terms[i]) < np.abs(fit.terms[angles]).max() / 6]
+    correction = Correction(sensor, {i: float(fit.terms[i]) for i in fault if i not in slight})
     return Disagreement(
         [correction], float(np.median(angle * reach)), gain, problem.harm(fit) >= harmful
     )
@@ -160,7 +164,7 @@ class _Problem:
         """Of turns and tilts that lay one detection on a reference, and of other heights."""
         rng, seen = np.random.default_rng(0), self._seen
         errors = self._errors(np.zeros(_TERMS))[
-            (self._peak > 0) & (rng.permutation(self._rows) < 8)[:, None]
+            (self._peak > 0) & (rng.permutation(self._rows) < 5)[:, None]
         ]
         guesses = np.zeros((3, len(errors), _TERMS))
         guesses[::2, :, TURN], guesses[1:, :, TILT] = errors[:, 1], errors[:, 2]
@@ -174,11 +178,13 @@ class _Problem:
     def simplest(self, fit: _Fit) -> tuple[tuple[int, ...], np.ndarray]:
         """The fault with the fewest terms that explains the matches of `fit`, and those terms."""
         matched, found = (fit.odds > 1).astype(float), []
+        weight = np.linalg.inv(self._tolerance(fit))
         for order, fault in enumerate(self.faults):
             terms = np.where(np.isin(np.arange(_TERMS), fault), fit.terms, 0)
             for _ in range(3):
                 terms = self._stepped(terms, fault, fit.best, matched)
-            misfit = matched @ self._squared(terms, fit.best) / fit.scale**2
+            errors = self._errors(terms, fit.best)
+            misfit = np.einsum("n,ni,nij,nj", matched, errors, weight, errors)
             cost = misfit / max(matched.sum() / INDEPENDENT, 1) + TERM_COST * len(fault)
             found.append((cost + order / 2, fault, terms))
         return min(found, key=lambda each: each[0])[1:]
@@ -193,9 +199,8 @@ class _Problem:
         """The usual `change` of a matched detection, in deviations."""
         if not (matched := fit.odds > 1).any():
             return 0.0
-        noise = max(fit.scale, 0.5) ** 2 * self._seen.covariance[self._rows, fit.best]
         change = self.change(fit)[..., None]
-        squared = change * np.linalg.solve(noise + np.diag((0, MOUNTING**2, MOUNTING**2)), change)
+        squared = change * np.linalg.solve(self._tolerance(fit), change)
         return float(np.sqrt(np.median(squared.sum(axis=(1, 2))[matched])))
 
     def may_be_chance(self, fit: _Fit) -> bool:
@@ -204,6 +209,11 @@ class _Problem:
         _, cell, count = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
         mixed = np.log((1 + fit.odds) / 2)  # Half of all detections may be of no reference.
         return bool((mixed / count[cell.ravel()]).sum() < TERM_COST)
+
+    def _tolerance(self, fit: _Fit) -> np.ndarray:
+        """(n, 3, 3) the covariance of the errors that need no mending."""
+        noise = max(fit.scale, 0.5) ** 2 * self._seen.covariance[self._rows, fit.best]
+        return noise + np.diag((0, MOUNTING**2, MOUNTING**2))
 
     def _errors(
         self, terms: np.ndarray, best: np.ndarray | None = None, rows: np.ndarray | None = None
