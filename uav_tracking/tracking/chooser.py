@@ -105,7 +105,7 @@ class Chooser:
             )
         if heard.motion and chosen:
             sent = heard.rows.take(next(iter(chosen.values()))[1])
-            self._velocities.sent(scans.step, sent, heard.forecast, heard.motion)
+            self._velocities.sent(scans.step, sent)
         return uplinks
 
     def _hear(

@@ -89,6 +89,11 @@ def survivors(tracks: Hypotheses, memory: float, patience: float) -> np.ndarray:
 
 
 def is_placed(tracks: Hypotheses, variance: np.ndarray, revisit: float) -> np.ndarray:
-    """Whose position is still good. A miss or two is ordinary, unless the time was long."""
+    """Whose position is still good. A miss or two is ordinary, unless the time was long.
+
+    A Doppler radar also loses a target that slows down among the ground's returns, so the course
+    of one that it no longer sees cannot be relied on.
+    """
     briefly = (tracks.unseen < priors.COASTING * revisit) & (variance < 4 * tracks.usual)
-    return tracks.hit | briefly | (variance < priors.GOOD_POSITION * tracks.usual)
+    coasts = briefly | (variance < priors.GOOD_POSITION * tracks.usual)
+    return tracks.hit | coasts & (~tracks.doppler | (tracks.visible > 0.5))
