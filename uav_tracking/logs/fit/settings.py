@@ -49,6 +49,9 @@ LEAST_FREEDOM = 4
 """A noise is fitted only if this many readings are left over once the paths are fixed."""
 DISTINCT = 1.25
 """A sensor gets a noise of its own if that differs from the usual by this factor, for certain."""
+STEADIEST = 3.0
+"""A camera is trusted at most this many times more than the usual one. Paths follow the steadiest,
+errors of calibration and all, and the others are too noisy to show that."""
 GROSS = 6.0
 """Sensors that differ by this many times their own scatter have a fault, and not noise."""
 _OTHER_ANGLES = {
@@ -260,6 +263,8 @@ def _noise(
     if kind == RANGE:
         std /= np.abs(1 + paths.bias[0, sensors])
     middle = np.sort(std[place])[len(place) // 2]
+    if not (rows["kind"] == RANGE).any() and kind in (BEARING, ELEVATION):
+        std = np.maximum(std, middle / STEADIEST)
     # The logarithm of a std from n readings has the standard error 1/√(2n).
     apart = np.abs(np.log(std / middle)) - 2.5 / np.sqrt(2 * freedom) > math.log(DISTINCT)
     usual = np.exp(np.average(np.log(std[~apart]), weights=freedom[~apart]))
