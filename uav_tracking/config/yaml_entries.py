@@ -61,7 +61,7 @@ def parse_entries(text: str) -> list[Entry] | None:
 
 def parse_mapping(text: str) -> dict[str, yaml.Node]:
     """What each key at the top of any YAML file holds."""
-    roots = _compose(_as_yaml(text).expandtabs(4))
+    roots = _compose(_as_yaml(text).expandtabs(2))  # ROS indents its own files by two.
     pairs = (pair for root in roots if isinstance(root, yaml.MappingNode) for pair in root.value)
     mapping: dict[str, yaml.Node] = {}
     for key, value in pairs:

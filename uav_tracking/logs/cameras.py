@@ -15,7 +15,14 @@ from uav_tracking.logs.columns import QUATERNION
 from uav_tracking.logs.rows import VIEW
 from uav_tracking.logs.table import Table
 from uav_tracking.models.kinds import wrap
-from uav_tracking.models.lens import OVERHANG, Lens, make_lens, rotations, sight_angles
+from uav_tracking.models.lens import (
+    OVERHANG,
+    Lens,
+    make_lens,
+    rotations,
+    sight_angles,
+    sight_bearing_std,
+)
 from uav_tracking.text import read_text
 
 MAX_BYTES = 100_000
@@ -82,6 +89,9 @@ def with_sights(
     values, framed = dict(table.values), ~np.isnan(sight[:, 2])
     for name, column in zip(("bearing", "elevation", "sensor_yaw", *VIEW), sight.T, strict=True):
         values[name] = np.where(framed, column, values.get(name, np.nan))
+    if "bearing_std" in values:  # That of a pixel is across its ray.
+        steep = sight_bearing_std(values["bearing_std"], sight[:, 1])
+        values["bearing_std"] = np.where(framed, steep, values["bearing_std"])
     table = replace(table, values=values)
     return table.skip(far & seen, "the pixel is far outside the picture"), lenses
 

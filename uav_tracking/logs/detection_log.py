@@ -131,6 +131,8 @@ def _log(
     if "u" in table.found:
         table, lenses = with_sights(table, config.cameras, lenses)
     targets, rows = _rows(table, time, config.angles)
+    if table.values.keys() & {"elevation", "range_rate"} and height_column(table) in table.found:
+        _fill_heights(rows, table.has(height_column(table)))
     if "east" in table.values:
         _as_offsets(rows, table.is_file)
     if plane and "sensor_latitude" in table.found:
@@ -142,6 +144,10 @@ def _log(
     sensors, last_places = table.names["sensor"], before.last_places
     if "range_rate" in table.values or last_places:
         rows, last_places = with_velocities(rows, sensors, last_places)
+        moves = np.hypot(rows["sensor_vx"], rows["sensor_vy"]) > 0
+        if (moves & has(rows, "range_rate") & ~has(rows, "bearing")).any():
+            cause = "a moving sensor's range_rate needs a bearing, and is unused without one"
+            table.warn("range_rate", f"{table.source}: {cause}")
     classes, notes = _notes(table, before.classes, has(rows, "range", "bearing", "east"))
     rows = in_order(with_fields(rows, notes | ({"line": table.rows} if numbered else {})))
     return DetectionLog(sensors, targets, rows, plane, classes, last_places, lenses)
@@ -183,6 +189,16 @@ def _from_compass(rows: np.ndarray, angled: np.ndarray, has_yaw: bool) -> None:
     rows["bearing"][angled] = wrap(np.pi / 2 * (not has_yaw) - rows["bearing"][angled])
     if has_yaw:
         rows["sensor_yaw"][angled] = wrap(np.pi / 2 - rows["sensor_yaw"][angled])
+
+
+def _fill_heights(rows: np.ndarray, given: np.ndarray) -> None:
+    """An empty scan may leave the height out, which must not read as a dive to the ground."""
+    for own in by_sensor(rows) if not given.all() else ():
+        known, lacking = np.sort(rows[own[given[own]]], order="time"), own[~given[own]]
+        if len(known):
+            rows["sensor_z"][lacking] = np.interp(
+                rows["time"][lacking], known["time"], known["sensor_z"]
+            )
 
 
 def _as_offsets(rows: np.ndarray, whole: bool) -> None:

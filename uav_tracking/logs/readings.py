@@ -61,15 +61,7 @@ def readings(rows: np.ndarray, config: Config) -> Readings:
     height = np.where(rows["slant"], rows["sensor_z"] - config.plane_height, 0)
     kinds: Readings = {}
     if has(rows, "range_rate").any():
-        dip = np.arcsin(np.clip(height / np.maximum(ranges, 1e-9), -1, 1)) * (
-            config.dimensions == 2
-        )
-        sight = unit_vectors(bearing, np.where(np.isnan(elevation), -np.nan_to_num(dip), elevation))
-        velocity = np.column_stack([rows[name] for name in VELOCITY])
-        sight[(velocity == 0).all(axis=1)] = 0  # A sensor at rest needs no bearing.
-        rate = rows["range_rate"], field(rows, "range_rate_std")
-        angle_std = np.nan_to_num(rows["bearing_std"])
-        kinds[RANGE_RATE] = over_ground(*rate, sight, angle_std, velocity)
+        kinds[RANGE_RATE] = _over_ground(rows, height * (config.dimensions == 2))
     if config.dimensions == 2:
         # A named target is in the plane, whatever a stray elevation says.
         away = elevation * np.sign(height) > HORIZON * elevation_std
@@ -87,6 +79,22 @@ def readings(rows: np.ndarray, config: Config) -> Readings:
         EAST: (east, placed_std),
         NORTH: (north, placed_std),
     }
+
+
+def _over_ground(rows: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The range rates and their stds, from sensors at this `height` over their targets.
+
+    They are NaN where a sensor moves and the line of sight is not known.
+    """
+    sine = np.where(height == 0, 0, -height / np.maximum(rows["range"], 1e-9))
+    elevation = np.where(
+        has(rows, "elevation"), field(rows, "elevation"), np.arcsin(sine.clip(-1, 1))
+    )
+    sight = unit_vectors(rows["bearing"] + rows["sensor_yaw"], elevation)
+    velocity = np.column_stack([rows[name] for name in VELOCITY])
+    sight[(velocity == 0).all(axis=1)] = 0
+    rate = rows["range_rate"], field(rows, "range_rate_std")
+    return over_ground(*rate, sight, np.nan_to_num(rows["bearing_std"]), velocity)
 
 
 def measurements_of(rows: np.ndarray, kinds: Readings) -> tuple[np.ndarray, np.ndarray]:
