@@ -45,7 +45,7 @@ class Velocities:
         self._filter, self._step = own.with_columns(state=state, started=forecast.started), step
         return Motion(forecast.velocity, _with_position(_definite(covariance), forecast.covariance))
 
-    def sent(self, step: int, rows: np.ndarray, *_: object) -> None:
+    def sent(self, step: int, rows: np.ndarray) -> None:
         """These went out at `step`, which is that of the last forecast."""
         if own := self._filter:
             started = own.table.started
