@@ -49,7 +49,7 @@ def test_doppler_helps_for_the_same_number_of_measurements(policy):
 
 def test_one_moving_camera_finds_the_height_of_what_stands():
     world = {"num_uavs": 1, "uav_altitude": 200, "num_targets": 3, "target_speed": 0}
-    world["radar_range"] = 2000
+    world |= {"area_width": 300, "area_length": 400}
     run = simulate(**WORLD | CAMERA | SPACE | world, labelled=False, warmup_steps=40)
     assert run.summary["missed"] == run.summary["false"] == 0 and run.summary["mse"] < 10**2
 
