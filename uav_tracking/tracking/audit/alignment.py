@@ -35,12 +35,12 @@ from uav_tracking.tracking.audit.faults import (
 )
 from uav_tracking.tracking.audit.references import References
 
-LEVEL_FAULTS = ((TURN,), (X, Y))
 FAULTS = (
     *((TURN,), (LIFT,), (TILT,), (PAN,), (BANK,), (PLANE,), (Z,), (TURN, LIFT), (TURN, TILT)),
     *((X, Y), (BANK, TILT, PAN), (X, Y, Z)),
 )
-"""Of a sensor that gives no elevation, and of one that does. The first of equals is named."""
+"""Of a sensor that gives elevations. The first of equals is named. Bearings alone only get TURN, as
+some move would fit them to the ghosts where other sensors' rays cross."""
 MOUNTING = 0.003
 """In rad: no mount or lens is known much better, so this adds to the noise that an offset beats."""
 NEAR = 0.1
@@ -130,7 +130,9 @@ class _Problem:
         x, y, z = sight.mean(axis=0)
         usual = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), 0
         self._axes = axes_of(np.where(np.isnan(seen.view), usual, seen.view))
-        self.faults: Sequence[tuple[int, ...]] = LEVEL_FAULTS
+        self.faults: Sequence[tuple[int, ...]] = (
+            [(TURN,), (X, Y)] if seen.has[:, 0].any() else [(TURN,)]
+        )
         if seen.has[:, 2].any():
             # Elevations that came from pixels are not all off by one angle, and 3-D has no plane.
             unlikely = {LIFT} if np.isfinite(seen.view).any() else set()
@@ -211,9 +213,15 @@ class _Problem:
         return bool((mixed / count[cell.ravel()]).sum() < TERM_COST)
 
     def _tolerance(self, fit: _Fit) -> np.ndarray:
-        """(n, 3, 3) the covariance of the errors that need no mending."""
-        noise = max(fit.scale, 0.5) ** 2 * self._seen.covariance[self._rows, fit.best]
-        return noise + np.diag((0, MOUNTING**2, MOUNTING**2))
+        """(n, 3, 3) the covariance of the errors that need no mending.
+
+        Each part has a scale of its own, as a fit may have taken an offset in one for noise.
+        """
+        stated = self._seen.covariance[self._rows, fit.best]
+        squared = self._errors(fit.terms, fit.best) ** 2 / stated.diagonal(axis1=1, axis2=2)
+        chance = fit.odds / (1 + fit.odds) + 1e-9
+        scale = np.sqrt(np.average(squared, 0, chance)).clip(0.5, SCALES[1])
+        return np.outer(scale, scale) * stated + np.diag((0, MOUNTING**2, MOUNTING**2))
 
     def _errors(
         self, terms: np.ndarray, best: np.ndarray | None = None, rows: np.ndarray | None = None

@@ -32,6 +32,8 @@ from uav_tracking.tracking.tracks import Estimates, rows_of
 
 DETECTIONS, TRACKS = 6, 24
 """The most detections that are kept of a scan, and tracks that each may be of."""
+RAYS = 12
+"""The most bearings of a scan whose crossings are tried."""
 SWERVE = 0.15
 """The error of moving a detection in time, as a share of the length of the move."""
 UNSEEN = 0.3
@@ -104,6 +106,26 @@ def references(
         *(valid, place[pick], slope[nearest], covariance),
     )
     return found[valid[:, 0]] if valid.any() else None
+
+
+def crossings(step: int, rows: np.ndarray) -> tuple[np.ndarray, Estimates]:
+    """Where two sensors' bearings among `rows` cross, as tracks that stand, and the rows of those.
+
+    Where all that the others give is unnamed bearings, their tracks will not do even as a start:
+    a sensor that is off draws their rays into its ghosts.
+    """
+    rng, rows = np.random.default_rng(step), rows.compress(rows["kind"] == BEARING)
+    sensors = np.resize(rng.permutation(np.unique(rows["sensor"])), 2)
+    rays = (rng.permutation((rows["sensor"] == each).nonzero()[0])[:RAYS] for each in sensors)
+    pairs = rows.take(np.reshape(np.meshgrid(*rays), (2, -1)))
+    origin, direction = pairs["sensor_x"] + 1j * pairs["sensor_y"], np.exp(1j * pairs["value"])
+    sine = (direction[0].conj() * direction[1]).imag
+    distance = ((origin[1] - origin[0]).conj() * direction[::-1]).imag / (sine + 1e-30)
+    ahead = (distance > 0).all(axis=0) & (np.abs(sine) > 0.01)
+    place, pairs = (origin[0] + distance[0] * direction[0])[ahead], pairs[:, ahead]
+    pairs["target"] = np.arange(len(place))
+    blank, mean = Estimates.unstarted(len(place)), np.column_stack((place.real, place.imag))
+    return pairs.ravel(), dataclasses.replace(blank, started=~blank.started, mean=mean)
 
 
 def _latest_views(own: np.ndarray, table: np.ndarray) -> np.ndarray:

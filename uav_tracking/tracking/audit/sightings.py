@@ -14,6 +14,7 @@ import numpy as np
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.columns import Columns
 from uav_tracking.models.measurements import (
+    BEARING,
     RANGE_RATE,
     UNNAMED,
     canonical,
@@ -23,7 +24,7 @@ from uav_tracking.models.measurements import (
 )
 from uav_tracking.models.places import places, placing_rows
 from uav_tracking.tracking.audit.doppler import votes
-from uav_tracking.tracking.audit.references import SWERVE, References, references
+from uav_tracking.tracking.audit.references import SWERVE, References, crossings, references
 from uav_tracking.tracking.tracks import Estimates, Tracked
 
 SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
@@ -230,8 +231,11 @@ class Sampler:
             if other != index and 0 <= age <= STALE * settings.step_period:
                 others.append(rows := sensor.steps[-1].rows(other, tracked=True).copy())
                 rows["time_offset"] -= age
-        diffusion = settings.process_noise * (settings.motion_model == "random_walk")
-        return references(step, now.rows(index), join(others), tracks, diffusion)
+        rows, own, moves = join(others), now.rows(index), settings.motion_model != "random_walk"
+        only_bearings = np.unique(rows["kind"][measures(rows)]).tolist() == [BEARING]
+        if only_bearings and settings.dimensions == 2 and (own["target"] == UNNAMED).all():
+            (rows, tracks), moves = crossings(step, rows), False
+        return references(step, own, rows, tracks, 0.0 if moves else settings.process_noise)
 
     def _rates(self, index: int) -> tuple[int, int]:
         first, last = (self._sensors[index].steps[each] for each in (0, -1))
