@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from cli_tools import report
+from link_tools import Counter
 
 import uav_tracking
 from uav_tracking.config.parameters import Config
@@ -156,3 +157,15 @@ def test_a_dump_of_a_leader_under_a_launch_prefix_is_a_config(live, tmp_path):
     dumped = uav_tracking.simulate(config=tmp_path / "dump.yaml", steps=5)
     same = uav_tracking.simulate(num_uavs=1, policy="random", seed=4, steps=5)
     assert dumped.mse.tolist() == same.mse.tolist()
+
+
+def test_a_launched_drone_is_one_process_that_follows_its_remapping(live):
+    with Counter() as counter:
+        words = ("uav_id:=3", "sensors:=cam", "link_rate:=2400", f"link:=mavlink+{counter.link}")
+        drone = launch(live, "onboard", *words, "namespace:=three", "cam/points:=/lidar")
+        live.until(lambda: counter.frames() and live.node.count_subscribers("/lidar"))
+        assert len(drone.family()) == 1 and counter.frames()[0][5] == 3
+    assert ("onboard", "/three") in live.node.get_node_names_and_namespaces()
+    os.killpg(drone.popen.pid, signal.SIGINT)
+    drone.wait()
+    assert "Traceback" not in drone.output + drone.errors and "has died" not in drone.output
