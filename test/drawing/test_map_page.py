@@ -1,21 +1,29 @@
 """What a person can do on the live map's page, in a real browser."""
 
+import contextlib
 import io
 import itertools
 import math
 import re
+import socket
+import subprocess
+import threading
+import time
 
 import numpy as np
 import pytest
-from browser_tools import LAPTOP, PHONE, chromium, pixels_of
+from browser_tools import LAPTOP, PATIENCE, PHONE, chromium, pixels_of
+from cli_tools import COMMAND
+from link_tools import free_port
 from map_tools import ORIGIN, HandMap, png, write_mbtiles
 from PIL import Image
+from station_tools import drone, targets_of
 
 from uav_tracking.scoring.metrics import LinkHealth
 from uav_tracking.tracking.tracks import LastSeen
 
 MARKUP = "<img src=x onerror=alert(1)>"
-CHOSEN, TILE = (255, 210, 63), (200, 220, 250)
+TRACK, CHOSEN, TILE = (213, 94, 0), (255, 210, 63), (200, 220, 250)
 
 
 @pytest.fixture(scope="module")
@@ -24,14 +32,81 @@ def visit():
         yield visit
 
 
+def until(page, condition):
+    limit = time.monotonic() + PATIENCE / 1000
+    while not condition():
+        assert time.monotonic() < limit
+        page.wait_for_timeout(200)
+
+
 def wait_for_the_chosen_at_the_middle(page):
     box = page.locator("#map").bounding_box()
     middle = (box["width"] / 2, box["height"] / 2)
-    for _ in range(900):
-        if (ring := pixels_of(page, CHOSEN)) and math.dist(np.mean(ring, axis=0), middle) < 4:
-            return middle[0] + box["x"], middle[1] + box["y"]
-        page.wait_for_timeout(100)
-    raise AssertionError("the chosen target is not at the middle of the map")
+    until(page, lambda: math.dist(np.mean(pixels_of(page, CHOSEN) or [(0, 0)], axis=0), middle) < 4)
+    return middle[0] + box["x"], middle[1] + box["y"]
+
+
+@contextlib.contextmanager
+def flying(port, targets, numbers, start):
+    """Drones send in real time, as long as their numbers are in the set that this gives."""
+    heard, landed, began = set(numbers), threading.Event(), time.monotonic()
+    drones = [drone(number, targets, start, origin=ORIGIN) for number in numbers]
+
+    def send():
+        with socket.socket(type=socket.SOCK_DGRAM) as radio:
+            for step, sent in enumerate(zip(*drones, strict=True)):
+                if landed.wait(began + step / 2 - time.monotonic()):
+                    return
+                for number, frames in zip(numbers, sent, strict=True):
+                    for frame in frames * (number in heard):
+                        radio.sendto(frame, ("127.0.0.1", port))
+
+    (thread := threading.Thread(target=send)).start()
+    try:
+        yield heard
+    finally:
+        landed.set()
+        thread.join()
+
+
+def test_a_ground_station_through_a_flight_an_outage_a_second_flight_and_its_end(visit):
+    port, expect = free_port(), visit.expect
+    command = [*COMMAND, "ground", f"link:=udp://127.0.0.1:{port}", "--map", "0"]
+    with contextlib.ExitStack() as stack:
+        station = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        stack.callback(station.kill)
+        url = station.stderr.readline().removeprefix("map: ").strip()
+        assert "listening" in station.stderr.readline()
+        pages = [visit(url, device) for device in (LAPTOP, PHONE)]
+
+        def both_say(words, targets, is_fresh):
+            for page in pages:
+                expect(page.locator("#state")).to_have_text(words)
+                expect(page.locator("#targets li")).to_have_count(targets)
+                expect(page.locator("#state")).to_be_in_viewport()
+                until(page, lambda page=page: bool(pixels_of(page, TRACK)) == is_fresh)
+
+        both_say("Waiting for the drones", 0, False)
+        with flying(port, targets_of(1), (1, 2), time.time()) as heard:
+            both_say("Live", 3, True)
+            link = re.compile(r"drone \d\d+ bit/s\d+%")
+            expect(pages[1].locator("#links tr")).to_have_text([link, link])
+            heard.remove(2)
+            both_say("No packets from drone 2", 3, True)
+            heard.clear()
+            both_say("No packets from the drones", 3, False)
+            expect(pages[1].locator("#detail")).to_contain_text(re.compile(r"is \d+ s old"))
+            heard.update((1, 2))
+            both_say("Live", 3, True)
+        # A station keeps what was found when drones fly again, unless their time has gone back.
+        with flying(port, targets_of(5)[:2], (1,), time.time() - 3600):
+            expect(pages[0].locator("#notice")).to_contain_text("A new flight began")
+            both_say("Live", 2, True)
+            expect(pages[1].locator("#detail")).to_contain_text("Flight 2")
+            station.kill()
+            both_say("No connection to the station", 2, False)
+        for page in pages:
+            page.close()
 
 
 def test_on_a_phone_a_target_is_read_copied_and_found_and_names_stay_text(visit):

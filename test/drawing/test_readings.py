@@ -86,6 +86,14 @@ def test_a_track_has_its_class_and_height_in_its_label_and_stands_at_that_height
     assert stems.points[0].tolist() == [[1, 2, 0], [1, 2, 35]]
 
 
+def test_the_view_of_drones_heard_by_radio_is_where_they_fly_and_hides_no_vague_track():
+    with HandMap() as live:
+        live.show(0, [(9050, 20)], covariance=400, poses={0: (9000, 0)})
+    scene = live.scenes.scene({})
+    assert scene.shapes["estimates"].tolist() == [[9050, 20]]
+    assert 8900 < scene.bounds[0] < 9000 and 9050 < scene.bounds[2] < 9100
+
+
 def test_after_a_silence_the_window_says_how_old_its_picture_is():
     (scene, chart, _), figure = simulated(), Figure()
     view = RunView(figure, Simulation(FLAT).run_info)

@@ -74,6 +74,8 @@ class SceneBuilder:
         is_unbounded = self.run_info.config.sensors or outcome.links
         if is_unbounded or SensorPaths.shown_in(self.run_info):
             sensors = outcome.sensor_places()
+            if sensors and not self._poses and outcome.links and self.run_info.config.sensors:
+                self._centre_on(next(iter(sensors.values())))
             self._poses = {**self._poses, **sensors}
             self.paths.add(sensors, extent(self._view) / 500)
             if is_unbounded:
@@ -164,6 +166,12 @@ class SceneBuilder:
         if outcome and (seen := outcome.tracks.last_seen):
             shapes["last_seen"] = seen.position
         return shapes
+
+    def _centre_on(self, pose: Sequence[float]) -> None:
+        """Drones that are heard by radio may fly far from their origin."""
+        (x, y, *_), half = pose, extent(self.run_info) / 2
+        if math.hypot(x, y) < LARGEST:
+            self._bounds = x - half, y - half, x + half, y + half
 
     def _hold(self, points: list) -> None:
         """Widen the view to these points and some way beyond, so that it seldom changes."""

@@ -140,7 +140,8 @@ function thingOf({ geometry, properties }, placeOf) {
 
 function take(feed) {
   const before = status;
-  write($("notices"), feed.status.notices.join("\n"));
+  const notices = feed.status.notices.map((text) => text.charAt(0).toUpperCase() + text.slice(1));
+  write($("notices"), notices.reverse().join("\n"));
   // A station that was started again has nothing yet, and the old picture is better than none.
   if (!feed.status.flight && before.flight) {
     status.stale = true;
