@@ -93,11 +93,10 @@ def test_a_ground_station_through_a_flight_an_outage_a_second_flight_and_its_end
             expect(pages[1].locator("#links tr")).to_have_text([link, link])
             heard.remove(2)
             both_say("No packets from drone 2", 3, True)
-            heard.clear()
-            both_say("No packets from the drones", 3, False)
-            expect(pages[1].locator("#detail")).to_contain_text(re.compile(r"is \d+ s old"))
-            heard.update((1, 2))
+            heard.add(2)
             both_say("Live", 3, True)
+        both_say("No packets from the drones", 3, False)
+        expect(pages[1].locator("#detail")).to_contain_text(re.compile(r"is \d+ s old"))
         # A station keeps what was found when drones fly again, unless their time has gone back.
         with flying(port, targets_of(5)[:2], (1,), time.time() - 3600):
             expect(pages[0].locator("#notice")).to_contain_text("A new flight began")

@@ -19,17 +19,21 @@ from uav_tracking.cli.common import (
     show_verdict,
 )
 from uav_tracking.config.parameters import Config
-from uav_tracking.config.schema import as_plain, choose, parameters, parse_flag
+from uav_tracking.config.schema import as_plain, parse_flag
 from uav_tracking.drawing.scene import caption
 from uav_tracking.errors import InputError, RunError
 from uav_tracking.messages import topics
 from uav_tracking.outputs import Outputs
 from uav_tracking.progress import StatusLine
 from uav_tracking.results import make_folder, require_unused, summary, write_config, write_summary
-from uav_tracking.ros.parameters import OPTIONS
 from uav_tracking.ros.runtime.environment import discovery, environment
-from uav_tracking.ros.runtime.graph import START_OPTIONS, Deployment, make_deployment
-from uav_tracking.ros.runtime.ros_arguments import RosArguments, read_ros_arguments
+from uav_tracking.ros.runtime.graph import (
+    START_OPTIONS,
+    Deployment,
+    make_deployment,
+    own_ros_arguments,
+)
+from uav_tracking.ros.runtime.ros_arguments import RosArguments
 from uav_tracking.ros.runtime.supervisor import Supervisor
 from uav_tracking.verdict import Finding, Verdict
 
@@ -85,10 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _checked(words: list[str]) -> RosArguments:
-    """No other program reads this command line, so a name that is not ours is a mistake."""
-    ros = read_ros_arguments(words)
-    for name, _ in (each for each in ros.parameters if isinstance(each, tuple)):
-        choose("parameter", name.rpartition(":")[2], (*parameters(Config), *OPTIONS))
+    ros = own_ros_arguments(words)
     if ros.others:
         from uav_tracking.ros.runtime.context import ros as started
 
