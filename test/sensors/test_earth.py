@@ -12,6 +12,9 @@ from sensor_run import Run
 from sensor_scene import EPOCH
 
 import uav_tracking
+from uav_tracking.config.parameters import make_config
+from uav_tracking.models.measurements import measures
+from uav_tracking.sensors.bag import SensorBag
 
 AWAY = np.array((120.0, -45, 0))
 LEVEL = Rotation.identity()
@@ -68,6 +71,7 @@ def test_an_attitude_alone_will_do_and_scans_wait_for_the_next_fix(kind):
     assert run.counts == [{"used": 19}] and run.miss(PEOPLE) < 0.15
     live = flown(said)  # The ground is where the first fix was, which is 20 m up here.
     assert live.counts[0]["used"] >= 15 and live.miss(PEOPLE - (0, 0, 20)) < 0.5
+    assert ("ground is taken to be 500.0 m" in str(live.notes)) == (kind == "imu")
 
 
 def test_tf_gives_the_attitude_and_the_antennas_place_on_the_body():
@@ -179,3 +183,39 @@ def test_poses_alone_serve_until_the_first_fix_but_not_on_a_radio():
 def test_an_unfit_fix_is_named(latitude, said):
     (message := fix(0, place(0))).latitude = latitude
     assert said in flown([(0, "/a/fix", message)]).said()
+
+
+def test_fixes_on_another_clock_or_of_two_receivers_place_nothing():
+    ahead = flown(drone(end=2, fix_at=lambda t: fix(t + 18, place(t))), recorded=True)
+    assert not ahead.steps and "its fixes are stamped 18.0 s ahead of the poses" in ahead.said()
+    other = stream("/a/fix", lambda t: fix(t, place(t) + AWAY), 2, 5, 0.05)
+    both = flown(drone(end=2, fix_rate=5) + other, recorded=True)
+    assert not both.counts[0]["used"] and "two receivers publish its fix" in both.said()
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_the_stated_error_is_noise_only_between_vehicles_that_share_a_tracker(dimensions):
+    def first_rows(bias, **parameters):
+        said = drone("a", 0.4, None, lambda t: fix(t, place(t), std=1.5))
+        said += drone("b", 0.4, None, lambda t: fix(t, place(t) + bias, std=1.5))
+        rows = next(flown(said, sensors="a,b", dimensions=dimensions, **parameters).rows())[2]
+        return rows[measures(rows)]["std"].reshape(3, -1)
+
+    own = first_rows(0)
+    assert first_rows(1, coordination="radio", link_rate=1200) == pytest.approx(own)
+    x, y, z = np.moveaxis(
+        PEOPLE[::-1] - place(0.1) + np.random.default_rng(0).normal(0, (1.5, 1.5, 0), (4000, 1, 3)),
+        -1,
+        0,
+    )
+    level, slant = np.hypot(x, y), np.hypot(np.hypot(x, y), z)
+    moved = np.std((level if dimensions == 2 else slant, np.arctan2(y, x), np.arctan2(z, level)), 1)
+    added = np.sqrt(first_rows(1) ** 2 - own**2)
+    assert added == pytest.approx(moved.T[:, :dimensions], rel=0.05)
+
+
+def test_a_replay_under_radio_tells_the_ground_what_the_fixes_state(tmp_path):
+    said = drone(end=1, fix_at=lambda t: fix(t, place(t), std=0.7))
+    config = make_config({"sensors": "a", "coordination": "radio", "link_rate": 1200})
+    bag = SensorBag(scene.write_bag(tmp_path / "bag", said), config, "", {})
+    assert bag.feed.run_info.config.gnss_std == pytest.approx(0.7)

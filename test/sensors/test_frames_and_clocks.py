@@ -246,3 +246,8 @@ def test_a_doppler_field_that_is_never_filled_is_ignored():
     layout = np.dtype([(name, "f4") for name in ("x", "y", "z", "velocity")])
     clouds = scans(1, message_at=lambda t: scene.cloud(EPOCH + t, "a", [(9, 0, 0, 0)], layout))
     assert [len(rows) for *_, rows in flown(poses() + clouds).rows()] == [3] * 5
+
+
+def test_of_a_pose_and_an_odometry_one_is_followed():
+    run = flown(poses() + odometry() + scans())
+    assert run.counts == [{"used": 10}] and run.miss(PEOPLE) < 0.02 and not run.said()

@@ -1,8 +1,11 @@
 """A bag of the user's own sensors, as a stream of steps."""
 
+import contextlib
+import dataclasses
 import heapq
 import math
 import operator
+import statistics
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
@@ -14,7 +17,8 @@ from uav_tracking.sensors.clock import LATE, MAX_DELAY
 from uav_tracking.sensors.feed import Feed
 from uav_tracking.sensors.history import REACH
 from uav_tracking.sensors.layouts import decode_boxes
-from uav_tracking.sensors.topics import BOXES, SCANS, TF_STATIC, Input, candidates, inputs
+from uav_tracking.sensors.topics import BOXES, FIX, SCANS, TF_STATIC, Input, candidates, inputs
+from uav_tracking.sensors.vehicle import USUAL_STD, stated_std
 from uav_tracking.tracking.tracks import Scans
 
 MAX_COAST = 1000
@@ -44,6 +48,9 @@ class SensorBag:
         for name in config.sensors:
             own = [renamed.get(t, t) for t in (resolved(f"{name}/{kind}") for kind in SCANS)]
             self._names.append(next((topic for topic in own if topic in self._present), own[0]))
+        if config.coordination == "radio" and not config.gnss_std:
+            config = dataclasses.replace(config, gnss_std=self._gnss_std())
+            self.feed.run_info = dataclasses.replace(self.feed.run_info, config=config)
         self.has_scans = any(name in self._present for name in self._names)
 
     def steps(self) -> Iterator[Scans]:
@@ -112,6 +119,14 @@ class SensorBag:
 
     def _read(self, *topics: str) -> Iterator[BagMessage]:
         return self._reader.messages(lambda topic: topic in topics)
+
+    def _gnss_std(self) -> float:
+        """What the fixes usually state, which each drone would tell the ground."""
+        stated = []
+        for raw in self._read(*(t for t in self._present if self._inputs[t][0].kind == FIX)):
+            with contextlib.suppress(ValueError):
+                stated.append((stated_std(deserialize(raw)) or USUAL_STD)[0])
+        return statistics.median(stated or [0.0])
 
     def _survey(self) -> list[tuple[str, ...]]:
         """The topics that are there: as one group, unless a script wrote one after another.

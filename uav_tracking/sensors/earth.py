@@ -78,6 +78,18 @@ class Earth:
             found[sensor] = Located(place, std)
         return found
 
+    def unshared_std(self, sensor: int) -> float:
+        """The stated GNSS error of a sensor, if another's scans with another error join its own.
+
+        Under `radio` none do, and the ground allows for each drone's error.
+        """
+        own = self._vehicles.get(sensor)
+        if not (own and own.stated) or self._config.coordination == "radio":
+            return 0.0
+        mine = own.fixes.poses[-2:]  # Sensors on one vehicle hear each fix one after the other.
+        others = (each.fixes.poses[-2:] for each in self._vehicles.values() if each.fixes.poses)
+        return own.stated[0] if any(set(mine).isdisjoint(each) for each in others) else 0.0
+
     def place(self, sensor: int, frame: str, when: When, camera: bool, rate: bool) -> Placement:
         """With `rate`, also the sensor's velocity."""
         route, own = self.frames.routes(self._config.sensors[sensor], frame, camera)
@@ -109,8 +121,8 @@ class Earth:
             )
             return self._correction(first, when, anchor)
         vehicle = self._vehicles[sensor]
+        is_posed = self._config.sensors[sensor] in self.frames.posed
         if not vehicle.fixes.times:
-            is_posed = self._config.sensors[sensor] in self.frames.posed
             # Indoors no receiver has a fix. A drone with a radio of its own cannot do without.
             if (
                 is_posed
@@ -125,6 +137,11 @@ class Earth:
         vehicle.tie(route)
         if vehicle.has_altitude and math.isnan(vehicle.ground):
             self._find_ground(vehicle, vehicle.takeoff_height(route, when))
+            if not (route.at(when).translation[2] or len(self._config.origin) > 2 or is_posed):
+                self._health[sensor].notes["ground"] = (
+                    f"the ground is taken to be {vehicle.ground:.1f} m over the ellipsoid, by the "
+                    "first fix: if that was in the air, give origin:=LATITUDE,LONGITUDE,HEIGHT"
+                )
         return vehicle.correction(route, when, anchor)
 
     def _find_ground(self, vehicle: Vehicle, takeoff: float) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from scipy.spatial.transform import Rotation
 
 from uav_tracking.sensors.clock import seconds
-from uav_tracking.sensors.history import UNTURNED, History, Transform, Unplaced, When
+from uav_tracking.sensors.history import MAX_GAP, UNTURNED, History, Transform, Unplaced, When
 from uav_tracking.sensors.points import FARTHEST
 from uav_tracking.sensors.topics import namespaces
 
@@ -62,8 +62,12 @@ class Frames:
         pose = getattr(message.pose, "pose", message.pose)
         values = _checked(pose.position, pose.orientation)
         child = getattr(message, "child_frame_id", "").lstrip("/") or sensor
-        history = _history(self._own, sensor, frame_of(message) or "map", child)
-        history.add(seconds(message) or now, values, now)
+        parent, known = frame_of(message) or "map", self._own.get(sensor)
+        # Of a pose and an odometry in different frames, the first is followed until it stops.
+        is_other = known and (known.parent, known.child) != (parent, child)
+        if is_other and known and abs(now - known.heard) < MAX_GAP:
+            return
+        _history(self._own, sensor, parent, child).add(seconds(message) or now, values, now)
         self.posed.add(sensor)
 
     def hear_imu(self, sensor: str, message: Any, now: float) -> None:
@@ -165,7 +169,7 @@ def _history(
     new = histories[key] = History(parent, child, expires, drifts)
     if known and known.parent != parent:
         new.rival = known.parent
-        if known.rival == parent:
+        if known.rival == parent and expires:
             new.symptoms.contest()
     return new
 

@@ -34,6 +34,15 @@ class Contested(Unplaced):
     """Two publishers give one frame, so nobody can tell where it is."""
 
 
+class Skewed(Unplaced):
+    """Its stamps are on another clock than the poses'."""
+
+    def __init__(self, skew: float, frame: str) -> None:
+        side = "behind" if skew < 0 else "ahead of"
+        self.how = f"{abs(skew):.1f} s {side} the poses of {frame}: put both on one clock"
+        super().__init__(f"its scans are stamped {self.how}")
+
+
 class When(NamedTuple):
     time: float  # A scan's stamp.
     heard: float = math.nan  # The receiver's time when it came.
@@ -83,7 +92,7 @@ class History:
         self.times: list[float] = []
         self.poses: list[tuple[float, ...]] = []
         self._jumped: list[np.ndarray] = []  # The sum of all jumps up to each pose.
-        self._heard, self._moves = math.nan, False
+        self.heard, self._moves = math.nan, False
 
     def add(self, time: float, pose: tuple[float, ...], now: float = math.nan) -> "History":
         times, poses = self.times, self.poses
@@ -102,7 +111,7 @@ class History:
         self._jumped[at] = [jumped if jump is None else jumped + jump]
         old = max(bisect.bisect(times, time - TF_CACHE - MAX_DELAY) - 2, len(times) - MAX_POSES, 0)
         del times[:old], poses[:old], self._jumped[:old]
-        self._heard = now
+        self.heard = now
         return self
 
     def at(self, when: When, smooth: bool = False) -> Transform:
@@ -159,15 +168,11 @@ class History:
                 "their own names, or its TF its own namespace"
             )
         # How the stamps of a scan and of a pose differ, had they come at the same moment.
-        lead, elapsed = when.time - self.times[-1], when.heard - self._heard
+        lead, elapsed = when.time - self.times[-1], when.heard - self.heard
         skew, limit = lead - elapsed, MAX_DELAY + LATE / 2
         behind, ahead = lead < 0 and skew < -limit, lead > limit and abs(elapsed) < MAX_GAP
         if self._moves and not self._drifts and (behind or ahead):
-            side = "behind" if behind else "ahead of"
-            raise Unplaced(
-                f"its scans are stamped {abs(skew):.1f} s {side} the poses of {self.child}: "
-                "put both on one clock"
-            )
+            raise Skewed(skew, self.child)
 
 
 @functools.lru_cache(maxsize=256)

@@ -22,7 +22,7 @@ from uav_tracking.sensors.points import (
     rates_over_ground,
     read_points,
 )
-from uav_tracking.sensors.rows import MAX_DETECTIONS, scan_rows
+from uav_tracking.sensors.rows import MAX_DETECTIONS, blur, scan_rows
 from uav_tracking.sensors.steps import Placed
 
 MAX_RETURNS = 5000
@@ -40,6 +40,8 @@ class Instrument:
 
     def _placed(self, rows: np.ndarray, when: When, at: Transform, known: bool = True) -> Placed:
         pose = at.on_the_ground()
+        if std := self._earth.unshared_std(self._sensor):
+            blur(rows, std)
         rows["sensor_x"], rows["sensor_y"] = pose.x, pose.y
         if self._config.dimensions > 2:
             pose = pose._replace(z=float(at.translation[2]))

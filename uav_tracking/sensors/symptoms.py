@@ -12,8 +12,9 @@ LEAST_JUMP = 1.0
 """In m. A shorter step is never taken for a fault."""
 ACCELERATION = 10.0
 """The most that a vehicle's velocity changes, in m/s²."""
-STALE = 0.2
-"""A value that is repeated for this many seconds before each change is stale."""
+STALE = 0.15, 3.0
+"""A value that is repeated for between so many seconds before each change is stale. A longer wait
+is that of a vehicle which keeps its course."""
 
 
 class Repeats:
@@ -33,7 +34,7 @@ class Repeats:
     def hear(self, time: float, value: Any) -> None:
         step = math.inf if self._value is None else self._distance(value, self._value)
         if step > self._large / 1000:
-            was_held = self._latest - self._since >= STALE * 0.7
+            was_held = STALE[0] <= self._latest - self._since <= STALE[1]
             self._streak = self._streak + 1 if was_held and step > self._large else 0
             self.period, self.step = time - self._since, step
             self._value, self._since = value, time

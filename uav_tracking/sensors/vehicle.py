@@ -15,8 +15,10 @@ from uav_tracking.sensors.history import (
     MAX_GAP,
     TF_CACHE,
     UNTURNED,
+    Contested,
     Early,
     History,
+    Skewed,
     Transform,
     Unplaced,
     When,
@@ -37,6 +39,15 @@ class Located(NamedTuple):
     std: tuple[float, float]  # Of its GNSS error, as USUAL_STD.
 
 
+def stated_std(fix: Any) -> tuple[float, float] | None:
+    """As USUAL_STD, from a `NavSatFix` that has a covariance."""
+    east_east, north_north, up_up = map(float, fix.position_covariance[::4])
+    level = max(east_east, north_north)
+    if not (fix.position_covariance_type and 0 < level < 1e8):
+        return None
+    return math.sqrt(level), math.sqrt(up_up if 0 < up_up < 1e8 else 4 * level)
+
+
 class Vehicle:
     def __init__(self) -> None:
         self.fixes = History("map", "its fix")
@@ -52,6 +63,7 @@ class Vehicle:
         """From east, north and up where it is, to the run's axes."""
         self.heard = math.nan
         self._ties = np.zeros((0, 7))  # A time, a fix, and the smooth pose's position.
+        self._untied = "no fix has come while it has had poses"
         self._tied, self._through = -math.inf, list[tuple[History, float]]()
 
     def add(
@@ -63,11 +75,7 @@ class Vehicle:
         self.fixes.add(time, (*place, fix.altitude if self.has_altitude else 0.0, *UNTURNED), now)
         self.turn = np.eye(3)
         self.turn[:2, :2] = (math.cos(east), -math.sin(east)), (math.sin(east), math.cos(east))
-        east_east, north_north, up_up = map(float, fix.position_covariance[::4])
-        level = max(east_east, north_north)
-        self.stated = None
-        if fix.position_covariance_type and 0 < level < 1e12:
-            self.stated = math.sqrt(level), math.sqrt(up_up if 0 < up_up < 1e12 else 4 * level)
+        self.stated = stated_std(fix)
 
     def tie(self, route: Route) -> None:
         """Tie the new fixes to the poses along the antenna's `route`."""
@@ -78,9 +86,12 @@ class Vehicle:
         first = bisect.bisect_right(self.fixes.times, max(self._tied, start - 1e-6))
         for time, fix in zip(self.fixes.times[first:], self.fixes.poses[first:], strict=True):
             try:
-                local = route.at(When(time), smooth=True).translation
+                when = When(time, self.heard - (self.fixes.times[-1] - time))
+                local = route.at(when, smooth=True).translation
             except Early:
                 break
+            except Skewed as error:
+                self._untied = f"its fixes are stamped {error.how}"
             except Unplaced:
                 pass
             else:
@@ -94,6 +105,8 @@ class Vehicle:
 
     def place(self, route: Route, when: When, anchor: float) -> np.ndarray:
         """Its antenna's x, y and height over the ellipsoid, by the ties nearest to `anchor`."""
+        if self.fixes.symptoms.is_contested:
+            raise Contested("two receivers publish its fix: give each vehicle its own topic")
         if not self._through:
             if self.is_lost and when.time > self.fixes.times[-1] + MAX_GAP:
                 raise Unplaced("its fix is lost, and it has no poses to go on with")
@@ -103,7 +116,7 @@ class Vehicle:
         local = route.at(when, smooth=True).translation
         away = np.abs(self._ties[:, 0] - anchor)
         if not len(away) or anchor < max(since for _, since in self._through):
-            raise Early("no fix has come while it has had poses")
+            raise Early(self._untied)
         if away.min() > MAX_OUTAGE:
             raise Unplaced(f"its last fix is {away.min():.0f} s from its scan")
         # Three outvote one wild fix, and more of them average the noise of a fast receiver.

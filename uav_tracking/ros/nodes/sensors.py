@@ -70,6 +70,8 @@ class SensorsNode(ConductorNode):
             self.run_info = feed.run_info
             self.publish_run_info()
         if not step:
+            if config.coordination == "radio" and feed.run_info.origin and not config.gnss_std:
+                self.get_logger().warning("give gnss_std: only onboard sends its fixes' own error")
             self.announce("running", round(self.run_info.start_time * 1e6) * 1000)
         for index, radar in enumerate(self._radars):
             radar.publish(wire.scan_cloud(step, rows.compress(rows["sensor"] == index), config))
