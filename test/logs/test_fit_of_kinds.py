@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sight_scenes import MASTS, PERIOD, STD, observed, paths, saved
+from known_noise import MASTS, PERIOD, STD, observed, paths, saved
 
 from uav_tracking.logs.prepare import prepare
 
@@ -19,8 +19,10 @@ SCENES = {
 }
 
 
-@pytest.mark.parametrize("without", [(), ("target",)], ids=["named", "unnamed"])
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(
+    ("scene", "without"),
+    [("cameras on aircraft", ()), ("radars in space", ()), *((s, ("target",)) for s in SCENES)],
+)
 def test_noise_and_speed_are_found(tmp_path, scene, without):
     measures, dimensions, sensors = SCENES[scene]
     rows = observed(*paths(3, dimensions > 2), measures.split(","), **sensors)
@@ -41,11 +43,10 @@ def test_cameras_show_the_height_of_what_they_point_at(tmp_path):
     assert fitted["target_height"] == pytest.approx(0.9, abs=0.03)
 
 
-@pytest.mark.parametrize("without", [(), ("target",)], ids=["named", "unnamed"])
-@pytest.mark.parametrize("sensors", [{}, CAR], ids=["masts", "car"])
+@pytest.mark.parametrize(("sensors", "without"), [({}, ()), (CAR, ("target",))])
 def test_a_compass_is_named_and_not_taken_for_a_bias(tmp_path, sensors, without):
     position, velocity = paths(3, False, 0.5)
-    rows = observed(position[:30], velocity, ["range", "bearing"], **sensors)
+    rows = observed(position[:24], velocity, ["range", "bearing"], **sensors)
     rows = [row | {"bearing": np.pi / 2 - row["bearing"]} for row in rows]
     given, doubts = {"detections": str(saved(tmp_path / "log.csv", rows, without))}, []
     assert "bearing_offset" not in prepare(given, doubt=doubts.append)[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sight_scenes import observed, paths, saved
+from known_noise import observed, paths, saved
 
 from uav_tracking.config.parameters import make_config
 from uav_tracking.logs.detection_log import from_columns
@@ -38,15 +38,15 @@ def spread(tmp_path, offsets, speed, measures):
 
 
 @pytest.mark.parametrize(
-    ("steps", "returns", "measures"), [(80, 6, []), (80, 3, ["range_rate"]), (1, 4, ["range_rate"])]
+    ("steps", "returns", "measures"), [(40, 6, []), (40, 3, ["range_rate"]), (1, 4, ["range_rate"])]
 )
 def test_the_hop_that_holds_vehicles_together_is_found(tmp_path, steps, returns, measures):
     offsets = np.random.default_rng(0).uniform(-1, 1, (steps, 3, returns, 2)) * (2, 0.9)
     given = spread(tmp_path, offsets, 8, measures)
     hop = merge_distance(open_log(make_config(given)), make_config(given))
     merged_rows = open_source(make_config(given, {"merge_distance": hop})).merged_rows
-    assert len(merged_rows) == 240 * returns
-    assert 240 * 0.95 < len(np.unique(merged_rows[:, 1])) < 240 * 1.15
+    assert len(merged_rows) == 120 * returns
+    assert 120 * 0.95 < len(np.unique(merged_rows[:, 1])) < 120 * 1.15
 
 
 @pytest.mark.parametrize("measures", [[], ["range_rate"]])

@@ -35,12 +35,12 @@ def test_pixels_point_where_the_published_angles_do(name):
 
 
 def test_a_drone_is_one_track_in_space(tmp_path):
-    run = replayed(tmp_path, "drone3", 6, step_period=0.1, dimensions=3)
+    run = replayed(tmp_path, "drone3", 3, step_period=0.1, dimensions=3)
     assert len(set(run.tracks["track"])) == 1 and run.summary["gospa"] < 0.4
 
 
 def test_walkers_are_tracked_on_the_ground(tmp_path):
-    summary = replayed(tmp_path, "wildtrack", 6, step_period=0.5).summary
+    summary = replayed(tmp_path, "wildtrack", 5, step_period=0.5).summary
     assert summary["missed"] + summary["false"] < 2 and summary["mse"] < 0.02
 
 

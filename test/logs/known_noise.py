@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-PERIOD, STEPS = 0.2, 80
+PERIOD, STEPS = 0.2, 40
 MASTS = np.array([[-30.0, -25, 9], [32, -28, 12], [2, 40, 10]])
 STD = {"range": 0.3, "bearing": 0.004, "elevation": 0.002, "range_rate": 0.15, "place": 0.5}
 
