@@ -102,7 +102,8 @@ class Crossings:
         fit = np.array([[model.standing], [1 - model.standing]]) * (spread < most * sine_squared)
         if a.shape[1] > 2:  # Student's t with two degrees of freedom, of the gap as an angle.
             fit = fit * other / np.sqrt(spread) * (2 + gap / spread) ** -1.5
-        ahead = (np.minimum(depth, other) > 0) & (np.maximum(depth, other) < 2 * self._reach)
+        level = np.maximum(depth * np.hypot(*a.T[:2]), other * np.hypot(*b.T[:2]))
+        ahead = (np.minimum(depth, other) > 0) & (level < self._reach)
         # Along its epipolar line the second ray may lie anywhere in half a turn.
         ratio = ahead * fit.sum(axis=0) / (np.pi * earlier.background[second])
         ratio *= priors.DETECTION_PROBABILITY * earlier.free[second].clip(priors.STRAY, 1)

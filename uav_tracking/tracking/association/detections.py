@@ -64,6 +64,7 @@ class Detections(Places):
     clutter: np.ndarray  # The densities there of false detections, and of new targets' first ones:
     births: np.ndarray  # in the plane, or for a ray by angle.
     fastest: np.ndarray  # The greatest speed that its sensor could follow.
+    on_ground: np.ndarray  # Whether it has a range rate, where the ground gives returns too.
     owner: np.ndarray  # The row of the track that has it, or −1.
     free: np.ndarray  # The probability that no track gave it.
     doubt: np.ndarray  # The factor on its variances, for being a stray or another target's.
@@ -152,6 +153,7 @@ def read(
         rate=np.full((count, 2), (0, np.inf)),
         factors=np.ones((count, 2)),
         noisier=np.ones((count, dimensions)),
+        on_ground=np.zeros(count, bool),
         owner=np.full(count, -1),
     )
     if not is_plain:

@@ -38,7 +38,7 @@ class Hypotheses(TrackTable):
     origin: np.ndarray  # (n, dimensions) where it was first detected,
     viewpoint: np.ndarray  # and from where; or, if it began where rays cross, last from where.
     baseline: np.ndarray  # How far apart those rays began, or 0.
-    doppler: np.ndarray  # Whether its first detection had a range rate.
+    doppler: np.ndarray  # Whether it began on a range rate among the ground's returns.
     label: np.ndarray  # The class that leads among its detections, or NO_CLASS.
     votes: np.ndarray  # (n, 3) for that class, for others, and for others since its last.
     last_position: np.ndarray  # Where it was last detected,
@@ -73,7 +73,7 @@ class Hypotheses(TrackTable):
             origin=position,
             viewpoint=found.origin,
             baseline=np.zeros(count),
-            doppler=found.has_rate,
+            doppler=found.on_ground,
             label=found.label,
             votes=(found.label != NO_CLASS)[:, None] * np.array([1, 0, 0]),
             last_position=position.copy(),

@@ -3,14 +3,14 @@
 A track's `genuine` is the log odds that it is a target. The rival depends on how it began:
 
 - on a place: a glint, such as a shore or a wake gives, which is detected less often than a target;
-- on a range rate: the ground, which stands still;
+- on a range rate, where radars see the ground: a piece of that, which stands still;
 - where rays cross: a ghost, which lies on a target's ray at the wrong distance.
 """
 
 import numpy as np
 from scipy.special import logit
 
-from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.adaptive import WANDER, AdaptiveModel
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import Detections
@@ -66,7 +66,17 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
     moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
     moved &= tracks.on_place & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
     genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
-    own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray & ~found.has_rate]
-    baseline = own.origin - tracks.viewpoint[own.owner]
-    genuine[own.owner[(baseline**2).sum(axis=1) > SAME_TARGET / 2 * usual[own.owner]]] = np.inf
+    own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray]
+    row, baseline = own.owner, own.origin - tracks.viewpoint[own.owner]
+    is_second = (baseline**2).sum(axis=1) > SAME_TARGET / 2 * usual[row]
+    genuine[row[is_second & ~own.on_ground]] = np.inf
+    if own.on_ground.any():
+        # What crosses the line of sight has no range rate. Nor has a wall's nearest point, but
+        # that keeps pace with the radar.
+        path = position[row] - tracks.origin[row]
+        squared = np.minimum((path**2).sum(axis=1), ((path - baseline) ** 2).sum(axis=1))
+        cruises = (tracks.state.weight[row, :WANDER].sum(axis=1) > 0.9) & (
+            tracks.sharpness[row] > priors.TRUSTED
+        )
+        genuine[row[cruises & (squared > SAME_TARGET * usual[row])]] = np.inf
     return tracks.confirmed & (genuine > bar)

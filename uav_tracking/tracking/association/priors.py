@@ -19,6 +19,8 @@ SCORE_LIMITS = 0.05, 0.95
 """A detector's score is taken as the probability of a target, within these."""
 CONFUSION = 0.01
 """The least share of a target's detections that give another class than most of them."""
+GROUND = 4.0
+"""A Doppler radar with more still returns than this in a scan is taken to see the ground."""
 SIGHT = 3.0
 """A stated view reaches at least so many times its sensor's height along the ground."""
 LEAST_OPENING = 0.3

@@ -86,10 +86,10 @@ class Spreads:
 
     def __init__(self) -> None:
         self._heights = np.zeros((0, 2))  # The greatest z, and the greatest −z.
-        self._still = np.zeros((0, 2))  # Fading counts of the ground's returns, and of all.
+        self._still = np.zeros((0, 3))  # Fading counts of still returns, of all, and of scans.
 
     def weigh(self, found: Detections, speed_squared: float) -> None:
-        """Multiply the detections' `factors` by these densities."""
+        """Multiply the detections' `factors` by these densities, and fill in `on_ground`."""
         count = int(found.sensor.max(initial=-1)) + 1
         if found.position.shape[1] > 2 and len(own := (~found.ray).nonzero()[0]):
             self._heights, sensor = grown(self._heights, count, -np.inf), found.sensor[own]
@@ -102,8 +102,11 @@ class Spreads:
             share = (self._still[sensor, 0] + 1) / (self._still[sensor, 1] + 2)
             either = share * ground + (1 - share) * mover
             found.factors[own] *= np.column_stack((either, mover))
-            np.add.at(self._still, sensor, np.column_stack((share * ground / either, own >= 0)))
-            self._still /= np.maximum(self._still[:, 1:] / priors.LEARNING_WINDOW, 1)
+            scans = 1 / np.bincount(found.scan[own])[found.scan[own]]
+            counts = share * ground / either, np.ones(len(own)), scans
+            np.add.at(self._still, sensor, np.column_stack(counts))
+            self._still /= np.maximum(self._still[:, 1:2] / priors.LEARNING_WINDOW, 1)
+            found.on_ground[own] = (self._still[:, 0] > priors.GROUND * self._still[:, 2]).any()
 
 
 def rate_densities(rate: np.ndarray, speed_squared: float) -> tuple[np.ndarray, np.ndarray]:

@@ -116,7 +116,7 @@ def initiate(
     sharp = tracks.sharpness > logit(priors.CONFIRM)
     born.odds[:] += np.log(own.free.clip(0.3, 1))
     if len(leads := (tracks.reported & (tracks.odds > 0) & sharp).nonzero()[0]):
-        _follow_neighbours(born, tracks, leads, revisit)
+        _follow_neighbours(born, own.has_rate, tracks, leads, revisit)
     if own.time.any():  # A track is of its step's time, and not of its detection's.
         back = (
             np.eye(size := born.state.mean.shape[2])
@@ -163,11 +163,12 @@ def _merge_twins(
 
 
 def _follow_neighbours(
-    born: Hypotheses, tracks: Hypotheses, leads: np.ndarray, revisit: float
+    born: Hypotheses, measured: np.ndarray, tracks: Hypotheses, leads: np.ndarray, revisit: float
 ) -> None:
     """Give the gentlest mode of a new track the velocity of a track that it may be following.
 
     Otherwise the vehicles of a convoy pass for slow ones, each taking the next one's detection.
+    Those whose range rate was `measured` need no such help.
     """
     state, size = tracks.state, tracks.state.dimensions
     mean = (state.weight[:, None] @ state.mean)[leads, 0]
@@ -177,8 +178,7 @@ def _follow_neighbours(
     )
     stride = np.hypot.reduce(mean[:, size:], axis=1) * revisit + 1e-9
     chance = 0.95 * np.exp(-((gap / (priors.CONVOY * stride[near])) ** 2))
-    # A range rate has already said more than a neighbour could.
-    if len(rows := ((chance.max(axis=1) > 0.1) & ~born.doppler).nonzero()[0]):
+    if len(rows := ((chance.max(axis=1) > 0.1) & ~measured).nonzero()[0]):
         closest = chance[rows].argmax(axis=1)
         chance, (lead, spread) = chance[rows, closest], state[leads[near[rows, closest]]].merged()
         born.state.mean[rows, 0, size:] = lead[:, size:]

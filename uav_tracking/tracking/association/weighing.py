@@ -78,13 +78,16 @@ def weigh(
     depth, sensed, cells = footprints.look(scans, scan, offset)
     # Near the edge a detection is no surprise, while a miss may only mean that it is outside.
     depth /= np.sqrt(np.minimum(variance, tracks.usual[able]))[index % max(len(able), 1)]
-    inside = depth.clip(0, 1) * scans.exposure[scan]
+    inside, chance = depth.clip(0, 1) * scans.exposure[scan], sensed * (1 + depth / 3).clip(0.1, 1)
+    if (sights := footprints.sights[scans.sensor]).any():
+        # Some ray passes near any place, so a ghost there would gain by hits and lose by nothing.
+        inside = np.where(sights[scan], (0.5 + depth / 2).clip(0.02, 1), inside)
+        chance = np.where(sights[scan], sensed * inside, chance)
     met, each = found, detection
     if rays.any():
         met = found[detection].beside(found.origin[detection] + offset[look])
         each = np.arange(len(detection))
     fit, trust, surprise = likelihood(state, track, met, each, tracks.roughness[track])
-    chance = sensed * (1 + depth / 3).clip(0.1, 1)
     ratio = chance[look] * fit / met.background[each]
     if found.label.max(initial=NO_CLASS) != NO_CLASS:
         ratio *= tracks.class_fit(track, found.label[detection])
