@@ -106,7 +106,7 @@ class _Watch:
         self.log: GrowingFile | None = None
         self.live_map: LiveMap | None = None
         self._zero = time.time() - transports.now()
-        self._steps, self._stepped, self._accepted = 0, self._now(), 0
+        self._steps, self._stepped, self._counted = 0, self._now(), self._counts()
         self._warnings: dict[str, None] = {}
         self._ignored = ""
 
@@ -185,15 +185,17 @@ class _Watch:
     def _status(self, inlet: transports.Inlet) -> str:
         counts, links = self._counts(), self._listener.links().values()
         line = "step {}, {} tracks".format(*self._latest())
-        if counts["accepted"] == self._accepted:
+        if counts["accepted"] == self._counted["accepted"]:
             line = "no packet is being accepted"
             if self._steps:
                 line += f", and the tracks are {self._now() - self._stepped:.0f} s old"
             if counts["damaged"] > counts["accepted"] and not self._ignored:
                 line += " (do mavlink+, link_signed, the key and the baud rate match the sender's?)"
+            elif counts["repeated"] > self._counted["repeated"] and self._config.link_signed:
+                line += " (signed packets from the past are refused: has a clock gone back?)"
             elif inlet.mavlink_bytes and not any(counts.values()):
                 line += " (bytes come, but none of our MAVLink: does the autopilot forward it?)"
-        self._accepted = counts["accepted"]
+        self._counted = counts
         senders = [
             f"{name} {f'silent for {silence:.0f} s' if silence > SILENCE + 1 else state}"
             for name, rate, loss, silence in links

@@ -26,6 +26,8 @@ LAG, SHED_PERIOD = 0.1, 60.0
 GREETING_PERIOD = 5.0
 """In s: how often the ground station sends an empty message to an autopilot that it hears."""
 MAX_PEERS = 1024
+UNREAD = 2048
+"""Bytes. A sender discards more input than this, which nobody reads, lest it stall the far end."""
 
 Received = tuple[str, bytes]
 """Where some bytes came from, and the bytes."""
@@ -136,9 +138,12 @@ class Serial:
         )
 
     def write(self, data: bytes) -> None:
+        if self._line.in_waiting > UNREAD:
+            self._line.reset_input_buffer()
         self._line.write(data)
 
-    answer = write
+    def answer(self, data: bytes) -> None:
+        self._line.write(data)
 
     def read(self) -> Received:
         return self._line.port, self._line.read(self._line.in_waiting or 1)

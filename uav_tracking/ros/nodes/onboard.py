@@ -54,7 +54,7 @@ class OnboardNode(SwarmNode):
         self._outlet = Outlet(place, 1.0, self.get_logger().warning, config.uav_id)
         self._tracking: _Boot | None = None
         self._idling: _Boot | None = None
-        self._epoch, self._packets, self._yaw, self._has_origin = 0, 0, 0.0, True
+        self._epoch, self._packets, self._yaw, self._has_origin = int(time.time()), 0, 0.0, True
         self._idle_from = self.wakeup = time.monotonic()
         self.add_on_set_parameters_callback(self._on_set)
         self.get_logger().info(f"drone {config.uav_id} is sending to {place}")
@@ -116,8 +116,6 @@ class OnboardNode(SwarmNode):
         self._idle_from = boot.began + (step + 1) * period
 
     def _boot(self, start: float, now: float) -> _Boot:
-        # A signed boot must have a later epoch than the one before it.
-        self._epoch = max(int(time.time()), self._epoch + 1)
         link = Reporter(self.config.air, self._framing, self.config.uav_id, self._epoch)
         return _Boot(self._air.anew(), link, start, now)
 
