@@ -11,10 +11,10 @@ SETTINGS |= {f"{kind}_std": std for kind, std in NOISE.items()}
 STARTS = np.array(((20, 30, 0), (40, 15, 0), (35, 45, 0)), float)
 
 
-def detections(kinds, height=0.0, named=False, wrong=None, steps=30, drive=0.0, seed=0):
+def detections(kinds, height=0.0, named=False, wrong=None, steps=30, drive=0.0, classes=()):
     """Columns. `kinds` is by mast, and `wrong` changes the readings of `b`, by column. The masts
-    `drive` along x at so many m/s."""
-    rng, rows = np.random.default_rng(seed), []
+    `drive` along x at so many m/s. Each target may have one of `classes`."""
+    rng, rows = np.random.default_rng(0), []
     velocity = np.array(((1.2, 0, 0), (-0.6, 1, 0), (0, -0.8, 0)))
     for time in np.arange(steps) * SETTINGS["step_period"]:
         for mast, own in kinds.items():
@@ -26,6 +26,8 @@ def detections(kinds, height=0.0, named=False, wrong=None, steps=30, drive=0.0, 
                 true["range_rate"] = (velocity[n] - (drive, 0, 0)) @ (x, y, z) / distance
                 row = {"time": time, "sensor": mast, "target": f"t{n}" * named}
                 row |= dict(zip(("sensor_x", "sensor_y", "sensor_z"), at, strict=True))
+                row |= {"sensor_vx": drive, "sensor_vy": 0} if "range_rate" in own else {}
+                row |= {"class": classes[n]} if classes else {}
                 for kind in dict.fromkeys(kind for each in kinds.values() for kind in each):
                     row[kind] = true[kind] + NOISE[kind] * rng.normal() if kind in own else ""
                 changes = wrong.items() if wrong and mast == "b" else ()

@@ -17,7 +17,7 @@ from uav_tracking.errors import InputError
 from uav_tracking.text import read_text
 
 MAX_BYTES = 100_000
-PATH_PARAMETERS = ("detections", "truth")
+PATH_PARAMETERS = ("detections", "truth", "cameras")
 # Free text that only a whole config can check. Doing that here gives the error a line.
 CHECKED_BY_SCHEMA = ("policy", "extra_policies")
 OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides.*", re.I)
@@ -175,9 +175,9 @@ def _has_decimal_comma(entry: Entry) -> bool:
 
 
 def _beside(config: Path, written: str) -> str:
-    """The file as seen from the config's folder if it is there, else the path as written."""
+    """The path as seen from the config's folder if something is there, else as written."""
     for spelling in (written, written.replace("\\", "/")):
         candidate = config.absolute().parent / os.path.expanduser(spelling)
-        if os.path.isfile(candidate):
+        if os.path.exists(candidate):
             return str(candidate)
     return written

@@ -11,7 +11,7 @@ from uav_tracking.errors import InputError
 LOCAL = (
     *LIVE,
     *("extra_policies", "steps", "warmup_steps", "real_time_factor", "deadline"),
-    *("startup_timeout", "detections", "truth", "use_sim_time", "link"),
+    *("startup_timeout", "detections", "truth", "cameras", "use_sim_time", "link"),
 )
 """Parameters in which nodes may differ. They must agree on the rest."""
 EVERY_NODE = ""

@@ -65,14 +65,18 @@ def judge(
     sensors: Sequence[str],
     doubts: Sequence[str] = (),
     final: bool = True,
+    origin: tuple[float, float] | None = None,
 ) -> Verdict:
     """Causes come first, and the symptoms that they explain are left out.
 
     `doubts` are those of the fit. Unless the verdict is `final`, tracks are given time to settle.
+    The run's `origin` shows whether outside sensors are placed by fixes. The error of those is
+    in their stated noise, but it lasts, so it looks like an offset and not like scatter.
     """
     if not audit.steps:
         return Verdict((Finding("nothing", "Nothing was detected.", False),))
-    found = input_faults(audit, config, sensors, doubts)
+    has_fixes = bool(config.sensors and origin)
+    found = input_faults(audit, config, sensors, doubts, has_fixes)
     found += _absurd_noise(audit.sums, config, sensors)
     if not final and audit.steps < 2 * LEAST:
         found.append(Finding("few", "It is too early to judge the tracks.", False))
@@ -84,7 +88,7 @@ def judge(
         if not audit.sampler:  # Simulated radars are all alike, and one of many strays by chance.
             sums = Sums(*(each.sum(axis=0, keepdims=True) for each in sums))
         if audit.sampler or audit.steps >= LEAST:  # Thinned steps would be mostly the start.
-            found += list(_biases(sums, config, sensors)) or _innovations(sums, sensors)
+            found += list(_biases(sums, config, sensors)) or _innovations(sums, sensors, has_fixes)
         found += _remarks(audit.sums, config)
     return Verdict(tuple(found))
 
@@ -193,7 +197,7 @@ def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Find
         )
 
 
-def _innovations(sums: Sums, sensors: Sequence[str]) -> Iterator[Finding]:
+def _innovations(sums: Sums, sensors: Sequence[str], has_fixes: bool) -> Iterator[Finding]:
     """Small ones count only against the noise: a wide forecast is cautious, and not wrong."""
     raised, share = _mean(sums.log_raised, sums.assigned), _mean(sums.outliers, sums.checked)
     sizes = np.exp(_mean(np.array((sums.log_size, sums.log_scatter)), sums.checked) + raised)
@@ -209,7 +213,7 @@ def _innovations(sums: Sums, sensors: Sequence[str]) -> Iterator[Finding]:
         elif (wrong := enough & noisy & (share[:, kind] > OUTLIERS)).any():
             said = f"are refused or far from their tracks {np.median(share[wrong, kind]):.0%} of "
             said += f"the time: check the poses, {name}_std and process_noise"
-        elif (wrong := enough & noisy & (scatter < TOO_SMALL)).any():
+        elif (wrong := enough & noisy & (scatter < TOO_SMALL)).any() and not has_fixes:
             said = f"scatter {1 / np.median(scatter[wrong]):.0f} times less than their stated "
             said += f"noise: lower {name}_std to about {noise[wrong].max():.2g}"
         else:

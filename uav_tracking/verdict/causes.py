@@ -12,6 +12,8 @@ from uav_tracking.verdict.remedies import described
 
 SURE = 4.0
 """A count that is this many deviations from an even split is no accident."""
+DRIFT = 3.0
+"""Sensors that GNSS places may be steadily off by so many of their stated deviations."""
 _OTHER_ANGLES = {
     "enu": "clockwise from north: set angles:=compass",
     "compass": "counter-clockwise from east: set angles:=enu",
@@ -19,7 +21,7 @@ _OTHER_ANGLES = {
 
 
 def input_faults(
-    audit: Audit, config: Config, sensors: Sequence[str], doubts: Sequence[str]
+    audit: Audit, config: Config, sensors: Sequence[str], doubts: Sequence[str], has_fixes: bool
 ) -> list[Finding]:
     """A wrong convention comes first, as it makes sensors disagree and fits doubtful."""
     found, of_fit = audit.disagreements(), [Finding("fit", each) for each in doubts]
@@ -31,9 +33,10 @@ def input_faults(
     offsets = [
         Finding(
             f"offset {[sensors[c.sensor] for c in each.corrections]}",
-            described(each, config, sensors),
+            described(each, config, sensors, has_fixes),
         )
         for each in found
+        if each.deviations > DRIFT or not has_fixes
     ]
     return conventions or offsets or of_fit
 

@@ -34,7 +34,9 @@ _ROTATIONS = {
 """For a positive angle, and for a negative one."""
 
 
-def described(disagreement: Disagreement, config: Config, sensors: Sequence[str]) -> str:
+def described(
+    disagreement: Disagreement, config: Config, sensors: Sequence[str], has_fixes: bool
+) -> str:
     corrections, distance = disagreement.corrections, _m(disagreement.distance)
     if heights := [each.terms[PLANE] for each in corrections if PLANE in each.terms]:
         return (
@@ -49,7 +51,8 @@ def described(disagreement: Disagreement, config: Config, sensors: Sequence[str]
     else:
         said = f"Sensors {' and '.join(names)} disagree by about {distance}"
         said += ", and either may be the one that is off"
-    origin = any(each.terms.keys() & {X, Z} for each in corrections) and config.sensors
+    moved = any(each.terms.keys() & {X, Z} for each in corrections)
+    origin = moved and config.sensors and (config.origin or not has_fixes)
     return f"{said}: {remedies}.{_OWN_ORIGIN if origin else ''}"
 
 

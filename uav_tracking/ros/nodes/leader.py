@@ -116,7 +116,7 @@ class LeaderNode(LockstepNode):
         return super().figures() | vars(self._live) | self._radio.figures()
 
     def introduce(self, run_info: RunInfo) -> None:
-        self._verdict.sensors = run_info.sensors
+        self._verdict.sensors, self._verdict.origin = run_info.sensors, run_info.origin
         self._radio.describe(run_info)
 
     def hear_world(self, status: WorldStatus) -> None:

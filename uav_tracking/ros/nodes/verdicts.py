@@ -20,6 +20,7 @@ class LiveVerdict:
         self.audit = audit_of(leader.config, live=True)
         self.sensors: tuple[str, ...] = ()
         """Their names, once the world has given them."""
+        self.origin: tuple[float, float] | None = None
 
     def statuses(self, live: LiveSettings) -> list[DiagnosticStatus]:
         """The status of its verdict, or none before the leader's first step."""
@@ -28,7 +29,7 @@ class LiveVerdict:
             return []
         config = dataclasses.replace(leader.config, **vars(live))
         final = leader.world.state == "finished"
-        verdict = judge(self.audit, config, self.sensors, final=final)
+        verdict = judge(self.audit, config, self.sensors, final=final, origin=self.origin)
         faults = {finding.topic for finding in verdict.findings if finding.grave}
         if faults - self._logged and not final:
             leader.get_logger().warning(verdict.text)

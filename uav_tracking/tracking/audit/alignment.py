@@ -117,9 +117,8 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     angles = [term for term in fault if term in (TURN, LIFT, BANK, TILT, PAN)]
     slight = [i for i in angles if abs(fit.terms[i]) < np.abs(fit.terms[angles]).max() / 6]
     correction = Correction(sensor, {i: float(fit.terms[i]) for i in fault if i not in slight})
-    return Disagreement(
-        [correction], float(np.median(angle * reach)), gain, problem.harm(fit) >= harmful
-    )
+    distance, deviations = float(np.median(angle * reach)), problem.deviations(fit)
+    return Disagreement([correction], distance, gain, deviations, problem.harm(fit) >= harmful)
 
 
 class _Problem:
@@ -197,13 +196,17 @@ class _Problem:
         change[:, 1:] = wrap(change[:, 1:])
         return change
 
-    def harm(self, fit: _Fit) -> float:
-        """The usual `change` of a matched detection, in deviations."""
+    def deviations(self, fit: _Fit, covariance: np.ndarray | None = None) -> float:
+        """The usual `change` of a matched detection, by default against the stated noise."""
         if not (matched := fit.odds > 1).any():
             return 0.0
+        noise = self._seen.covariance[self._rows, fit.best] if covariance is None else covariance
         change = self.change(fit)[..., None]
-        squared = change * np.linalg.solve(self._tolerance(fit), change)
-        return float(np.sqrt(np.median(squared.sum(axis=(1, 2))[matched])))
+        squared = (change * np.linalg.solve(noise, change)).sum(axis=(1, 2))
+        return float(np.sqrt(np.median(squared[matched])))
+
+    def harm(self, fit: _Fit) -> float:
+        return self.deviations(fit, self._tolerance(fit))
 
     def may_be_chance(self, fit: _Fit) -> bool:
         """Some turn lays any still target on another, so each direction counts only once."""

@@ -25,4 +25,5 @@ class Disagreement(NamedTuple):
     corrections: list[Correction]  # One, or either of two where the geometry cannot tell.
     distance: float  # By which the detections are usually off, in m.
     evidence: float  # The log-likelihood that the correction gains.
+    deviations: float  # The distance, in those of the noise that the sensors stated.
     harmful: bool = True  # If not, it only serves to explain another sensor's disagreement.

@@ -99,7 +99,7 @@ def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
         return None
     own, other = (_picked(side, rows, fit.best[rows]) for side in (pairs.own, pairs.other))
     move, least = _corrected(own, fit.terms) - own.place, harmful * max(fit.scale, 0.5)
-    if np.median(_squared(move, own, other)) < least**2:
+    if (deviations := float(np.sqrt(np.median(_squared(move, own, other))))) < least:
         return None
     # Detections that agree as they are speak against it.
     lost = (_weighed(pairs, np.zeros(5), fit.scale).weight > 0.5) & (fit.weight < 0.5)
@@ -115,7 +115,7 @@ def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
         tolerance = 2.5 * fit.scale * np.sqrt(np.median(_noise(own, other)[0])) / reach
         chance = _by_chance(pairs, rows, tolerance, len(corrections[0].terms))
         certain = chance < CHANCE and _is_unique(pairs, fit, rows)
-    return Disagreement(corrections, distance, gain) if certain else None
+    return Disagreement(corrections, distance, gain, deviations) if certain else None
 
 
 def _by_chance(pairs: Counterparts, rows: np.ndarray, tolerance: float, terms: int) -> float:
