@@ -106,11 +106,10 @@ class Frames:
         if not stands:
             return (route := self._of_sensor(sensor, tree, frame, camera)), route
         route = Route(_to_map(tree, frame, on_vehicle))
-        if on_vehicle:
-            return route, self._of_sensor(sensor, tree, sensor if sensor in tree else BODY, False)
-        return route, self._of_sensor(
-            sensor, tree, sensor, False
-        ) if own or sensor in tree else None
+        if not (own or on_vehicle or sensor in tree):
+            return route, None
+        frame = BODY if on_vehicle and sensor not in tree else sensor
+        return route, self._of_sensor(sensor, tree, frame, False)
 
     def _of_sensor(self, sensor: str, tree: Tree, frame: str, camera: bool) -> Route:
         own, on_vehicle = self._own.get(sensor), sensor in self.on_vehicle
@@ -122,19 +121,12 @@ class Frames:
                     raise
             if sensor in self.posed or (own := self._attitudes.get(sensor)) is None:
                 raise Unplaced("it has a fix, but no pose, TF or imu with an orientation")
-        body, assumed, over = own.child, "", _frames_over(tree, frame)
-        mounted_on = [each for each in over if not _GROUND.fullmatch(each)] or [frame]
-        if body == sensor and (on_vehicle or (sensor not in over and camera)):
-            # A PoseStamped names no body, and an autopilot's is that of the whole vehicle.
-            bodies = [each for each in over if each.rpartition("/")[2] == BODY]
-            body = (bodies or mounted_on[1:] or [BODY if on_vehicle else sensor])[-1]
-        elif body == sensor and sensor not in over and over == mounted_on and len(over) > 1:
-            if tree[frame] is not self._tf[""].get(frame):
-                body = over[-1]
-            else:
-                assumed = f"its pose is taken to be that of {frame}, which TF mounts on {over[1]}"
+        over = _frames_over(tree, frame)
+        body, assumed = (
+            self._body(sensor, tree, over, camera) if own.child == sensor else (own.child, "")
+        )
         body = next((each for each in over if each.endswith(f"/{body}")), body)
-        mount = _between(tree, frame, body)
+        mount = None if camera and frame == BODY else _between(tree, frame, body)
         if mount is None and (camera or _OPTICAL.fullmatch(frame)):
             if camera and self._is_optical.setdefault(sensor, _looks_optical(own)):
                 assumed = f"its pose is taken to be that of the optical frame {frame}"
@@ -145,6 +137,22 @@ class Frames:
             assumed = f"no TF mounts {frame} on {body}, so they are taken to be the same"
         onwards = _to_map(tree, own.parent, on_vehicle, own.parent)
         return Route([*(mount or ()), (own, True), *onwards], assumed)
+
+    def _body(self, sensor: str, tree: Tree, over: list[str], camera: bool) -> tuple[str, str]:
+        """The frame that a `PoseStamped` is of, which it does not name, and what that assumes.
+
+        `over` is the scan's frame and those that TF mounts it on.
+        """
+        parts = [each for each in over[1:] if not _GROUND.fullmatch(each)]
+        on_vehicle = sensor in self.on_vehicle
+        if on_vehicle or (camera and sensor not in over):  # An autopilot's is of the whole vehicle.
+            bodies = [each for each in over if each.rpartition("/")[2] == BODY]
+            return (bodies or parts or [BODY if on_vehicle else sensor])[-1], ""
+        if sensor in over or not parts or parts != over[1:]:
+            return sensor, ""
+        if tree[over[0]] is not self._tf[""].get(over[0]):  # It is of the sensor's namespace.
+            return over[-1], ""
+        return sensor, f"its pose is taken to be that of {over[0]}, which TF mounts on {over[1]}"
 
 
 def frame_of(message: Any) -> str:
