@@ -61,7 +61,7 @@ class Detections(Columns):
     key: np.ndarray  # The associator's track that had it, tentative or not; or −1.
     label: np.ndarray  # The index of its class, or −1.
     place: np.ndarray  # (n, dimensions) where it alone puts its target, or NaN.
-    spread: np.ndarray  # Of one that is `reported`, the covariance of that place. Otherwise 0.
+    spread: np.ndarray  # The covariance of that place.
 
 
 class Flight:
@@ -116,11 +116,12 @@ class Flight:
         config, noted = self.run_info.config, np.frombuffer(self._noted, _NOTED)
         first, noted = np.frombuffer(self._rows, MEASUREMENT)[noted["opens"]], noted[noted["opens"]]
         place = np.full((len(first), size := config.dimensions), np.nan)
+        spread = np.zeros((len(first), size, size))
         if len(placing := placing_rows(self.rows, config.dimensions)):
             own = self.rows["reading"][placing[:, 0]]
-            place[own] = places(self.rows, placing, config.range_model).position
+            placed = places(self.rows, placing, config.range_model)
+            place[own], spread[own] = placed.position, placed.matrices(placed.variance)
         reports = np.frombuffer(self._reports, _LIVE)
-        spread = np.zeros((len(first), size, size))
         place[noted["reported"]] = reports["mean"][:, :size]
         spread[noted["reported"]] = reports["covariance"][:, :size, :size]
         elapsed = noted["step"] * config.step_period + first["time_offset"]

@@ -106,7 +106,7 @@ class _Pieces:
                     self._mean[a] - self._mean[b],
                     self._covariance[a] + self._covariance[b],
                 )
-                fit = _log_density(gap[:, :size], spread[:, :size, :size]).mean()
+                fit = log_density(gap[:, :size], spread[:, :size, :size]).mean()
                 odds = np.exp(fit) / self._density
                 if odds > PLAIN and mahalanobis_squared(gap, spread).mean() < SAME_TARGET:
                     yield float(odds), first, second
@@ -135,9 +135,9 @@ class _Pieces:
         # A stranger's velocity is of about this size, in any direction.
         velocity = self._mean[b, size:]
         speeds = (velocity**2).mean(axis=1) + spread[:, size:, size:].trace(axis1=1, axis2=2) / size
-        stranger = np.exp(_log_density(velocity, speeds[:, None, None] * np.eye(size)))
+        stranger = np.exp(log_density(velocity, speeds[:, None, None] * np.eye(size)))
         stranger *= self._density * (steps + 1) / self._duration
-        odds = np.exp(_log_density(gap, spread)) / stranger
+        odds = np.exp(log_density(gap, spread)) / stranger
         rivals = np.bincount(first, odds)[first] + np.bincount(second, odds)[second] - 2 * odds
         plain = (odds > PLAIN * (1 + rivals)) & (mahalanobis_squared(gap, spread) < SAME_TARGET)
         return zip(*(each[plain].tolist() for each in (odds, first, second)), strict=True)
@@ -160,6 +160,6 @@ class _Pieces:
         return np.minimum(self._keys.searchsorted(piece + 1j * step), self._ends[piece])
 
 
-def _log_density(offset: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def log_density(offset: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     volume = np.linalg.slogdet(2 * np.pi * covariance)[1]
     return -(np.abs(mahalanobis_squared(offset, covariance)) + volume) / 2

@@ -8,11 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from uav_tracking.progress import Progress
+from uav_tracking.report.claims import claimed
 from uav_tracking.report.flight import Flight, States
 from uav_tracking.report.joins import joined
 from uav_tracking.report.paths import Path, smoothed
 from uav_tracking.report.pieces import is_named, label_of, pieces
 from uav_tracking.tracking.tracks import Estimates
+
+LOST = 10.0
+"""In a gap, an object is lost while its variance is over so many times a detection's."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,16 +43,31 @@ class Objects:
 
     @functools.cached_property
     def states(self) -> States:
-        """Each from its first detection to its last. A still one stays while it had a track."""
+        """Each from its first detection to its last, but for gaps in which its place is unknown.
+
+        A still one stays for as long as it had a track.
+        """
         live, every, spans = self.flight.live, np.array(self.flight.steps), []
         until = dict(zip(live.track.tolist(), live.step.tolist(), strict=True))
         for path in self.paths:
             ids = set(self.flight.detections.track[path.detections[-1:]].tolist())
             end = -1 if path.motion else max(until.get(each, -1) for each in ids)
             later = every[slice(*every.searchsorted((path.steps[-1], end), "right"))]
-            spans.append(np.append(path.steps, later))
+            spans.append(np.append(path.steps[self._is_placed(path)], later))
         states = self._states(spans)
         return states[np.lexsort((states.track, states.step))]
+
+    def _is_placed(self, path: Path) -> np.ndarray | slice:
+        """An object that has no name may have been away, and another may have come."""
+        found, config = self.flight.detections[path.detections], self.flight.run_info.config
+        if not path.motion or ((found.track >= 0) & (found.track < config.first_track)).any():
+            return slice(None)
+        variance = path.covariance[:, : config.dimensions, : config.dimensions].trace(0, 1, 2)
+        seen = np.isin(path.steps, found.step)
+        usual = max(
+            np.median(variance[seen]), np.median(found.spread.trace(0, 1, 2)), path.noise**2
+        )
+        return seen | (variance < LOST * usual)
 
     def _states(self, spans: Sequence[np.ndarray]) -> States:
         size, counts = self.flight.run_info.config.dimensions, [len(each) for each in spans]
@@ -64,11 +83,15 @@ class Objects:
 
 def find_objects(flight: Flight, progress: Progress) -> Objects:
     parts = _smooth(flight, pieces(flight), progress, "smoothing")
-    groups, time = joined(flight, parts), flight.detections.time
-    unions = [np.concatenate([parts[i].detections for i in own]) for own in groups if len(own) > 1]
-    unions = [each[time[each].argsort(kind="stable")] for each in unions]
-    paths = [parts[own[0]] for own in groups if len(own) == 1]
-    paths += _smooth(flight, unions, progress, "joining")
+    more, time = claimed(flight, parts), flight.detections.time
+    paths, changed = [], []
+    for own in joined(flight, parts):
+        whole = np.concatenate([each for i in own for each in (parts[i].detections, more[i])])
+        if len(whole) == len(parts[own[0]].detections):
+            paths.append(parts[own[0]])
+        else:
+            changed.append(whole[time[whole].argsort(kind="stable")])
+    paths += _smooth(flight, changed, progress, "joining")
     paths.sort(key=lambda path: time[path.detections[0]])
     ids = _ids(flight, paths)
     return Objects(flight, np.sort(ids), [paths[index] for index in ids.argsort()])
