@@ -108,14 +108,14 @@ def true_steps(
 def with_absences(paths: TruePaths) -> TruePaths:
     """Where a truth lists who is there frame by frame, a target with no row in a frame is absent.
 
-    It does so if most rows share their time, and a target first appears or last leaves midway.
+    It does so if most times have three rows or more, and a target comes or goes midway.
     """
     frames, counts = np.unique(
         np.concatenate([p[:, 0] for p in paths.values()]), return_counts=True
     )
     spans = [path[[0, -1], 0] for path in paths.values() if len(path) > 1]
     midway = any(first > frames[1] or last < frames[-2] for first, last in spans if len(frames) > 1)
-    if not midway or np.median(counts) < 2:
+    if not midway or np.median(counts) < 3:
         return paths
     marked = {}
     for name, path in paths.items():

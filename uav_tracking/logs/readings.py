@@ -19,6 +19,7 @@ from uav_tracking.models.measurements import (
     RANGE_RATE,
     SCORE,
     UNNAMED,
+    measures,
     sensor_positions,
 )
 from uav_tracking.models.places import HORIZON, unit_vectors
@@ -44,7 +45,7 @@ def to_measurements(
             kinds[kind] = np.where(begins, field(rows, name), np.nan), 1
         kinds[SCORE] = field(rows, "score"), 1
     made, source = measurements_of(rows, kinds)
-    made["target"][np.isin(made["kind"], views.VIEW)] = UNNAMED
+    made["target"][~measures(made) & (made["kind"] < CLASS)] = UNNAMED
     made["reading"] = place_in_group(scan_keys)[source]
     made["time_offset"] = offsets.round(6)[source]
     made["height"] = log.heights(config.plane_height)[source]

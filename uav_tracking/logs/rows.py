@@ -74,7 +74,11 @@ def field(rows: np.ndarray, name: str) -> np.ndarray:
 
 def has(rows: np.ndarray, *names: str) -> np.ndarray:
     """Which rows have a value in any of these fields."""
-    return np.logical_or.reduce([~np.isnan(field(rows, name)) for name in names])
+    found, fields = np.zeros(len(rows), bool), rows.dtype.names or ()
+    for name in names:
+        if name in fields:
+            found |= ~np.isnan(rows[name])
+    return found
 
 
 def is_sight(rows: np.ndarray) -> np.ndarray:
@@ -86,8 +90,9 @@ def with_fields(rows: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarra
     """A copy that has these values, in new fields where needed."""
     names = rows.dtype.names or ()
     new = [(name, "f8") for name in values if name not in names]
-    wider = np.empty(len(rows), rows.dtype.descr + new)
-    wider[list(names)] = rows
+    wider = np.empty(len(rows), rows.dtype.descr + new) if new else rows.copy()
+    if new:
+        wider[list(names)] = rows
     for name, column in values.items():
         wider[name] = column
     return wider

@@ -27,7 +27,8 @@ def objects(
     centres = means(points, cell)
     pairs = KDTree(centres).query_pairs(distance, output_type="ndarray")
     if rate is not None:
-        pairs = pairs[alike(*means(rate[:, None], cell)[pairs.T, 0], rate_std)]
+        first, second = means(rate[:, None], cell)[pairs.T, 0]
+        pairs = pairs[alike(first, second, rate_std)]
     if not len(pairs):  # The graph would take most of a small scan's time.
         return cell
     hops = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (len(centres),) * 2)
