@@ -41,7 +41,7 @@ def _targets(layer: str, found: Found, plane: Plane | None, age: float) -> Itera
         "heading": _compass(np.where(speed > 0, np.arctan2(north, east), np.nan), at, plane),
         "ellipse_major": major,
         "ellipse_minor": minor,
-        "ellipse_heading": _compass(angle, at, plane) % 180,
+        "ellipse_heading": _compass(angle, at, plane, turn=180),
     }
     table = np.column_stack(list(numbers.values())).round(3).tolist()
     for place, name, label, row in zip(at, found.name.tolist(), found.label, table, strict=True):
@@ -72,7 +72,8 @@ def _places(positions: np.ndarray, plane: Plane | None) -> np.ndarray:
     return places(plane, positions) if plane and len(positions) else positions
 
 
-def _compass(angle: np.ndarray, at: np.ndarray, plane: Plane | None) -> np.ndarray:
+def _compass(angle: np.ndarray, at: np.ndarray, plane: Plane | None, turn: int = 360) -> np.ndarray:
     """Degrees clockwise from north, of angles that run counter-clockwise from +x."""
     east = plane.east(at[:, 1], at[:, 0]) if plane and len(at) else 0
-    return (90 - np.degrees(angle - east)) % 360
+    with np.errstate(invalid="ignore"):  # An older NumPy warns of the remainder of NaN.
+        return (90 - np.degrees(angle - east)) % turn

@@ -4,7 +4,7 @@ import { $, copy, duration, length, showLinks, showTargets, write } from "./list
 import { drawPicture, keySamples } from "./picture.js";
 
 // In ms: between requests, until one is given up, until the station is lost, and for a notice.
-const PERIOD = 500, TIMEOUT = 8000, LOST_AFTER = 4000, NOTICE = 20000;
+const PERIOD = 500, TIMEOUT = 8000, LOST_AFTER = 4000, NOTICE = 10000;
 // In m: the least that a view of everything spans, and of one target.
 const LEAST_VIEW = 10, CLOSE_VIEW = 100;
 
@@ -199,6 +199,7 @@ function show() {
   const targets = view.things.filter((thing) => thing.layer !== "drones");
   showTargets(targets, view.chosen, view.isOld, lag);
   showLinks(status.links, view.isOld, lag);
+  $("searched").hidden = !view.shapes.searched;
   for (const { layer, item } of key) {
     item.hidden &&= !(layer in view.shapes || view.things.some((thing) => thing.layer === layer));
   }
