@@ -113,6 +113,11 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         return not (self.detections or self.truth or self.sensors)
 
     @property
+    def ends_tracks(self) -> bool:
+        """Whether the control unit holds only the living tracks, and remembers other targets."""
+        return self.associates or self.coordination == "radio"
+
+    @property
     def cutoff(self) -> float:
         """`Truth.cutoff` in this run."""
         has_truth = bool(self.truth) or self.simulated

@@ -24,8 +24,9 @@ def streams(config: Config, kinds: Collection[str] | None = None) -> dict[str, S
     leaders = range(config.num_leaders)
     every = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
     every |= {topics.uplink(i): (UPLINK, i) for i in leaders}
-    if config.associates:
+    if config.ends_tracks:
         every[topics.LAST_SEEN] = LAST_SEEN, 0
+    if config.associates:
         every |= {topics.searched(i): (SEARCHED, i) for i in leaders}
     for uav in range(config.num_uavs):
         every |= {topics.radar(uav): (SCAN, uav), topics.pose(uav, config): (POSE, uav)}

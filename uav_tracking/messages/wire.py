@@ -72,7 +72,7 @@ def truth_cloud(truth: Truth, config: Config) -> bytes:
 def read_truth(data: bytes, config: Config) -> Truth:
     size, moves = config.dimensions, data.find(_VELOCITY_FIELD, 0, 512) >= 0
     nanoseconds, rows, _ = unpack(data, _truth_type(size, moves))
-    _require_ordered_ids(rows, config)
+    _require_ordered_ids(rows, config, not config.associates)
     table = np.column_stack([rows[name] for name in (rows.dtype.names or ())[2:]])
     unknown = np.isnan(table) if not config.simulated else False
     if not ((np.abs(table) < LARGEST) | unknown).all():
@@ -175,7 +175,7 @@ def read_tracks(data: bytes, config: Config) -> Tracks:
     size = config.dimensions
     nanoseconds, rows, said = unpack(data, _track_type(size))
     _require(said, ("leaders",))
-    _require_ordered_ids(rows, config)
+    _require_ordered_ids(rows, config, not config.ends_tracks)
     track, started, names = (
         rows["target"].astype(np.intp),
         rows["started"] > 0,
@@ -211,10 +211,12 @@ def _require(constants: dict[str, str], names: Iterable[str]) -> None:
         raise ValueError(f"the field {missing[0]}=… is missing")
 
 
-def _require_ordered_ids(rows: np.ndarray, config: Config) -> None:
-    if config.associates:
+def _require_ordered_ids(rows: np.ndarray, config: Config, has_all: bool) -> None:
+    if not has_all:
         if (rows["target"][1:] <= rows["target"][:-1]).any():
             raise ValueError("its ids do not ascend")
+        if not config.associates and rows["target"].max(initial=0) >= config.num_targets:
+            raise ValueError("it names an unknown target")
     elif not np.array_equal(rows["target"], np.arange(config.num_targets)):
         raise ValueError(f"it does not hold the {config.num_targets} targets in order")
 

@@ -37,7 +37,7 @@ class ControlUnitNode(LockstepNode):
             PointCloud2, topics.TRACKS, (topics.WORLD, *leaders, *observers)
         )
         self._objects = self.advertise(PointCloud2, topics.OBJECTS, (topics.RECORDER,))
-        if config.associates:
+        if config.ends_tracks:
             self._last_seen = self.advertise(PointCloud2, topics.LAST_SEEN, observers)
         self._scores = {
             name: self.advertise(Float64, topic, (topics.RECORDER,))
@@ -72,7 +72,7 @@ class ControlUnitNode(LockstepNode):
         self._objects.publish(
             objects_cloud(stamp, tracks.estimate, self.config.target_height, classes)
         )
-        if self.config.associates:
+        if self.config.ends_tracks:
             self._last_seen.publish(last_seen_cloud(tracks, self.config))
         self._tracks.publish(wire.tracks_cloud(tracks, self.config))
         self.note_silent(self.barrier.silent)
