@@ -53,7 +53,7 @@ class AdaptiveModel:
     def predict(self, state: Mixture, steps: float, unseen: np.ndarray | bool = False) -> Mixture:
         """`steps` step periods later. A target that is faster than the rest turns harder too."""
         dt, size = steps * self.settings.step_period, self.dimensions
-        transition, of_acceleration, of_diffusion, of_speed = _modes(dt, size)
+        transition, of_acceleration, of_diffusion, of_speed = _modes(dt, size, self._memory)
         of_speeds = self.acceleration * of_acceleration + self.speed_squared * of_speed
         velocity = np.einsum("nm,nmi->ni", state.weight, state.mean[..., size:])
         haste = np.maximum(
@@ -129,6 +129,17 @@ class AdaptiveModel:
             self.settings, speed_squared, acceleration, wandering, standing, sightings
         )
 
+    @property
+    def _memory(self) -> float:
+        """For how long a velocity lasts in the middle mode, in s.
+
+        In space a camera may not see the velocity along its ray for long, so that must not drift
+        past the usual speed. It fades in 2·speed²/acceleration, rounded to spare new matrices.
+        """
+        if self.dimensions == 2:
+            return np.inf
+        return 2.0 ** round(np.log2(2 * self.speed_squared / self.acceleration))
+
     @functools.cached_property
     def _shares(self) -> np.ndarray:
         cruising = (1 - self.wandering - self.standing) * CRUISE_SHARES
@@ -153,12 +164,12 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     )
 
 
-@functools.lru_cache(maxsize=8)
-def _modes(dt: float, dimensions: int) -> tuple[np.ndarray, ...]:
+@functools.lru_cache(maxsize=32)
+def _modes(dt: float, dimensions: int, memory: float) -> tuple[np.ndarray, ...]:
     """F of each mode, and its Q for a unit of acceleration, of process_noise and of speed²."""
 
     def bank(acceleration: float, diffusion: float, speed_squared: float) -> np.ndarray:
-        modes = [Mode(acceleration * each) for each in ACCELERATIONS]
+        modes = [Mode(acceleration * each, memory / each) for each in ACCELERATIONS]
         modes += [Mode(0, 0, diffusion * share, speed_squared) for share in (1, STILL_NOISE)]
         return np.array([discretized(mode, dt, dimensions) for mode in modes])
 

@@ -123,3 +123,20 @@ def _solved(
         (1 + first + across) * y - (jxy * xx + jyy * xy) * x,
     )
     return precision / determinant, np.array(solved) / determinant, determinant
+
+
+def swung(before: Mixture, after: Mixture, viewpoint: np.ndarray) -> Mixture:
+    """`after` an update by lines of sight, with each covariance turned to its new line.
+
+    From one `viewpoint` s, scaling the whole path about the sensor's changes no angle. If the
+    covariance stayed along the old line, the next update would seem to measure the distance, and
+    the track would run away along it. So with δ the update, P becomes TPTᵀ, where
+    T = I + δ(p − s)ᵀ/|p − s|² acts on the position.
+    """
+    size = before.dimensions
+    offset = before.mean[..., :size] - viewpoint[:, None]
+    weight = np.zeros(before.mean.shape)
+    weight[..., :size] = offset / ((offset**2).sum(axis=2, keepdims=True) + 1e-18)
+    shift = after.mean - before.mean
+    turn = np.eye(shift.shape[2]) + shift[..., None] * weight[..., None, :]
+    return Mixture(after.weight, after.mean, turn @ after.covariance @ turn.swapaxes(2, 3))

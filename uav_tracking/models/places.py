@@ -156,7 +156,9 @@ def _squared_range(value: np.ndarray, range_model: str) -> np.ndarray:
     return value * value if range_model == "distance" else 2 * np.abs(value)
 
 
-def across_sight(rows: np.ndarray, position: np.ndarray, model: Linearized) -> Linearized:
+def across_sight(
+    rows: np.ndarray, position: np.ndarray, model: Linearized, covariance: np.ndarray | None = None
+) -> Linearized:
     """`model`, with each bearing and the elevation that follows it as two angles about the line
     of sight to their `position`. These say the same, and stay linear straight under the sensor."""
     second = (rows["kind"][1:] == ELEVATION).nonzero()[0] + 1
@@ -175,4 +177,17 @@ def across_sight(rows: np.ndarray, position: np.ndarray, model: Linearized) -> L
     innovation[both] = np.arctan2(read[:, 1:], read[:, :1])
     gradient[:, both] = np.moveaxis(axes[:, 1:, :size] / distance[:, None, None], -1, 0)
     variance[both] = sight_variance(bearings, elevations)
+    if covariance is not None:
+        curved = curving(axes[..., :size], covariance[second], distance)
+        variance[both] += curved / distance[:, None] ** 2
     return model._replace(innovation=innovation, gradient=gradient, variance=variance)
+
+
+def curving(axes: np.ndarray, covariance: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """(n, axes − 1): the variance in m² that linearizing adds across each line of sight.
+
+    An angle is the offset across over the distance r, so errors along and across give their
+    product over r. `axes` (n, axes, d) are the line's, and `covariance` is the track's.
+    """
+    spread = np.einsum("nai,nij,naj->na", axes, covariance, axes)
+    return spread[:, 1:] * spread[:, :1] / distance[:, None] ** 2

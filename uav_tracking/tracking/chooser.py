@@ -54,6 +54,7 @@ class Chooser:
         self._gate, self._velocities = Gate(settings), Velocities(settings)
         self._credit: dict[int, np.ndarray] = {}
         """The unspent budget of every leader, as each of those that it speaks for counts it."""
+        self._own: tuple[int, Estimates] | None = None
         self._reminders: dict[int, Reminders] = {}
 
     def choose(
@@ -72,6 +73,15 @@ class Chooser:
         that is not `alive`: its link has not grown. Under a link_rate, `caps_of` gives the shares.
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
+        if settings.coordination == "radio" and all(
+            live.policy == "fused" for live in leaders.values()
+        ):
+            # Such a leader knows nothing of the ground, so the audit goes by its own last tracks.
+            then, own = self._own or (scans.step, forecast)
+            self._own, forecast = (
+                (scans.step, tracked.estimates),
+                own.aged(scans.step - then, settings),
+            )
         heard = self._hear(scans, tracked, forecast, alive, leaders.values())
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []

@@ -116,7 +116,7 @@ def _expand(
     curved = spread if settings.estimator == "second_order" else None
     model = linearize(rows, position, settings.range_model, curved, velocity)
     if moving is not None:
-        model = across_sight(rows, position, model)
+        model = across_sight(rows, position, model, spread)
     jacobian, scale = model.gradient.T, model.width(spread)
     if has_velocity:
         jacobian = np.hstack((jacobian, jacobian * offset))

@@ -8,12 +8,19 @@ import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
 from uav_tracking.models.adaptive import AdaptiveModel
-from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.gaussians import Mixture, swung
 from uav_tracking.models.locate import locate
-from uav_tracking.models.measurements import LARGEST, join, reading_keys, sensor_positions
+from uav_tracking.models.measurements import (
+    BEARING,
+    LARGEST,
+    RANGE,
+    join,
+    reading_keys,
+    sensor_positions,
+)
 from uav_tracking.models.motion import FixedModel
 from uav_tracking.tracking.association.priors import CROSSING
-from uav_tracking.tracking.tracks import Estimates, TrackTable
+from uav_tracking.tracking.tracks import Estimates, TrackTable, among
 
 WAITING_ROWS, WAITING_STEPS = 8, 50
 """How many of a target's latest measurements are kept until they fix its position, and how long."""
@@ -78,7 +85,14 @@ class TrackFilter:
         others."""
         known = tracked[rows["target"]]
         old = rows if known.all() else rows.compress(known)
-        result = self.with_columns(state=self.update(self.table.state, old, self.settings))
+        state = self.update(before := self.table.state, old, self.settings)
+        if self.settings.dimensions > 2 and len(old):
+            ranged = old["target"][old["kind"] == RANGE]
+            rays = old.compress((old["kind"] == BEARING) & ~among(old["target"], ranged))
+            seen, first = np.unique(rays["target"], return_index=True)
+            viewpoint = sensor_positions(rays.take(first), 3)
+            state = state.replaced(seen, swung(before[seen], state[seen], viewpoint))
+        result = self.with_columns(state=state)
         if (model := self.model.learned(result.table.state, old["target"])) is not self.model:
             result = replace(result, model=model)
         return result if old is rows else result._started(rows.compress(~known), step)

@@ -31,7 +31,7 @@ from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections, ScanTable, read
 from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
-from uav_tracking.tracking.association.memory import look_for, recognized
+from uav_tracking.tracking.association.memory import look_for, recognized, relocated
 from uav_tracking.tracking.association.sensors import grown
 from uav_tracking.tracking.association.surroundings import Surroundings
 from uav_tracking.tracking.association.update import Heirs, initiate, update
@@ -167,12 +167,20 @@ class Associator:
         lost = (
             kept & tracks.reported & ~(tracks.hit | stands) & (tracks.name == UNNAMED)
         ).nonzero()[0]
+        same = {}
         if len(new) and len(lost):
             usual = around.target_density, self._model.speed_squared
-            for own, old in recognized(tracks[new], tracks[lost], *usual).items():
-                heirs.append((int(tracks.track[new[own]]), int(tracks.track[lost[old]])))
-                tracks.track[new[own]], tracks.genuine[new[own]] = tracks.track[lost[old]], np.inf
-                kept[lost[old]] = False
+            pairs = recognized(tracks[new], tracks[lost], *usual)
+            same = {new[own]: lost[old] for own, old in pairs.items()}
+        if len(crossed := new[tracks.baseline[new] > 0]):
+            held = np.setdiff1d(
+                (kept & tracks.reported & (tracks.name == UNNAMED)).nonzero()[0], [*same.values()]
+            )
+            pairs = relocated(estimates[crossed], estimates[held])
+            same |= {crossed[own]: held[old] for own, old in pairs.items()}
+        for own, old in same.items():
+            heirs.append((int(tracks.track[own]), int(tracks.track[old])))
+            tracks.track[own], tracks.genuine[own], kept[old] = tracks.track[old], np.inf, False
         if (excess := int(kept.sum()) - MAX_TRACKS) > 0:
             kept[np.where(kept, tracks.odds, np.inf).argsort(kind="stable")[:excess]] = False
             self._shed += excess

@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.models.adaptive import AdaptiveModel, likeliest
-from uav_tracking.models.gaussians import Mixture, summed, updated
+from uav_tracking.models.gaussians import Mixture, summed, swung, updated
 from uav_tracking.models.kinds import Linearized
 from uav_tracking.models.motion import with_rates
+from uav_tracking.models.places import curving
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import NO_CLASS, Detections
 from uav_tracking.tracking.association.likelihood import rate_variance
@@ -85,7 +86,7 @@ class Hypotheses(TrackTable):
             looked=np.zeros(count),
             unsearched=np.ones((count, SAMPLES)),
         )
-        tracks.fuse_rates(np.arange(count), found, np.ones(count))
+        tracks._fuse_rates(np.arange(count), found, np.ones(count))
         return tracks
 
     @property
@@ -95,6 +96,22 @@ class Hypotheses(TrackTable):
 
     def estimates(self) -> Estimates:
         return Estimates.merging(self.track, self.hit, likeliest(self.state))
+
+    def absorb(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
+        """Update the tracks at `row` with a detection each, whose information has this factor."""
+        variance = found.variance / trust[:, None]
+        if (rays := found.ray).any():
+            before, size = self.state[row], self.state.dimensions
+            mean, covariance = before.merged()
+            found = found.beside(mean[:, :size] + mean[:, size:] * found.time[:, None])
+            variance = found.variance / trust[:, None]
+            curved = curving(found.axes(), covariance[:, :size, :size], found.distance + 1e-9)
+            variance[rays] += np.column_stack((np.full(len(row), np.inf), curved))[rays]
+        self.fuse(row, found.time, found.position, found.matrices(1 / variance))
+        if rays.any():
+            self.state[row[rays]] = swung(before[rays], self.state[row[rays]], found.origin[rays])
+        self._fuse_rates(row, found, trust * self.roughness[row])
+        self._vote(row, found.label)
 
     def fuse(
         self,
@@ -118,7 +135,7 @@ class Hypotheses(TrackTable):
             state, offset, mean[:, :d] + mean[:, d:] * offset[:, None], *totals
         )
 
-    def fuse_rates(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
+    def _fuse_rates(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
         """Update the tracks at `row` with the range rates that any of their detections have."""
         if not (has_rate := found.has_rate).any():
             return
@@ -129,7 +146,7 @@ class Hypotheses(TrackTable):
         read = Linearized(own.rate[:, 0], own.direction.T, variance).information()
         self.state[rows] = with_rates(state, *(summed(each, slot, len(rows)) for each in read))
 
-    def vote(self, row: np.ndarray, label: np.ndarray) -> None:
+    def _vote(self, row: np.ndarray, label: np.ndarray) -> None:
         """Count these detections' classes. A class that has lost its majority gives way."""
         row, label = row[label != NO_CLASS], label[label != NO_CLASS]
         if not len(row):

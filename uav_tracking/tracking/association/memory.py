@@ -1,5 +1,7 @@
 """Targets that have gone unseen for long: looking for them, and knowing them again."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
@@ -11,8 +13,11 @@ from uav_tracking.tracking.association.detections import ScanTable, may_be_one
 from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses, moments
 from uav_tracking.tracking.association.update import believe
-from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match
+from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match, separation
+from uav_tracking.tracking.tracks import Estimates
 
+STRETCH = 10.0
+"""A track lies along a ray if its variance is so many times greater that way than any other."""
 _QUANTILES = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _POINTS = np.sqrt(-np.log(_QUANTILES))[:, None] * unit_vectors(2.39996 * np.arange(SAMPLES))
 """Equally likely points of a round Gaussian whose variances sum to 1, on a sunflower's spiral."""
@@ -71,3 +76,20 @@ def _level(state: Mixture) -> Mixture:
     """Without its height and its climb."""
     kept = np.array([0, 1, state.dimensions, state.dimensions + 1])
     return Mixture(state.weight, state.mean[..., kept], state.covariance[..., kept[:, None], kept])
+
+
+def relocated(new: Estimates, old: Estimates) -> dict[int, int]:
+    """For rows of `new` tracks where rays cross, the row of the `old` one whose target it is.
+
+    While one camera alone sees a target, its track may drift along the ray by far more than its
+    covariance says. A second camera then starts another track, somewhere along that ray.
+    """
+    first, second = (STRETCH * new.variance[:, None] < old.variance).nonzero()
+    length, axes = np.linalg.eigh(old.covariance[second])
+    is_ray = length[:, -1] > STRETCH * length[:, -2]
+    length[:, -1] *= STRETCH**2
+    wide = replace(old[second], covariance=(axes * length[:, None]) @ axes.swapaxes(1, 2))
+    apart = separation(new[first], wide)
+    return match(
+        Candidates(first, second, apart), is_ray & (apart < priors.STRAY_VARIANCE * SAME_TARGET)
+    )

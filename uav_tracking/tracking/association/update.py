@@ -11,7 +11,7 @@ from uav_tracking.tracking.association import lasting, priors
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections
-from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
+from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
 from uav_tracking.tracking.association.weighing import Looks, Pairs
 from uav_tracking.tracking.matching import SAME_TARGET
 
@@ -57,13 +57,7 @@ def update(
 
     row, detection, own = row[taken], pairs.detection[taken], found[pairs.detection[taken]]
     trust = (pairs.trust * np.where(young, 1, share))[taken] / tracks.roughness[row]
-    if (rays := own.ray).any():
-        position, velocity = np.split(moments(tracks.state[row])[0], 2, axis=1)
-        own = own.beside(position + velocity * own.time[:, None])
-        own.variance[rays, 0] = np.inf
-    tracks.fuse(row, own.time, own.position, own.matrices(trust[:, None] / own.variance))
-    tracks.fuse_rates(row, own, trust * tracks.roughness[row])
-    tracks.vote(row, own.label)
+    tracks.absorb(row, own, trust)
     tracks.hit[row] = True
     change = np.log(pairs.ratio[taken]) - tracks.sharpness[row]
     tracks.sharpness[row] += change / (tracks.sightings[row] - 1).clip(1, 4)
@@ -77,7 +71,7 @@ def update(
     if len(named := best[own.name[best] != UNNAMED]):
         np.minimum.at(tracks.name, row[named], own.name[named])
     if len(best) < len(taken):
-        heirs.append(_merge_twins(tracks, row, found.owner[detection], rays))
+        heirs.append(_merge_twins(tracks, row, found.owner[detection], own.ray))
     return tracks
 
 
