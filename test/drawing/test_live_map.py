@@ -34,7 +34,11 @@ GRID = Searched((-50.0, -50.0), 50.0, np.array([[0.95, 0.6], [0.0, 0.95]]))
 def full_feed(origin):
     with HandMap(origin, ("dog", "person")) as live:
         for step in (199, 200):
-            more = {"poses": {0: (0, step, math.pi)}, "grids": [GRID], "classes": {0: 1, 9: 0}}
+            more = {
+                "poses": {0: (0, 20 * (step - 199), math.pi)},
+                "grids": [GRID],
+                "classes": {0: 1, 9: 0},
+            }
             live.show(step, [(300, 400)], (-3, -3), [[5, 4], [4, 5]], SEEN, **more)
         return ask(live.port)[1]
 

@@ -87,7 +87,8 @@ def open_map(arguments: argparse.Namespace) -> Iterator["LiveMap | None"]:
         return
     from uav_tracking.drawing.live_map.live import LiveMap
 
-    with LiveMap(*arguments.map, arguments.tiles) as live_map:
+    host, port = arguments.map
+    with LiveMap(host, port, arguments.tiles) as live_map:
         said = " or ".join(live_map.server.urls)
         if not live_map.server.is_private:
             said += " (anyone who can reach this computer there sees the map, with no password)"

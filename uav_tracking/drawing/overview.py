@@ -58,7 +58,7 @@ def map_svg(scene: Scene) -> str:
 
     width, height = np.ptp(np.reshape(scene.bounds or (0, 0, 1, 1), (2, 2)), axis=0)
     figure = Figure(figsize=np.array((width, height)) * min(7 / width, 6 / height))
-    view = MapView(figure.add_axes((0, 0, 1, 1)))
+    view = MapView(figure, (0, 0, 1, 1))
     view.draw(scene)
     keys = [blank_line(layer) for layer in scene.key()]
     view.axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -222,7 +222,7 @@ def shown_tracks(outcome: Outcome, run_info: RunInfo) -> Estimates:
     """
     estimate, truth, config = outcome.tracks.estimate, outcome.truth, run_info.config
     shown = estimate.started.copy()
-    if not (config.associates or outcome.links):
+    if not config.associates:
         variance = estimate.covariance[:, (0, 1), (0, 1)].max(axis=1)
         shown &= variance * (2 * ELLIPSE_SCALE) ** 2 <= extent(run_info) ** 2
         if truth and config.truth and not config.detections:

@@ -31,7 +31,8 @@ _MARKERS = {"dot": "o", "square": "s", "diamond": "D", "cross": "x"}
 class MapView:
     """Draws scenes into one pair of axes, again and again."""
 
-    def __init__(self, axes: Axes) -> None:
+    def __init__(self, figure: Figure, box: tuple[float, float, float, float]) -> None:
+        self._figure, self._share, axes = figure, box[2:], figure.add_axes(box)
         axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.spines[["right", "top"]].set_visible(False)
         self._lines = {
@@ -53,8 +54,7 @@ class MapView:
             size = LAYERS[name].size * scene.shrink(name)
             points = line_data(scene.shapes.get(name, np.empty((0, 2))))
             line.set(data=points, linewidth=size, markersize=size)
-        box = self.axes.get_position(original=True)
-        font_size = font_in_metres(high - low, box.size * self.axes.figure.bbox_inches.size)
+        font_size = font_in_metres(high - low, self._figure.get_size_inches() * self._share)
         self._passing = [
             *write_labels(self.axes, scene.labels_spread_out(font_size)),
             *shade(self.axes, scene.shapes),
@@ -66,7 +66,7 @@ class RunView:
 
     def __init__(self, figure: Figure, run_info: RunInfo) -> None:
         figure.clear()
-        self._bounds, self._map = run_info.bounds, MapView(figure.add_axes(MAP_BOX))
+        self._bounds, self._map = run_info.bounds, MapView(figure, MAP_BOX)
         self._chart = style_axes(figure.add_axes(CHART_BOX, xlabel="time (s)"))
         (self._curve,) = self._chart.plot([], [], color=BLUE, linewidth=1.2)
         self._caption = figure.text(0.5, 0.95, "", ha="center", fontsize=12)

@@ -52,7 +52,7 @@ class MapServer(socketserver.ThreadingTCPServer):
 
     @property
     def is_private(self) -> bool:
-        return ipaddress.ip_address(self.server_address[0]).is_loopback
+        return ipaddress.ip_address(str(self.server_address[0])).is_loopback
 
     @property
     def urls(self) -> list[str]:
