@@ -139,6 +139,8 @@ def test_a_bad_lens_file_is_refused_by_its_cause(tmp_path, old, new, cause):
         ("score", "87"),
         ("score", "inf"),
         ("range_rate", "closing"),
+        ("range_rate", "0"),
+        ("range_rate", "1e20"),
         ("latitude,longitude", "47,8"),
         ("latitude,longitude", "47N,8E"),
     ],

@@ -12,6 +12,7 @@ from uav_tracking.logs.rows import VELOCITY
 from uav_tracking.logs.table import Table
 from uav_tracking.logs.table_cells import shown
 from uav_tracking.logs.table_titles import key_of, not_understood
+from uav_tracking.logs.units import MAX_METRES
 
 MAX_CLASSES = 1000
 STEEPEST = np.pi / 2 + 0.2
@@ -47,7 +48,7 @@ def understood(table: Table, config: Config) -> Table:
     has_height = "sensor_latitude" in found and found.keys() & set(_MEASURES[:-1])
     if "sensor_z" in found or not has_height:
         table = table.ignoring("altitude")
-    table = _with_notes(_with_elevation(table))
+    table = _plausible(_with_elevation(table))
     # One moment does not show whether the sensor moves.
     moment = table.is_file and "sensor_vx" not in found and not np.ptp(table.values["time"])
     if moment or not found.keys() & {"range", "bearing", "x"}:
@@ -144,11 +145,30 @@ def _ignores_the_targets(table: Table) -> bool:
     return other > distinct("elevation") == len(np.unique(sensor))
 
 
-def _with_notes(table: Table) -> Table:
+def _plausible(table: Table) -> Table:
+    """The table without the optional columns whose values cannot be right."""
     if "score" in table.found:
         outside = np.abs(table.values["score"] - 0.5) > 0.5
         if fault := table.fault(outside, "score", "{} is not from 0 to 1"):
             table = table.giving_up(fault, "score")
+    if table.is_file and "range_rate" in table.found:
+        rates = table.values["range_rate"]
+        # A sensor without Doppler may write 0, which would make the ground of all that it sees.
+        if not np.nan_to_num(rates).any() and (
+            fault := table.fault(rates == 0, "range_rate", "is always 0")
+        ):
+            table = table.giving_up(fault, "range_rate")
+    for name in [name for name, found in table.found.items() if found.column.kind == "speed"]:
+        if fault := table.fault(np.abs(table.values[name]) > MAX_METRES, name, "{} is no speed"):
+            table = table.giving_up(fault, name)
+    if "elevation_std" in table.found and not table.found["elevation_std"].unit:
+        cause = "{} looks like degrees: name the column elevation_std_deg, or elevation_std_rad"
+        in_degrees = "elevation" in table.found and table.found["elevation"].unit[:3] == "deg"
+        wide = table.values["elevation_std"] >= (0.1 if in_degrees else 0.5)
+        if table.has("elevation", "u").any() and (
+            fault := table.fault(wide, "elevation_std", cause)
+        ):
+            table = table.giving_up(fault, "elevation_std")
     if len(table.names.get("class", ())) > MAX_CLASSES:
         fault = f"{table.source}: class has more than the limit of {MAX_CLASSES:,} values"
         table = table.giving_up(fault, "class")

@@ -59,13 +59,13 @@ def check_radians(table: Table, rows: np.ndarray) -> None:
     Arrays may hold one scan, which is too few rows for any sign but a value beyond a turn.
     """
     whole = table.is_file
-    for name in ("bearing", "sensor_yaw", "bearing_std", "elevation_std"):
+    for name in ("bearing", "sensor_yaw", "bearing_std"):
         if name not in table.found or table.found[name].unit:
             continue
         size = np.nan_to_num(np.abs(rows[name]))
         suspect = size > MAX_RADIANS
-        if whole and name.endswith("_std"):
-            beside_degrees = name[:-4] in table.found and table.found[name[:-4]].unit[:3] == "deg"
+        if whole and name == "bearing_std":
+            beside_degrees = "bearing" in table.found and table.found["bearing"].unit[:3] == "deg"
             wide = size >= (0.1 if beside_degrees else 0.5)
             suspect |= wide & (2 * wide.sum() > np.count_nonzero(size))
         elif (
