@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.scoring.metrics import Outcome, Tally
+from uav_tracking.scoring.metrics import Outcome, Tally, score
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.tracking.tracks import Estimates, Tracks
 
@@ -27,3 +27,16 @@ def test_a_run_worked_by_hand():
     expected |= {"mse": (0.5 + 1) / 2, "nees": (2 + 4) / 2}
     assert {name: row[name] for name in expected} == pytest.approx(expected)
     assert tally.mse_by_target() == pytest.approx([0.5, np.nan, 1], nan_ok=True)
+
+
+@pytest.mark.parametrize("cutoff", [0, 20])
+@pytest.mark.parametrize(
+    ("heights", "mse", "nees"), [([12], 169, 61), ([np.nan], 25, 25), ([], 25, 25)]
+)
+def test_a_height_counts_where_the_truth_has_one(heights, mse, nees, cutoff):
+    estimate = Estimates.unstarted(1, dimensions=3)
+    estimate.started[:], estimate.covariance[0, 2, 2] = True, 4
+    position = np.array([[3.0, 4, *heights], [np.nan] * (2 + len(heights))])
+    found = score(estimate, Truth(0, np.arange(2), position, np.zeros(2, bool), cutoff))
+    assert (found.mse, found.nees, found.covariance_trace) == (mse, nees, 6)
+    assert not cutoff or found.gospa == mse**0.5

@@ -104,14 +104,14 @@ def score(estimate: Estimates, truth: Truth | None) -> Score:
 
 def _comparable(estimate: Estimates, truth: Truth) -> tuple[Estimates, Truth]:
     """Both as seen from above, unless both have heights."""
-    x, last = truth.position[:, 0], truth.position[:, -1]
-    if estimate.dimensions == truth.position.shape[1] and (
-        estimate.dimensions == 2 or (np.isnan(x) == np.isnan(last)).all()
+    size, position = estimate.dimensions, truth.position
+    if size == position.shape[1] and (
+        size == 2 or np.isin(np.isnan(position).sum(1), (0, 3)).all()
     ):
         return estimate, truth
     mean, covariance = estimate.mean[:, :2], estimate.covariance[:, :2, :2]
     planar = dataclasses.replace(estimate, mean=mean, covariance=covariance)
-    return planar, dataclasses.replace(truth, position=truth.position[:, :2])
+    return planar, dataclasses.replace(truth, position=position[:, :2])
 
 
 class Tally:

@@ -47,13 +47,14 @@ def wandering(settings: WorldSettings, cutoff: float) -> Iterator[Truth]:
                 raise RunError(f"more than {MAX_NAMES:,} named targets: use labelled:=false")
             unfolded[born] = rng.random((born.sum(), 2)) * size
             heading[born] = rng.uniform(-np.pi, np.pi, born.sum())
-        (position, mirror), order = _folded(unfolded, size), target.argsort(kind="stable")
-        velocity = mirror * speed * unit_vectors(heading)
+        position, order, velocity = _folded(unfolded, size), target.argsort(kind="stable"), None
         if settings.dimensions > 2:
             z, climb = heights.advance(step, speed[:, 0], born)
-            position, velocity = np.column_stack((position, z)), np.column_stack((velocity, climb))
-        read = velocity[order] if "range_rate" in settings.measures else None
-        yield Truth(step, target[order], position[order], np.zeros(count, bool), cutoff, read)
+            position = np.column_stack((position, z))
+        if "range_rate" in settings.measures:
+            velocity = _mirror(unfolded, size) * speed * unit_vectors(heading)
+            velocity = (np.c_[velocity, climb] if settings.dimensions > 2 else velocity)[order]
+        yield Truth(step, target[order], position[order], np.zeros(count, bool), cutoff, velocity)
 
 
 def height_band(settings: WorldSettings) -> tuple[float, float]:
@@ -88,14 +89,17 @@ class _Heights:
         climb = self._slope * speed * np.sin(self._phase)
         moved = self._unfolded + climb * settings.step_period
         self._unfolded = np.where(new, start * self._depth, moved)
-        height, mirror = _folded(self._unfolded, self._depth)
-        return self._least + height, mirror * climb
+        band = self._unfolded, self._depth
+        return self._least + _folded(*band), _mirror(*band) * climb
 
 
-def _folded(unfolded: np.ndarray, size: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The places between 0 and `size`, and −1 where the motion is mirrored there, else 1."""
-    past = unfolded % (2 * size) - size
-    return size - np.abs(past), np.copysign(1.0, -past)
+def _folded(unfolded: np.ndarray, size: Any) -> np.ndarray:
+    return size - np.abs(unfolded % (2 * size) - size)
+
+
+def _mirror(unfolded: np.ndarray, size: Any) -> np.ndarray:
+    """−1 where `_folded` reverses the motion, and else 1."""
+    return np.where(unfolded % (2 * size) < size, 1.0, -1.0)
 
 
 def first_estimate(settings: WorldSettings) -> np.ndarray:
