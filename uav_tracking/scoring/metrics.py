@@ -110,7 +110,7 @@ def _comparable(estimate: Estimates, truth: Truth) -> tuple[Estimates, Truth]:
     ):
         return estimate, truth
     mean, covariance = estimate.mean[:, :2], estimate.covariance[:, :2, :2]
-    planar = dataclasses.replace(estimate, mean=mean, covariance=covariance)
+    planar = Estimates(estimate.track, estimate.started, mean, covariance, estimate.velocity[:, :2])
     return planar, dataclasses.replace(truth, position=position[:, :2])
 
 

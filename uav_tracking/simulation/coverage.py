@@ -46,7 +46,7 @@ class Coverage:
         dx, dy = xs[near] - x[owner], ys[near] - y[owner]
         inside = dx * dx + dy * dy <= reach * reach
         flies = bool(zs) and self._in_space
-        dz = zs[0][near] - sensors["height"][owner] if flies else -self._height
+        dz: Any = zs[0][near] - sensors["height"][owner] if flies else -self._height
         if self._opening:
             offset = np.stack(np.broadcast_arrays(dx, dy, dz), axis=-1)
             inside &= margin(self._views(sensors)[owner], offset) >= 0
