@@ -129,6 +129,8 @@ def write_summary(folder: Path, report: Row) -> None:
 
 def write_config(path: Path, values: Mapping[str, Any]) -> None:
     """A ROS 2 parameter file of the settings among `values`. JSON's scalars and lists are YAML."""
+    if values.get("cameras"):  # A config file's paths count from its own folder.
+        values = {**values, "cameras": str(Path(values["cameras"]).expanduser().resolve())}
     lines = [
         f"    {name}: {json.dumps(plain(value), ensure_ascii=False)}\n"
         for name, value in values.items()

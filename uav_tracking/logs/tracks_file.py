@@ -27,7 +27,7 @@ def track_table(
     origin: tuple[float, float] | None,
 ) -> np.ndarray:
     """A row for each started track. `names` has one for each row of `estimate`."""
-    own = estimate[estimate.started]
+    own = estimate if estimate.started.all() else estimate[estimate.started]
     entries = own.covariance[:, (0, 0, 1), (0, 1, 1)]
     state = np.hstack((own.mean[:, :2], own.velocity[:, :2], entries))
     rows = table(time, "track", names[estimate.started], state, origin)

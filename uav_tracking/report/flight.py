@@ -25,12 +25,14 @@ from uav_tracking.models.places import places, placing_rows
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import RunInfo
-from uav_tracking.tracking.tracks import Classes, Estimates
+from uav_tracking.tracking.tracks import Classes, Estimates, Searched, best_searched
 
 MAX_ROWS = 10_000_000
 """Of a flight's measurements and of its tracks' steps, together."""
 FAR = 1e7
 """From so many standard deviations away, a range is as good as a coordinate."""
+SEARCH_STEPS = 10
+"""How often the searched area is noted. It fades as targets could have moved in."""
 UNTOLD_STD = 10.0
 """In m: the error assumed of a target that a ground station hears of only as last seen."""
 _NOTED = np.dtype(
@@ -68,7 +70,7 @@ class Flight:
     """One timeline of the input. Its tables are read once its last step has been added."""
 
     def __init__(self, run_info: RunInfo) -> None:
-        self.run_info, self.scenes = run_info, SceneBuilder(run_info)
+        self.run_info, self._scenes = run_info, SceneBuilder(run_info)
         self.policy = run_info.config.policy
         self.steps: list[int] = []
         self.truths: list[Truth] = []
@@ -76,6 +78,7 @@ class Flight:
         """A step, and two keys: the first one's detections until then are the second's too."""
         self._rows, self._noted, self._live, self._reports = (bytearray() for _ in range(4))
         self._size = 0
+        self._searched: Searched | None = None
         self._heard: dict[int, int] = {}  # By sensor, its latest step.
         self._silences: collections.Counter[int] = collections.Counter()
         self._senders: dict[int, str] = {}
@@ -83,11 +86,13 @@ class Flight:
 
     def add(self, run_info: RunInfo, outcome: Outcome) -> None:
         """A leader tells of all that it heard. A ground station has only what was sent."""
-        self.run_info = self.scenes.run_info = run_info
+        self.run_info = self._scenes.run_info = run_info
         step, live = outcome.tracks.step, outcome.tracks.estimate
         self.steps.append(step)
         self.policy = outcome.policy or self.policy
-        self.scenes.add(outcome)
+        self._scenes.add(outcome)
+        if len(self.steps) % SEARCH_STEPS == 0:
+            self._searched = best_searched([*filter(None, (self._searched, *outcome.grids))])
         if outcome.truth and not np.isnan(outcome.truth.position).all():
             self.truths.append(outcome.truth)
         self._live += _packed(step, live[live.started])
@@ -155,6 +160,12 @@ class Flight:
             self._senders[code // 2] if code % 2 else sensors[code // 2] for code in codes.tolist()
         ]
         return np.array(names, object)[own]
+
+    def whole_search(self) -> SceneBuilder:
+        """The flight's scenes, the latest of which has all that was searched at any time."""
+        if (latest := self._scenes.latest) and self._searched:
+            self._scenes.latest = dataclasses.replace(latest, grids=[self._searched, *latest.grids])
+        return self._scenes
 
     def silences(self) -> dict[str, float]:
         """By sensor, the longest time in s for which nothing came from it."""

@@ -43,31 +43,16 @@ class Objects:
 
     @functools.cached_property
     def states(self) -> States:
-        """Each from its first detection to its last, but for gaps in which its place is unknown.
-
-        A still one stays for as long as it had a track.
-        """
+        """At the steps of their paths. A still one stays for as long as it had a track."""
         live, every, spans = self.flight.live, np.array(self.flight.steps), []
         until = dict(zip(live.track.tolist(), live.step.tolist(), strict=True))
         for path in self.paths:
             ids = set(self.flight.detections.track[path.detections[-1:]].tolist())
             end = -1 if path.motion else max(until.get(each, -1) for each in ids)
             later = every[slice(*every.searchsorted((path.steps[-1], end), "right"))]
-            spans.append(np.append(path.steps[self._is_placed(path)], later))
+            spans.append(np.append(path.steps, later))
         states = self._states(spans)
         return states[np.lexsort((states.track, states.step))]
-
-    def _is_placed(self, path: Path) -> np.ndarray | slice:
-        """An object that has no name may have been away, and another may have come."""
-        found, config = self.flight.detections[path.detections], self.flight.run_info.config
-        if not path.motion or ((found.track >= 0) & (found.track < config.first_track)).any():
-            return slice(None)
-        variance = path.covariance[:, : config.dimensions, : config.dimensions].trace(0, 1, 2)
-        seen = np.isin(path.steps, found.step)
-        usual = max(
-            np.median(variance[seen]), np.median(found.spread.trace(0, 1, 2)), path.noise**2
-        )
-        return seen | (variance < LOST * usual)
 
     def _states(self, spans: Sequence[np.ndarray]) -> States:
         size, counts = self.flight.run_info.config.dimensions, [len(each) for each in spans]
@@ -94,7 +79,7 @@ def find_objects(flight: Flight, progress: Progress) -> Objects:
     paths += _smooth(flight, changed, progress, "joining")
     paths.sort(key=lambda path: time[path.detections[0]])
     ids = _ids(flight, paths)
-    return Objects(flight, np.sort(ids), [paths[index] for index in ids.argsort()])
+    return Objects(flight, np.sort(ids), [_placed(flight, paths[i]) for i in ids.argsort()])
 
 
 def _smooth(
@@ -105,6 +90,19 @@ def _smooth(
         paths.append(path)
         progress(f"{job}: track {len(paths):,} of {len(groups):,}")
     return paths
+
+
+def _placed(flight: Flight, path: Path) -> Path:
+    """Without the steps at which it was lost. An object that has a name is known to be there."""
+    found, config = flight.detections[path.detections], flight.run_info.config
+    if not path.motion or ((found.track >= 0) & (found.track < config.first_track)).any():
+        return path
+    variance = path.covariance[:, : config.dimensions, : config.dimensions].trace(0, 1, 2)
+    seen = np.isin(path.steps, found.step)
+    usual = max(np.median(variance[seen]), np.median(found.spread.trace(0, 1, 2)), path.noise**2)
+    kept = seen | (variance < LOST * usual)
+    states = {name: getattr(path, name)[kept] for name in ("steps", "mean", "covariance")}
+    return dataclasses.replace(path, **states)
 
 
 def _ids(flight: Flight, paths: Sequence[Path]) -> np.ndarray:

@@ -31,7 +31,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25em .6em; border-bottom: 1px solid #ddd;
   text-align: left; vertical-align: top; }
 th { border-color: #555; vertical-align: bottom; }
-td { max-width: 16em; }
+td { max-width: 22em; }
 .number { text-align: right; } td.number { white-space: nowrap; }
 tr { break-inside: avoid; }
 @page { margin: 14mm; }
@@ -101,7 +101,7 @@ def _flight(prefix: str, objects: Objects, rows: Sequence[Row]) -> Iterator[str]
     info, steps = objects.flight.run_info, objects.flight.steps
     start, end = (info.time_of(step) for step in (steps[0], steps[-1]))
     count = f"{len(rows):,} object{'s' * (len(rows) != 1)}" if rows else "Nothing"
-    moved = f", of which {sum(row['moved'] for row in rows):,} moved" * (len(rows) > 1)
+    moved = f", of which {sum(row['moved'] for row in rows) or 'none'} moved" * (len(rows) > 1)
     yield f"<h2>{prefix}{count} found{moved}</h2>\n"
     dated = UNIX[0] < start <= end < UNIX[1]
     clock = (
@@ -113,9 +113,15 @@ def _flight(prefix: str, objects: Objects, rows: Sequence[Row]) -> Iterator[str]
     yield _paragraph(span)
     size = info.config.dimensions
     labels = [f"{row['track']} {row['class']}".strip() for row in rows]
-    paths = [path.mean[:, :size] for path in objects.paths]
-    scene = overview(objects.flight.scenes, objects.ends, labels, paths)
+    paths = [path.mean[:, :size] for path in objects.paths if path.motion]
+    scene = overview(objects.flight.whole_search(), objects.ends, labels, paths)
     yield f"<figure>{map_svg(scene)}</figure>\n"
+    if "searched" in scene.shapes:
+        yield _paragraph(
+            "The shading is the chance that a target there would have been detected, at the time "
+            "when that was greatest. One may have come there since.",
+            "note",
+        )
     if rows:
         classed = any(row["class"] for row in rows)
         yield _table(_object(row, clock, classed) for row in rows)

@@ -14,6 +14,7 @@ from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.models.plane import Plane
 from uav_tracking.report.objects import Objects
 from uav_tracking.results import Row, cell, csv_text, write_text
+from uav_tracking.text import natural_key
 
 Table = Mapping[str, np.ndarray]
 CHUNK = 20_000
@@ -37,7 +38,9 @@ def object_table(objects: Objects) -> Table:
         "uncertainty": ellipse_axes(ends.covariance)[0],
         "moved": np.array([path.motion is not None for path in objects.paths], bool),
         "detections": np.array([len(own) for own in owned], int),
-        "seen_by": _text("; ".join(filter(None, dict.fromkeys(seen_by[own]))) for own in owned),
+        "seen_by": _text(
+            "; ".join(sorted(set(seen_by[own]) - {""}, key=natural_key)) for own in owned
+        ),
         **{name: last[name] for name in titles if name not in place},
     }
 

@@ -60,7 +60,8 @@ class Trial(Outputs):
     def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
         # A leader knows the tracks a step late, and under a link_rate not what was lost.
         self.audit.has_tracked = not np.isnan(self.history.curves().covariance_trace).all()
-        return judge(self.audit, self.config, self.run_info.sensors, doubts)
+        info = self.run_info
+        return judge(self.audit, self.config, info.sensors, doubts, origin=info.origin)
 
     def step(self, given: StepInput) -> None:
         scans, truth, timeline, prior, recorded, classes = given
