@@ -7,14 +7,16 @@ import numpy as np
 
 from uav_tracking.link.bulletin import Bulletin
 from uav_tracking.link.shapes import trace
-from uav_tracking.link.track_report import FINE, MAX_BACK, Base, Motion, brief, whole
+from uav_tracking.link.track_report import FINE, MAX_BACK, Motion, Report, brief, whole
 
-CYCLE, BASE_TIME = 2.0, 1.0
-"""In s: every track is reported once in a cycle, and a whole report is built on for so long."""
-WHOLE_BITS, BRIEF_BITS = 60, 24
+CYCLE = 3.0
+"""In s: each track has a whole report this often, if a third of the rate is enough for that."""
+BROKEN = 0.2
+"""Brief reports follow a whole one until the chance that one of them was lost is about this."""
+WHOLE_BITS, BRIEF_BITS = 64, 20
 """About what a report takes."""
-LEAST_LOSS = 0.05
-"""What a link is taken to lose at least, so that spare bits buy safety."""
+DOUBT = 0.05
+"""The least weight of the variances that the ground holds, against its errors of position."""
 NEGLIGIBLE = 0.01
 """A report that would take away less than this share of its track's variance is not sent."""
 
@@ -23,35 +25,31 @@ class Agenda:
     """It knows what the ground holds if it has lost nothing, and so how wrong that is."""
 
     def __init__(self, period: float, loss: float) -> None:
-        self._period, self._loss = period, max(loss, LEAST_LOSS)
-        self._told: dict[int, tuple[int, Motion]] = {}  # By track: the step of its last report.
-        self._bases: dict[int, Base] = {}
+        self._period, self._loss = period, loss
+        self._told: dict[int, Report] = {}
         self.cycle, self.has_classes = 1, False
 
     @property
-    def bases(self) -> dict[int, dict[int, Base]]:
-        return {track: {base.step: base} for track, base in self._bases.items()}
+    def bases(self) -> dict[int, dict[int, Report]]:
+        return {track: {base.step: base} for track, base in self._told.items()}
 
-    def told(self, step: int, said: Bulletin) -> None:
-        self._told |= {track: (step, each) for track, each in said.reports.items()}
-        self._bases |= said.bases
+    def told(self, said: Bulletin) -> None:
+        self._told |= said.reports
 
     def ranked(self, step: int, items: Mapping[int, Motion], rate: int) -> list[int]:
         """The tracks that are worth a report: new and overdue ones, then by gain for each bit."""
         self._told = {track: each for track, each in self._told.items() if track in items}
-        self._bases = {track: each for track, each in self._bases.items() if track in items}
         self.has_classes = any(each.class_id >= 0 for each in items.values())
         # Turns take no more than a third of the rate.
         seconds = max(CYCLE, 3 * len(items) * WHOLE_BITS / rate)
         self.cycle = max(int(seconds / min(self._period, 1)), 1)
         ranks = []
         for track, item in items.items():
-            then, told = self._told.get(track, (0, None))
-            if not told or (told.coasting, told.class_id) != (item.coasting, item.class_id):
+            if not (told := self._told.get(track)):
                 ranks.append((math.inf, 0.0, track))
-            elif step - then >= self.cycle:
-                ranks.append((step - then, 0.0, track))
-            elif gain := self._gain(step - then, item, told):
+            elif step - told.whole >= self.cycle:
+                ranks.append((step - told.whole, 0.0, track))
+            elif gain := self._gain(step - told.step, item, told.motion):
                 bits = BRIEF_BITS if self._base(step, track, item) else WHOLE_BITS
                 ranks.append((0, gain / bits, track))
         return [track for *_, track in sorted(ranks, reverse=True)]
@@ -77,14 +75,16 @@ class Agenda:
         later = gap + item.velocity - told.velocity
         variance, before = trace(item.covariance), trace(told.covariance)
         growth = before * ((1 + age / told.pace) ** 3 - 1)
-        gain = float(gap @ gap + later @ later) + self._loss * (growth + abs(variance - before))
+        doubt = growth + abs(variance - before)
+        doubt += variance * ((told.coasting, told.class_id) != (item.coasting, item.class_id))
+        gain = float(gap @ gap + later @ later) + max(self._loss, DOUBT) * doubt
         return gain if gain > NEGLIGIBLE * variance else 0.0
 
-    def _base(self, step: int, track: int, item: Motion) -> Base | None:
-        """Its last whole report, if that is recent and still describes it."""
-        base = self._bases.get(track)
-        if not base or step - base.step > min(BASE_TIME / self._period, MAX_BACK):
+    def _base(self, step: int, track: int, item: Motion) -> Report | None:
+        """Its last report, if a brief one can build on that."""
+        base = self._told.get(track)
+        if not base or base.motion.class_id != item.class_id or step - base.step > MAX_BACK:
             return None
-        ratio = trace(item.covariance) / trace(base.motion.covariance)
-        is_same = (base.motion.coasting, base.motion.class_id) == (item.coasting, item.class_id)
-        return base if is_same and 1 / 3 < ratio < 2 and item.pace > base.motion.pace / 4 else None
+        age, ratio = step - base.whole, trace(item.covariance) / trace(base.motion.covariance)
+        is_like = 1 / 4 < ratio < 4 and item.pace > base.motion.pace / 4
+        return base if is_like and age < self.cycle and age * self._loss <= BROKEN else None

@@ -10,6 +10,8 @@ LEAST_BITS = 40
 """A packet with room for less is mostly overhead, so the leader saves up."""
 ITEM, TURN = 6, 3
 """About the bytes of a measurement or a whole report, and what a turn adds to a brief one."""
+HEADROOM = 0.96
+"""The share of the rate that a steady sender plans on, so that its bursts fit too."""
 
 
 class Spent(NamedTuple):
@@ -31,9 +33,17 @@ class Allowance:
         self.limit = min(self._left, framing.largest)
         """The largest packet that keeps every second within the rate."""
 
-    def saved(self, depth: float) -> int:
-        """The bytes for all of this step's packets, if it saves up no more than `depth`."""
-        return min(int(self._credit(self._bytes / self._window, depth)), self._left)
+    def steady(self, least: float, extra: int) -> int:
+        """For bulletins: the bytes of all this step's packets, with `extra` ones on credit.
+
+        A burst leaves a gap one second later, as the limit holds in every second. So little is
+        saved up, unless a packet needs `least`, and a debt is paid off over several steps.
+        """
+        share = self._bytes / self._window * (HEADROOM if self._window > 1 else 1)
+        credit = self._credit(share, max(2 * share, least + share))
+        if credit < share and least <= share:
+            credit = share + (credit - share) / 3
+        return min(int(credit) + extra, self._left)
 
     def has_spare(self) -> bool:
         """Whether a quarter of the rate has lately gone unused."""

@@ -12,7 +12,7 @@ import numpy as np
 from uav_tracking.config.settings import MAX_LEADERS
 from uav_tracking.link.bits import Reader, fixed, number, point, unary, within
 from uav_tracking.link.tiles import Tile, read_tile
-from uav_tracking.link.track_report import FINE, Base, Motion, read_brief, read_class, read_whole
+from uav_tracking.link.track_report import FINE, Report, read_brief, read_class, read_whole
 
 WITH_PROFILE, PLAIN = "01100101", "0111"
 """To a receiver of version 1, the first is a sync of version 2 and the second is damaged."""
@@ -65,6 +65,7 @@ class Status(NamedTuple):
     cycle: int  # It reports every track within this many steps.
     gnss_std: tuple[float, float] = (0.0, 0.0)  # Per horizontal axis, and vertical.
     pose: Sequence[float] | None = None  # x, y, z and yaw.
+    is_blind: bool = False  # Whether its sensors have stopped giving scans.
 
 
 class Sighting(NamedTuple):
@@ -84,8 +85,7 @@ class Bulletin:
     last_seen: dict[int, Sighting] = dataclasses.field(default_factory=dict)
     tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
     class_names: dict[int, str] = dataclasses.field(default_factory=dict)
-    reports: dict[int, Motion] = dataclasses.field(default_factory=dict)
-    bases: dict[int, Base] = dataclasses.field(default_factory=dict)  # The whole reports.
+    reports: dict[int, Report] = dataclasses.field(default_factory=dict)
 
 
 class Head(NamedTuple):
@@ -113,6 +113,7 @@ def status_note(status: Status) -> str:
     bits = [unary(STATUS), fixed(status.serial, SERIAL_BITS)]
     bits.append(number((status.cycle - 1).bit_length(), 2))
     bits += [number(gnss_code(std)) for std in status.gnss_std]
+    bits.append(fixed(status.is_blind, 1))
     if status.pose is None:
         return "".join(bits) + "0"
     *place, yaw = status.pose
@@ -186,9 +187,9 @@ def read_head(read: Reader) -> Head:
 
 
 def read_body(
-    read: Reader, profile: Profile, step: int, bases: Mapping[int, Mapping[int, Base]]
+    read: Reader, profile: Profile, step: int, bases: Mapping[int, Mapping[int, Report]]
 ) -> Bulletin:
-    """`bases` holds recent whole reports, by track and step."""
+    """`bases` holds recent reports, by track and step."""
     said = Bulletin()
 
     def track() -> int:
@@ -215,8 +216,9 @@ def read_body(
     own, size = track(), profile.dimensions
     while True:
         if not read.fixed(1):
-            base = read_whole(read, step, size, FINE if is_fine else 1, bool(has_classes))
-            said.reports[own], said.bases[own] = base.motion, base
+            said.reports[own] = read_whole(
+                read, step, size, FINE if is_fine else 1, bool(has_classes)
+            )
         elif moved := read_brief(read, step, size, bases.get(own, {})):
             said.reports[own] = moved
         if read.at_end():
@@ -244,11 +246,12 @@ def _read_status(read: Reader) -> Status:
     across, up = (
         2 ** (n / 4) / 64 * bool(n) for n in (within(read.number(), 0, 128) for _ in "xz")
     )
+    is_blind = bool(read.fixed(1))
     if not read.fixed(1):
-        return Status(serial, cycle, (across, up))
+        return Status(serial, cycle, (across, up), None, is_blind)
     place = [count * PLACE_CELL for count in read.point(3)]
     yaw = math.remainder(read.fixed(YAW_BITS) * math.tau / 2**YAW_BITS, math.tau)
-    return Status(serial, cycle, (across, up), (*place, yaw))
+    return Status(serial, cycle, (across, up), (*place, yaw), is_blind)
 
 
 def _track(track: int, step: int) -> str:

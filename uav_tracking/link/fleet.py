@@ -10,7 +10,7 @@ from uav_tracking.link.bits import Reader
 from uav_tracking.link.bulletin import SERIAL_BITS, Bulletin, Profile, read_body, read_head
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.receiver import OldError
-from uav_tracking.link.track_report import MAX_BACK, Base
+from uav_tracking.link.track_report import MAX_BACK, Report
 
 MAX_BOOTS = 4
 """How many boots are kept for each drone's number. The one longest unheard gives way."""
@@ -43,7 +43,7 @@ class _Boot:
     heard: float  # and when that came.
     serial: int = -1
     frames: dict[int, set[bytes]] = dataclasses.field(default_factory=dict)  # By step.
-    bases: dict[int, dict[int, Base]] = dataclasses.field(default_factory=dict)  # By track, step.
+    bases: dict[int, dict[int, Report]] = dataclasses.field(default_factory=dict)  # By track, step.
 
 
 class Fleet:
@@ -132,7 +132,7 @@ class Fleet:
         self._check(frame, boot, step)
         profile, said = boot.profile, read_body(read, boot.profile, step, boot.bases)
         boot.frames.setdefault(step, set()).add(frame)
-        for track, base in said.bases.items():
+        for track, base in said.reports.items():
             known = boot.bases.pop(track, {})  # The track that was reported last goes last.
             boot.bases[track] = {at: known[at] for at in known if at >= step - MAX_BACK} | {
                 step: base

@@ -10,7 +10,7 @@ from uav_tracking.config.settings import LiveSettings, RadioSettings
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import STEP_BITS, MismatchError, Packet, decode
-from uav_tracking.link.readings import Fixes, split_last_seen
+from uav_tracking.link.readings import Fixes, classes_in, split_last_seen
 from uav_tracking.link.reports import References
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import UNNAMED, join
@@ -136,11 +136,12 @@ class Receiver:
         for packet in sorted(packets, key=lambda packet: (packet.step, packet.leader)):
             peer = self.peers[packet.leader]
             missed = peer.references.missed
+            classes = classes_in(packet, self.units)
             packet, seen = split_last_seen(packet, self.units)
             rows, reports = peer.fixes.read(packet), peer.references.read(packet)
             said = rows, LiveSettings(peer.policy), len(rows), 0, packet.restart, packet.ended
             uplink = Uplink(packet.step, packet.leader, *said, reports=reports, last_seen=seen)
-            uplinks.append(uplink)
+            uplinks.append(dataclasses.replace(uplink, classes=classes) if classes else uplink)
             for track in seen.track.tolist():  # A second end would give it up.
                 peer.expiry.pop(track, None)
             if peer.references.missed - missed >= END_REPEATS:

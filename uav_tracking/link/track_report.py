@@ -1,6 +1,6 @@
 """One track in a bulletin, rounded to its own uncertainty.
 
-A whole report stands alone. A brief one corrects the prediction from a recent whole one.
+A whole report stands alone. A brief one corrects the prediction from the one before it.
 """
 
 import math
@@ -11,7 +11,7 @@ from uav_tracking.link.bits import Reader, number, point, signed, within
 from uav_tracking.link.shapes import Shape, Vector, code_count, codes_of, trace
 
 MAX_BACK = 32
-"""The most steps between a whole report and a brief one that builds on it."""
+"""The most steps between a brief report and the one that it builds on."""
 FINE = 4
 """A fine report counts everything in this many parts of a coarse one's units."""
 LEAST_PACE, USUAL_PACE, MOST_PACE = -6, 2, 12
@@ -50,12 +50,13 @@ class Cells(NamedTuple):
         return counts
 
 
-class Base(NamedTuple):
-    """A whole report as the ground has read it."""
+class Report(NamedTuple):
+    """As the ground has read it."""
 
     step: int
     motion: Motion
     cells: Cells
+    whole: int  # The step of the whole report that it goes back to.
 
 
 def on_link(track: int, first_track: int) -> int:
@@ -79,17 +80,18 @@ def whole(track: Motion, parts: int, has_classes: bool) -> str:
     return "".join(bits)
 
 
-def brief(step: int, track: Motion, base: Base) -> str:
-    offset = [
-        x - then for x, then in zip(track.mean, base.motion.after(step - base.step), strict=True)
-    ]
-    change = [v - then for v, then in zip(track.velocity, base.motion.velocity, strict=True)]
-    bits = ["1", number(step - base.step - 1, 2)]
-    bits += [signed(count, 2) for count in base.cells.counts(offset)]
-    return "".join(bits + [signed(round(each / base.cells.velocity), 1) for each in change])
+def brief(step: int, track: Motion, base: Report) -> str:
+    ratio = math.log2(trace(track.covariance) / trace(base.motion.covariance))
+    doublings = int(ratio + math.copysign(0.3, ratio))  # A close call is not worth its bits.
+    before, cells = _scaled(base, doublings)
+    offset = [x - then for x, then in zip(track.mean, before.after(step - base.step), strict=True)]
+    change = [v - then for v, then in zip(track.velocity, before.velocity, strict=True)]
+    bits = ["1", number(step - base.step - 1, 1), signed(doublings)]
+    bits += [signed(count, 1) for count in cells.counts(offset)]
+    return "".join(bits + [signed(round(each / cells.velocity)) for each in change])
 
 
-def read_whole(read: Reader, step: int, dimensions: int, parts: int, has_classes: bool) -> Base:
+def read_whole(read: Reader, step: int, dimensions: int, parts: int, has_classes: bool) -> Report:
     """From after its first bit."""
     order = parts // 2
     codes = [read.signed(order + 2 * (not place)) for place in range(code_count(dimensions))]
@@ -99,26 +101,38 @@ def read_whole(read: Reader, step: int, dimensions: int, parts: int, has_classes
     mean = [n * cell for n, cell in zip(read.point(dimensions), cells.position, strict=True)]
     velocity = [read.signed(2 + order) * cells.velocity for _ in range(dimensions)]
     coasting, class_id = bool(read.fixed(1)), read_class(read, 1) if has_classes else -1
-    return Base(step, Motion(mean, velocity, covariance, pace, coasting, class_id), cells)
+    return Report(step, Motion(mean, velocity, covariance, pace, coasting, class_id), cells, step)
 
 
 def read_brief(
-    read: Reader, step: int, dimensions: int, bases: Mapping[int, Base]
-) -> Motion | None:
+    read: Reader, step: int, dimensions: int, bases: Mapping[int, Report]
+) -> Report | None:
     """From after its first bit. None if its base is not among the track's `bases`, by step."""
-    base = bases.get(step - 1 - within(read.number(2), 0, MAX_BACK))
-    moves, changes = ([read.signed(order) for _ in range(dimensions)] for order in (2, 1))
+    base = bases.get(step - 1 - within(read.number(1), 0, MAX_BACK))
+    doublings = within(read.signed(), -8, 9)
+    moves, changes = ([read.signed(order) for _ in range(dimensions)] for order in (1, 0))
     if base is None:
         return None
-    _, before, cells = base
+    before, cells = _scaled(base, doublings)
     steps = zip(base.motion.after(step - base.step), moves, cells.position, strict=True)
     mean = [x + count * cell for x, count, cell in steps]
     velocity = [v + n * cells.velocity for v, n in zip(before.velocity, changes, strict=True)]
-    return before._replace(mean=mean, velocity=velocity)
+    return Report(step, before._replace(mean=mean, velocity=velocity), cells, base.whole)
 
 
 def read_class(read: Reader, order: int) -> int:
     return within(read.number(order), 0, 2**32) - 1
+
+
+def _scaled(base: Report, doublings: int) -> tuple[Motion, Cells]:
+    """With its covariance doubled so many times."""
+    _, motion, cells, _ = base
+    if not doublings:
+        return motion, cells
+    factor, root = 2.0**doublings, 2 ** (doublings / 2)
+    covariance = [[factor * each for each in row] for row in motion.covariance]
+    cells = Cells([root * each for each in cells.position], cells.slopes, root * cells.velocity)
+    return motion._replace(covariance=covariance), cells
 
 
 def _scales(codes: list[int], pace: float, parts: int) -> tuple[list[list[float]], Cells]:

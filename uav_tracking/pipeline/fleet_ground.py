@@ -1,5 +1,6 @@
 """The ground for drones that share nothing: it brings their bulletins into one plane and clock."""
 
+import collections
 import dataclasses
 import functools
 import math
@@ -17,7 +18,7 @@ from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
 from uav_tracking.tracking.fusion.picture import Picture, Sender
 from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, REMEMBERED, Sources
-from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink
+from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink, rows_of
 
 CYCLES = 3
 """A track is given up when it has missed this many of its drone's cycles."""
@@ -30,7 +31,7 @@ _AT_REST = (0.0, 0.0, 0.0), np.diag((1.0, 1.0, 1e6)), 1e6, 1.0
 _FUSED = LiveSettings("fused")
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class _Boot:
     """What one boot of one drone has told of itself."""
 
@@ -44,7 +45,7 @@ class _Boot:
     gnss_std: tuple[float, float] = (0.0, 0.0)
     classes: dict[int, int] = dataclasses.field(default_factory=dict)
     tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
-    searched: Searched | None = None  # As of the tiles, or None until it is asked for.
+    searched: Searched | None = None
 
     def placed(self, x: float, y: float) -> tuple[float, float, float]:
         """In the ground's plane: x, y, and the angle by which directions turn."""
@@ -86,14 +87,7 @@ class FleetGround:
     @property
     def grids(self) -> list[Searched]:
         """What each boot has searched, for as long as it would remember a target."""
-        grids = []
-        for boot in self._boots.values():
-            if self._now - boot.heard > boot.profile.memory + CYCLES * boot.cycle:
-                boot.tiles, boot.searched = {}, None
-            elif boot.tiles:
-                boot.searched = boot.searched or _searched(boot)
-                grids.append(boot.searched)
-        return grids
+        return [boot.searched for boot in self._boots.values() if boot.searched]
 
     def time_of(self, step: int, lapse: float | None = None) -> float:
         """In s after `start_time`. Where steps are uneven, `lapse` periods follow the last one."""
@@ -106,15 +100,12 @@ class FleetGround:
         alive: Iterable[int] = (),
         lapse: float | None = None,
     ) -> tuple[Tracks, list[Uplink]]:
-        """The tracks at `step`, and an uplink for each drone that was heard."""
-        self._now, news, sizes = self.time_of(step, lapse), [], dict[int, int]()
-        for heard in sorted(arrived, key=lambda each: each.time):
-            boot, time = self._boot(heard.profile), heard.time - self.start_time
-            self._note(boot, heard, time)
-            news += _rows(boot, heard, time, self._shares_classes)
-            sizes[heard.profile.drone - 1] = sizes.get(heard.profile.drone - 1, 0) + heard.size
-        if news:
-            self._picture.hear(self._sources(news))
+        """The tracks at `step`, and an uplink for each drone that was heard. Its `reports` are
+        the fused tracks of the targets that the drone has just said that it sees."""
+        self._now, sizes = self.time_of(step, lapse), collections.Counter[int]()
+        for heard in arrived:
+            sizes[heard.profile.drone - 1] += heard.size
+        news = self._hear(sorted(arrived, key=lambda each: each.time))
         estimate, growth, kept, classes = self._picture.at(self._now, self.dimensions, self.period)
         forecast = dataclasses.replace(
             estimate,
@@ -126,11 +117,36 @@ class FleetGround:
         tracks = Tracks(
             step, estimate, forecast, leaders, LastSeen(kept.track, kept.place, seen), classes
         )
-        nothing = join(())
-        return tracks, [
-            Uplink(step, leader, nothing, _FUSED, 0, 0, packet_size=size)
-            for leader, size in sorted(sizes.items())
-        ]
+        detected, uplinks = news[news.state == FRESH], []
+        drone = np.array([each.drone - 1 for each in self._boots], np.intp)[detected.sender]
+        rows = rows_of(self._picture.targets_of(detected.track), estimate.track)
+        for leader, size in sorted(sizes.items()):
+            own = np.unique(rows[(drone == leader) & (rows >= 0)])
+            said = {"reports": estimate[own] if len(own) else None, "packet_size": size}
+            uplinks.append(Uplink(step, leader, join(()), _FUSED, 0, 0, **said))  # type: ignore[arg-type]
+        return tracks, uplinks
+
+    def _hear(self, arrived: Sequence[Heard]) -> Sources:
+        """Take in all that they say, and return their news of tracks."""
+        rows, searchers, places = list[tuple](), set[_Boot](), {}
+        for heard in arrived:
+            boot, time = self._boot(heard.profile), heard.time - self.start_time
+            self._note(boot, heard, time)
+            rows += _rows(boot, heard, time, self._shares_classes)
+            if heard.said.tiles:
+                searchers.add(boot)
+            if heard.said.status and heard.said.status.pose and not heard.said.status.is_blind:
+                places[boot] = time, self.poses[heard.profile.drone - 1][:2]
+        news = self._sources(rows) if rows else Sources.none()
+        self._picture.hear(news)
+        for boot in self._boots.values():
+            if boot in searchers:
+                boot.searched = _searched(boot)
+            elif self._now - boot.heard > boot.profile.memory + CYCLES * boot.cycle:
+                boot.tiles, boot.searched = {}, None
+            if boot.searched and boot in places:
+                self._picture.search(boot.number, *places[boot], boot.searched)
+        return news
 
     def _heard_lately(self) -> list[int]:
         boots = self._boots.values()
@@ -159,7 +175,7 @@ class FleetGround:
         for tile, levels in said.tiles.items():
             if is_latest or tile not in boot.tiles:
                 boot.tiles.pop(tile, None)  # The latest goes last.
-                boot.tiles[tile], boot.searched = levels, None
+                boot.tiles[tile] = levels
         if is_latest:
             if said.status:
                 boot.cycle, boot.gnss_std = said.status.cycle * profile.period, said.status.gnss_std
@@ -203,7 +219,7 @@ def _rows(boot: _Boot, heard: Heard, time: float, shares_classes: bool) -> Itera
         rest = state, time - age * profile.period, mean[:2], class_id, name
         return boot.number << 32 | track, time, (*mean[:2], z), *motion, *rest
 
-    for track, report in said.reports.items():
+    for track, (_, report, *_) in said.reports.items():
         velocity, covariance = [v / profile.period for v in report.velocity], report.covariance
         variance = trace(covariance) / len(covariance)
         if profile.dimensions == 2:

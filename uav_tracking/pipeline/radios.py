@@ -10,7 +10,7 @@ from uav_tracking.link.channel import Frame
 from uav_tracking.link.fleet import Fleet, Heard
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import Receiver
-from uav_tracking.link.track_report import Motion, on_link
+from uav_tracking.link.track_report import Cells, Motion, Report, on_link
 from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.tracking.control_unit import ControlUnit
 from uav_tracking.tracking.fusion.sources import pace_of
@@ -76,9 +76,8 @@ class Radios:
         said = Bulletin(Status(0, 1, (settings.gnss_std, 0.0)))
         columns = own.track, own.mean, own.velocity * settings.step_period, own.covariance, pace
         for track, *rest in zip(*(each.tolist() for each in columns), strict=True):
-            said.reports[on_link(track, first)] = Motion._make(
-                (*rest, False, classes.get(track, -1))
-            )
+            motion = Motion._make((*rest, False, classes.get(track, -1)))
+            said.reports[on_link(track, first)] = Report(step, motion, Cells((), (), 0), step)
         seen = tracks.last_seen
         for track, place, then in zip(seen.track.tolist(), seen.position, seen.step, strict=True):
             said.last_seen[on_link(track, first)] = Sighting(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
+from uav_tracking.config.links import addresses
 from uav_tracking.config.settings import LiveSettings, RadioSettings
 from uav_tracking.link import bulletin
 from uav_tracking.link.agenda import Agenda
@@ -24,16 +25,14 @@ from uav_tracking.pipeline.link import Sent
 from uav_tracking.tracking.fusion.sources import pace_of
 from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Scans, Tracked, Uplink, rows_of
 
-SAVED_STEPS = 3
-"""For how many steps a drone saves up the bytes that it has not needed."""
-LARGEST_NOTES = 480
-"""In bits: a profile and a status. It can always save up for these."""
+REAL_LOSS = 0.05
+"""What a link that is not simulated is taken to lose at least."""
 PAYLOAD = 1.5
 """On a busy link, a packet waits until it can carry this many times its overhead."""
 
 
 class Reporter:
-    """A Link for the policy `fused`. Set `gnss_std` and `pose` whenever they are known."""
+    """A Link for the policy `fused`. Set `gnss_std`, `pose` and `is_blind` as they are known."""
 
     alive: Collection[int] = ()
 
@@ -44,6 +43,7 @@ class Reporter:
         """Of the drone's own position, in m: on each horizontal axis, and upwards."""
         self.pose: Sequence[float] | None = None
         """x, y, z and yaw. Without it, the drone is where its latest scan was made."""
+        self.is_blind = False
         self._scanned: Sequence[float] | None = None
         self._spent: list[Spent] = []
         self._serial, self._has_spare = 0, True
@@ -74,7 +74,8 @@ class Reporter:
             plane = None if height is None else height + self._settings.plane_height
             changes = {"start_time": start_time, "origin": origin, "height": plane}
             self._profile = dataclasses.replace(self._profile, **changes).rounded()  # type: ignore[arg-type]
-            self._agenda = Agenda(self._profile.period, self._settings.link_loss)
+            loss = max(self._settings.link_loss, REAL_LOSS * any(addresses(self._settings)))
+            self._agenda = Agenda(self._profile.period, loss)
             self._notices, self._endings = Notices(self._profile), Endings()
 
     def forecast(self, scans: Scans) -> Estimates:
@@ -101,7 +102,7 @@ class Reporter:
             # It reads its own packet, to know exactly what the ground has been told.
             read = Reader(bits[len(bulletin.head(profile, step, with_profile)) :])
             said = bulletin.read_body(read, profile, step, self._agenda.bases)
-            self._agenda.told(step, said)
+            self._agenda.told(said)
             self._notices.told(said, with_profile)
             ends = {*said.ended, *said.last_seen}
             self._endings.told([each for each in self._endings if self._on_link(each) in ends])
@@ -117,9 +118,8 @@ class Reporter:
         wanted = agenda.ranked(step, items, rate)
         with_profile = self._notices.begin(step, rate, self._has_spare)
         notes = self._notices.notes(self._status(tracked), with_profile, self._names(tracked))
-        depth = max(SAVED_STEPS * rate / 8 / self._units.window, framing.size(LARGEST_NOTES))
-        room = Allowance(self._spent, step, rate, self._units, framing).saved(depth)
-        notes += self._ends(step, tracked, room) + self._notices.tiles(tracked.searched)
+        notes += self._ends(step, tracked, rate)
+        notes += [] if notes and not self._has_spare else self._notices.tiles(tracked.searched)
 
         def packed(notes: list[str], reports: Sequence = (), fine: bool = False) -> list[str]:
             where = self._profile, step, framing.capacity(framing.largest), with_profile
@@ -128,6 +128,10 @@ class Reporter:
         def size(packets: list[str]) -> int:
             return sum(framing.size(len(bits)) for bits in packets)
 
+        overhead = framing.size(len(bulletin.head(self._profile, step, False)))
+        least = min((1 + PAYLOAD) * overhead, framing.largest, rate // 8)
+        allowance = Allowance(self._spent, step, rate, self._units, framing)
+        room = allowance.steady(least, max(size(packed(notes)) - overhead, 0))
         if size(packed(notes)) > room:
             count = _most(len(notes), lambda count: size(packed(notes[:count])) <= room)
             # The profile waits for the status, which has the GNSS error, if both ever fit.
@@ -135,14 +139,13 @@ class Reporter:
             return [] if waits or size(packed([])) > room else packed(notes[:count])
         fine = _affordable(agenda.reports(step, items, wanted, True), room)
         if len(fine) == len(wanted) and size(packets := packed(notes, fine, True)) <= room:
-            self._has_spare = True
+            self._has_spare = self._has_spare or allowance.has_spare() or bool(wanted)
             return packets
+        if room < least and not notes:
+            return []
         coarse = _affordable(agenda.reports(step, items, wanted, False), room)
         count = _most(len(coarse), lambda count: size(packed(notes, coarse[:count])) <= room)
-        overhead = framing.size(len(bulletin.head(self._profile, step, False)))
-        if count < len(wanted) and room < min((1 + PAYLOAD) * overhead, framing.largest, rate // 8):
-            return []
-        self._has_spare = count == len(wanted)
+        self._has_spare = False
         return packed(notes, coarse[:count])
 
     def _items(self, tracked: Tracked) -> dict[int, Motion]:
@@ -169,17 +172,18 @@ class Reporter:
             self._scanned = [float(each) for each in (row["sensor_x"], row["sensor_y"], z, yaw)]
         pose = self._scanned if self.pose is None else self.pose
         is_known = pose is not None and all(abs(each) < LARGEST for each in pose)
-        return Status(self._serial, self._agenda.cycle, self.gnss_std, pose if is_known else None)
+        pose = pose if is_known else None
+        return Status(self._serial, self._agenda.cycle, self.gnss_std, pose, self.is_blind)
 
     def _names(self, tracked: Tracked) -> dict[int, str]:
         """Of the classes in use. One that it was not told the name of goes by its number."""
         known = self._classes
         return {i: known[i] if i < len(known) else str(i) for i in set(tracked.classes.values())}
 
-    def _ends(self, step: int, tracked: Tracked, room: int) -> list[str]:
-        """As many as are due and take a third of the `room`, and at least one."""
-        notes: list[str] = []
-        due = list(itertools.islice(self._endings, max(room, 1)))
+    def _ends(self, step: int, tracked: Tracked, rate: int) -> list[str]:
+        """As many as are due and take a third of a step's share of the rate, and at least one."""
+        notes, room = list[str](), rate // (3 * self._units.window)
+        due = list(itertools.islice(self._endings, room + 1))
         seen = tracked.last_seen.among(self._endings.with_place(due))
         for track, row in zip(due, rows_of(np.array(due), seen.track).tolist(), strict=True):
             if row >= 0:
@@ -188,7 +192,7 @@ class Reporter:
                 notes.append(bulletin.last_seen_note(self._on_link(track), step, sighting))
             else:
                 notes.append(bulletin.ended_note(self._on_link(track), step))
-            if 3 * sum(map(len, notes)) >= 8 * room:
+            if sum(map(len, notes)) >= room:
                 break
         return notes
 

@@ -12,7 +12,7 @@ from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
 from uav_tracking.link.readings import class_scans, last_seen_scans
 from uav_tracking.link.receiver import BEHIND, CYCLE
-from uav_tracking.models.measurements import BEARING, canonical, measures, sensor_positions
+from uav_tracking.models.measurements import canonical, sensor_positions
 from uav_tracking.pipeline.endings import Endings
 from uav_tracking.pipeline.ground import Ground
 from uav_tracking.pipeline.link import Sent
@@ -38,7 +38,6 @@ class Sender:
         self._places: dict[int, tuple[int, np.ndarray]] = {}
         self._drift: dict[int, np.ndarray] = {}
         self._classes: Classes = {}  # As the mirror has them.
-        self._tells_classes = settings.dimensions == 3
 
     def hear(self, step: int, frames: Sequence[Frame], lapse: float | None = None) -> None:
         """Take each living leader's frame of a step, which is empty if it sent none."""
@@ -67,10 +66,6 @@ class Sender:
     def pack(
         self, uplinks: Sequence[Uplink], tracked: Tracked, forecast: Estimates, alive: list[int]
     ) -> list[Sent]:
-        if tracked.classes and not self._tells_classes:
-            # Ranges and bearings keep the very bytes that they have without a class.
-            kinds = tracked.rows["kind"][measures(tracked.rows)]
-            self._tells_classes = bool((kinds > BEARING).any())
         sent = []
         for uplink in uplinks:
             self._follow_sensors(uplink.step, tracked.rows)
@@ -188,7 +183,7 @@ class Sender:
         self, packet: Packet, tracked: Tracked, own: np.ndarray, due: np.ndarray, room: int
     ) -> Packet:
         """Those that the ground lacks, and those of the tracks and targets whose turn it is."""
-        if not self._tells_classes or not (classes := tracked.classes):
+        if not (classes := tracked.classes):
             return packet
         news = [each for each in own.tolist() if self._classes.get(each) != classes.get(each)]
         turns = [*due.tolist(), *(scan.readings[0].track for scan in packet.scans)]

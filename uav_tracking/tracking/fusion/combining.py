@@ -4,6 +4,8 @@ Each drone counts once, by its latest report, so nothing is counted twice and a 
 nothing for good.
 """
 
+import functools
+
 import numpy as np
 
 from uav_tracking.models.gaussians import inverse, summed
@@ -21,62 +23,68 @@ def combined(sources: Predicted, group: np.ndarray, ids: np.ndarray) -> Estimate
     The growth that a group's freshest source has is common to all. With Jᵢ the inverse of the
     rest of each covariance, P = (ΣJᵢ)⁻¹ and the weights are Wᵢ = PJᵢ. For n sources' worth of
     weight and the correlation ρ, the covariance is (1 + ρ(n − 1))·P plus that common growth.
+
+    Sources that disagree more than they should are all taken to have a further variance, by the
+    estimator of DerSimonian and Laird (1986). It widens the result and leaves the weights alone.
     """
     count, size = len(ids), sources.mean.shape[1]
     if not count:
         return Estimates.unstarted(0, dimensions=size)
-
-    def total(values: np.ndarray) -> np.ndarray:
-        return summed(np.moveaxis(values, 0, -1), group, count)
-
+    total = functools.partial(_total, group=group)
     common, anchor = np.full(count, np.inf), np.empty((count, size))
     np.minimum.at(common, group, sources.growth)
     anchor[group] = sources.mean  # Offsets from it keep their digits far from the origin.
     information = inverse(sources.widened(sources.growth - common[group]))
     covariance = inverse(total(information))
     weight, offset = covariance[group] @ information, sources.mean - anchor[group]
+    bias, shared = _registered(sources, group, information, weight, offset)
+    mean = total(_times(weight, offset - bias))
+
+    apart, freedom = offset - bias - mean[group], size * (np.bincount(group) - 1)
+    misfit = total(np.einsum("ni,ni->n", apart, _times(information, apart)))
+    scale = total((information - information @ weight).trace(axis1=1, axis2=2))
+    excess = (misfit - freedom).clip(0) / np.where(freedom, scale + 1e-300, np.inf)
     share = weight.trace(axis1=1, axis2=2) / size
     covariance *= (1 + CORRELATION * (1 / total(share**2) - 1))[:, None, None]
-    covariance += common[:, None, None] * np.eye(size)
-    if sources.gnss.any():
-        pairs = first, second = within_groups(group)
-        apart = offset - total(_times(weight, offset))[group]
-        bias, spread = _registered(sources, information, weight, apart, pairs)
-        offset = offset - bias
-        left = weight[first] @ spread @ weight[second].swapaxes(1, 2)
-        covariance += summed(np.moveaxis(left, 0, -1), group[first], count)
-    mean, velocity = (
-        anchor + total(_times(weight, offset)),
-        total(share[:, None] * sources.velocity),
-    )
+    covariance += excess[:, None, None] * total(weight @ weight.swapaxes(1, 2))
+    covariance += shared + common[:, None, None] * np.eye(size)
     covariance = (covariance + covariance.swapaxes(1, 2)) / 2
-    return Estimates(ids, np.ones(count, bool), mean, covariance, velocity)
+    velocity = total(share[:, None] * sources.velocity)
+    return Estimates(ids, np.ones(count, bool), anchor + mean, covariance, velocity)
 
 
 def _registered(
     sources: Predicted,
+    group: np.ndarray,
     information: np.ndarray,
     weight: np.ndarray,
-    apart: np.ndarray,
-    pairs: tuple[np.ndarray, ...],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The GNSS error of each source's sender, and its covariance between each of the `pairs`.
+    offset: np.ndarray,
+) -> tuple[np.ndarray | float, np.ndarray | float]:
+    """The GNSS error of each source's sender, and the covariance that they leave each group.
 
-    With the targets' positions eliminated, the errors b solve Nb = Σ Jᵢ·apartᵢ, where N is their
+    With the targets' positions eliminated, the errors b solve Nb = Σ Jᵢ(xᵢ − Σ Wⱼxⱼ), where N is their
     prior information plus Σ Jᵢ(δᵢⱼ − Wⱼ) over the pairs of sources of one target.
     """
-    (first, second), size = pairs, apart.shape[1]
+    if not sources.gnss.any():
+        return 0.0, 0.0
+    (first, second), size = within_groups(group), offset.shape[1]
+    apart = offset - _total(_times(weight, offset), group)[group]
     _, example, sender = np.unique(sources.sender, return_index=True, return_inverse=True)
     count, blocks = len(example), -information[first] @ weight[second]
     blocks[first == second] += information
-    normal = summed(np.moveaxis(blocks, 0, -1), sender[first] * count + sender[second], count**2)
+    normal = _total(blocks, sender[first] * count + sender[second])
     normal = normal.reshape(count, count, size, size).swapaxes(1, 2).reshape(count * size, -1)
-    pull = summed(_times(information, apart).T, sender, count).ravel()
+    pull = _total(_times(information, apart), sender).ravel()
     # Counted in their own deviations, errors that are known to be 0 need no case of their own.
     std = np.sqrt(sources.gnss[example]).ravel()
     spread = std[:, None] * np.linalg.inv(np.eye(len(std)) + std[:, None] * normal * std) * std
     bias, spread = (spread @ pull).reshape(count, size), spread.reshape(count, size, count, size)
-    return bias[sender], spread[sender[first], :, sender[second]]
+    left = weight[first] @ spread[sender[first], :, sender[second]] @ weight[second].swapaxes(1, 2)
+    return bias[sender], _total(left, group[first])
+
+
+def _total(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    return summed(np.moveaxis(values, 0, -1), group, int(group.max()) + 1)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from uav_tracking.models.gaussians import inverse, mahalanobis_squared
-from uav_tracking.tracking.fusion.sources import Predicted, within_groups
+from uav_tracking.tracking.fusion.sources import COASTING, ENDED, Predicted, within_groups
 from uav_tracking.tracking.matching import SAME_TARGET
 
-LOYALTY = 16.0
+LOYALTY = 20.0
 """What is taken off the separation of two tracks that were one target a step ago."""
 MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 """How many tracks one is compared with, and how many offsets are tried between two drones."""
@@ -21,8 +21,12 @@ class Traits(NamedTuple):
     former: np.ndarray  # The id of its target a step ago.
     class_id: np.ndarray
     name: np.ndarray
-    active: np.ndarray  # Whether it is a track, and not a memory.
-    ended: np.ndarray
+    state: np.ndarray
+
+    @property
+    def active(self) -> np.ndarray:
+        """Whether it is a track, and not a memory."""
+        return self.state <= COASTING
 
 
 def grouped(sources: Predicted, traits: Traits) -> np.ndarray:
@@ -68,9 +72,12 @@ def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
     first, second = _neighbours(sources)
     a, b = (Traits(*(column[rows] for column in traits)) for rows in (first, second))
     loyal, is_new = (a.former == b.former) & (a.former >= 0), (a.former < 0) | (b.former < 0)
+    loyal &= a.state == b.state
     allowed = (sources.sender[first] != sources.sender[second]) | ~(a.active & b.active)
     allowed &= (a.class_id == b.class_id) | (a.class_id < 0) | (b.class_id < 0)
-    allowed &= ~(a.ended | b.ended) | is_new  # An ended track has only its id to hand on.
+    allowed &= (
+        np.maximum(a.state, b.state) < ENDED
+    ) | is_new  # An ended track has only its id to hand on.
     first, second, loyal = first[allowed], second[allowed], loyal[allowed]
     one, two = sources[first], sources[second]
     offset, covariance = one.mean - two.mean, one.widened(one.growth) + two.widened(two.growth)

@@ -1,6 +1,7 @@
 """The ground's picture: each drone's latest word on its tracks, and the targets that they make."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,18 @@ from uav_tracking.tracking.fusion.sources import (
     Predicted,
     Sources,
 )
-from uav_tracking.tracking.tracks import Estimates, TrackTable, rows_of
+from uav_tracking.tracking.tracks import Estimates, Searched, TrackTable, rows_of
 
 RECOGNIZABLE = 100.0
 """A source that has grown by more than this many times its variance could pass for any target."""
 KEPT_ENDED = 30.0
 """In s: how long an ended track keeps its id, should it return, and refuses late reports."""
+SEARCHED, GRACE = 0.9, 2.0
+"""A coasting track becomes a last-seen target when another drone has searched all round it with
+this chance of detection, and has not reported it within so many seconds."""
+REACH = 4
+"""In cells of its searched area: about how far a drone sees."""
+_CORNERS = np.array(((-1, -1, 1, 1), (-1, 1, -1, 1)))[..., None]
 
 
 class Sender(NamedTuple):
@@ -47,11 +54,21 @@ class _Held(TrackTable):
     target: np.ndarray  # The id of the target that it is of, or −1 while it is new.
     since: np.ndarray  # When it took that id.
     outdated: np.ndarray  # Whether another drone has since seen its target go elsewhere.
+    missed: np.ndarray  # When another drone searched its place since it was seen, or else ∞.
 
     @classmethod
     def of(cls, source: Sources, told: np.ndarray, contact: np.ndarray) -> "_Held":
         count = len(told)
-        return cls(source.track, source, told, contact, np.full(count, -1), told, told < told)
+        return cls(
+            source.track,
+            source,
+            told,
+            contact,
+            np.full(count, -1),
+            told,
+            told < told,
+            told + np.inf,
+        )
 
 
 class Picture:
@@ -82,11 +99,31 @@ class Picture:
             said.class_id[:] = np.where(said.class_id < 0, before.class_id, said.class_id)
             own.target[:], own.since[:] = old.target, old.since
             own.outdated[:] = old.outdated & (said.state != FRESH)
+            own.missed[:] = np.where(said.state == FRESH, np.inf, old.missed)
             is_later = own.told >= old.told
             held[rows[is_known][is_later]] = own[is_later]
         if not is_known.all():
             held = held.joined(new[~is_known])
             self._held = held[held.track.argsort()]
+
+    def search(self, sender: int, time: float, place: Sequence[float], searched: Searched) -> None:
+        """Take note of the coasting tracks that a `sender` at `place` should see, and does not."""
+        held, source = self._held, self._held.source
+        is_near = np.hypot(*(source.mean[:, :2] - place).T) < REACH * searched.cell
+        rows = (is_near & (source.state == COASTING) & (source.sender != sender)).nonzero()[0]
+        if not len(rows):
+            return
+        own, found = (
+            source[rows],
+            held.target[(source.sender == sender) & (source.state <= COASTING)],
+        )
+        gnss = np.array([each.gnss_variance[0] for each in self.senders])
+        margin = searched.cell / 2 + np.sqrt(own.variance + gnss[own.sender] + gnss[sender])
+        is_searched = (searched.at(*own.mean.T[:2, None] + _CORNERS * margin) > SEARCHED).all(
+            axis=0
+        )
+        rows = rows[is_searched & ~np.isin(held.target[rows], found)]
+        held.missed[rows] = np.minimum(held.missed[rows], time)
 
     def at(self, now: float, dimensions: int, ahead: float) -> Fused:
         state = self._forget(now)
@@ -97,7 +134,8 @@ class Picture:
 
         is_fresh = np.isin(held.target, held.target[state == FRESH])
         held.outdated[:] |= is_fresh & (state == REMEMBERED)
-        used = ((state <= COASTING) & ~held.outdated).nonzero()[0]
+        held.missed[is_fresh & (state != REMEMBERED)] = np.inf
+        used = ((state <= np.where(is_fresh, FRESH, COASTING)) & ~held.outdated).nonzero()[0]
         self._shown, group = np.unique(held.target[used], return_inverse=True)
         estimates = combined(sources[used], group, self._shown)
         growth = np.full(len(self._shown), np.inf)
@@ -114,6 +152,10 @@ class Picture:
             estimates, growth, dataclasses.replace(source[kept[latest]], track=ids), classes
         )
 
+    def targets_of(self, keys: np.ndarray) -> np.ndarray:
+        """The ids that these sources had in the last step, or −1."""
+        return np.append(self._held.target, -1)[rows_of(keys, self._held.track)]
+
     def _forget(self, now: float) -> np.ndarray:
         """Drop what is too old, and return the state of the rest.
 
@@ -124,7 +166,7 @@ class Picture:
         limits = np.array([each[1:] for each in self.senders]).reshape(-1, 3)
         patience, memory, contact = limits[source.sender].T
         source.state[(source.state <= COASTING) & (contact - held.contact > patience)] = ENDED
-        is_silent = now - held.told > patience
+        is_silent = (now - held.told > patience) | (now - held.missed >= GRACE)
         state = np.where(is_silent, np.maximum(source.state, REMEMBERED), source.state)
         kept = (state != REMEMBERED) | (now - source.seen <= memory)
         kept &= (state != ENDED) | (now - held.told <= KEPT_ENDED + patience)
@@ -144,7 +186,7 @@ class Picture:
         if not len(rows):
             return
         state, former = state[rows], held.target[rows]
-        traits = former, source.class_id[rows], source.name[rows], state <= COASTING, state == ENDED
+        traits = former, source.class_id[rows], source.name[rows], state
         _, group = np.unique(grouped(sources[rows], Traits(*traits)), return_inverse=True)
         count = int(group.max()) + 1
         best = np.full(count, ENDED)
