@@ -82,7 +82,8 @@ class Flight:
         self._heard: dict[int, int] = {}  # By sensor, its latest step.
         self._silences: collections.Counter[int] = collections.Counter()
         self._senders: dict[int, str] = {}
-        self._told: set[int] = set()  # The ids that packets have spoken of.
+        self._told: dict[int, int] = {}  # By id, the latest step that packets have spoken of.
+        self._spreads: dict[int, np.ndarray] = {}  # By id, the latest covariance reported.
 
     def add(self, run_info: RunInfo, outcome: Outcome) -> None:
         """A leader tells of all that it heard. A ground station has only what was sent."""
@@ -184,19 +185,27 @@ class Flight:
         self._senders |= {leader: link.name for leader, link in outcome.links.items()}
         for uplink in outcome.uplinks:
             self._keep(uplink.step, canonical(uplink.measurements), None, tracks.classes)
-            self._told.update(uplink.fed.tolist())
+            self._told |= dict.fromkeys(uplink.fed.tolist(), tracks.step)
             if uplink.reports:
                 fused = tracks.estimate.of(uplink.reports.track)
                 self._keep_reported(
                     tracks.step, fused[fused.started], uplink.leader, tracks.classes
                 )
             sender = uplink.leader if len(outcome.uplinks) == 1 else -1
+        # A drone that was out of range says afterwards where it last saw a target.
         seen, size = tracks.last_seen, tracks.estimate.dimensions
-        for row in (~np.isin(seen.track, list(self._told))).nonzero()[0] if seen else ():
-            untold = Estimates.unstarted(1, UNTOLD_STD**2, size)
-            untold.track[0], untold.mean[0, :2] = seen.track[row], seen.position[row]
-            self._keep_reported(int(seen.step[row]), untold, sender, tracks.classes)
-            self._told.add(int(seen.track[row]))
+        for track, step, place in zip(
+            seen.track.tolist(), seen.step.tolist(), seen.position, strict=True
+        ):
+            if step > self._told.get(track, step - 1):
+                untold = Estimates.unstarted(1, UNTOLD_STD**2, size)
+                untold.track[0], untold.mean[0, :2] = track, place
+                untold.covariance[0, :2, :2] = self._spreads.get(track, untold.covariance[0])[
+                    :2, :2
+                ]
+                untold.covariance[0, 2:, 2:] *= 1e4  # It does not say how high.
+                self._keep_reported(step, untold, sender, tracks.classes)
+                self._told[track] = step
 
     def _keep_reported(self, step: int, tracks: Estimates, sender: int, classes: Classes) -> None:
         rows = _as_ranges(tracks, self.run_info.config.range_model)
@@ -204,6 +213,7 @@ class Flight:
         self._senders.setdefault(sender, "")
         self._keep(step, rows, None, classes, reported=True)
         self._reports += _packed(step, tracks)
+        self._spreads.update(zip(tracks.track.tolist(), tracks.covariance, strict=True))
 
     def _keep(
         self,
