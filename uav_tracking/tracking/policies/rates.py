@@ -43,7 +43,8 @@ class Velocities:
         shift = np.hstack((forecast.mean, forecast.velocity)) - mean
         state = Mixture(state.weight, state.mean + shift[:, None], state.covariance)
         self._filter, self._step = own.with_columns(state=state, started=forecast.started), step
-        return Motion(forecast.velocity, _with_position(_definite(covariance), forecast.covariance))
+        covariance = _with_position(_definite(covariance), forecast.covariance)
+        return Motion(forecast.velocity.copy(), covariance)
 
     def sent(self, step: int, rows: np.ndarray) -> None:
         """These went out at `step`, which is that of the last forecast."""
