@@ -143,7 +143,7 @@ def test_among_a_thousand_tracks_in_metres_one_is_found_by_name_or_on_the_map(vi
         expect(page.locator("#units")).to_contain_text("in metres")
         expect(page.locator(".leaflet-control-scale")).to_have_text(re.compile(r"^[23]00 m$"))
         page.get_by_role("searchbox").fill("987")
-        expect(page.locator("#targets code")).to_have_text(["1950.0, 600.0"])
+        expect(page.locator("#targets code")).to_have_text(["1950.00, 600.00"])
         page.locator("#targets b").click()
         x, y = wait_for_the_chosen_at_the_middle(page)
         page.get_by_role("searchbox").fill("")

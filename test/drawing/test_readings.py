@@ -97,9 +97,9 @@ def test_the_view_of_drones_heard_by_radio_is_where_they_fly_and_hides_no_vague_
 def test_after_a_silence_the_window_says_how_old_its_picture_is():
     (scene, chart, _), figure = simulated(), Figure()
     view = RunView(figure, Simulation(FLAT).run_info)
-    for silence, said in ((61, ["Nothing heard for 61 s.\nThis picture is old."]), (0, [])):
+    for silence, said in ((61, "Nothing heard for 61 s: this picture is old"), (0, scene.caption)):
         view.draw(scene, chart, silence)
-        assert [text.get_text() for text in figure.axes[0].texts] == said
+        assert [text.get_text() for text in figure.texts] == [said]
 
 
 def test_the_map_of_a_whole_flight_holds_its_paths_and_keeps_names_as_text():

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib.path
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import PathPatch, Rectangle
 
 from uav_tracking.drawing.chart import Chart, Picture
 from uav_tracking.drawing.labels import Label
@@ -77,7 +77,7 @@ class RunView:
         for artist in self._passing:
             artist.remove()
         self._map.draw(scene._replace(bounds=scene.bounds or self._bounds))
-        self._caption.set_text(literal(scene.caption))
+        self._caption.set(text=literal(scene.caption), color="black", bbox=None)
         self._curve.set_data(chart.time, chart.error)
         self._chart.set_ylabel(chart.title)
         self._chart.relim()
@@ -99,18 +99,17 @@ class RunView:
                 **look,
             ),
             *mark_changes(self._chart, chart.changes),
-            *(_veil(self._map.axes, silence) if silence else ()),
         ]
-
-
-def _veil(axes: Axes, silence: float) -> list[Any]:
-    words = f"Nothing heard for {duration(silence)}.\nThis picture is old."
-    look: dict[str, Any] = {"transform": axes.transAxes, "zorder": 6}
-    box = {"color": RED, "pad": 6}
-    return [
-        axes.add_artist(Rectangle((0, 0), 1, 1, color="white", alpha=0.55, **look)),
-        axes.text(0.5, 0.97, words, color="white", ha="center", va="top", bbox=box, **look),
-    ]
+        if silence:
+            axes, words = (
+                self._map.axes,
+                f"Nothing heard for {duration(silence)}: this picture is old",
+            )
+            veil = Rectangle(
+                (0, 0), 1, 1, color="white", alpha=0.55, transform=axes.transAxes, zorder=6
+            )
+            self._passing.append(axes.add_artist(veil))
+            self._caption.set(text=words, color="white", bbox={"color": RED, "pad": 6})
 
 
 def blank_line(layer: Layer) -> Line2D:
@@ -136,14 +135,13 @@ def line_data(shape: np.ndarray) -> np.ndarray:
 
 
 def shade(axes: Axes, shapes: Mapping[str, np.ndarray]) -> list[Any]:
-    """Draw the fills among `shapes`. Smoothed edges would leave seams between the rectangles."""
-    look: dict[str, Any] = {"linewidths": 0, "antialiaseds": False, "zorder": 0.4}
+    """Draw the fills among `shapes`. Each is one path, which leaves no seams in SVG or PDF."""
+    look: dict[str, Any] = {"linewidth": 0, "antialiased": False, "zorder": 0.4}
+    joined = matplotlib.path.Path.make_compound_path_from_polys
     return [
-        axes.add_collection(
-            PolyCollection(list(outlines(shapes[name])), facecolors=layer.colour, **look)
-        )
+        axes.add_artist(PathPatch(joined(outlines(shapes[name])), facecolor=layer.colour, **look))
         for name, layer in LAYERS.items()
-        if layer.shape == "fill" and name in shapes
+        if layer.shape == "fill" and len(shapes.get(name, ()))
     ]
 
 

@@ -16,7 +16,7 @@ from uav_tracking.drawing.live_map.links import Health, Links
 from uav_tracking.drawing.live_map.server import MapServer
 from uav_tracking.drawing.live_map.tiles import Tiles
 from uav_tracking.drawing.scene import Poses, SceneBuilder
-from uav_tracking.drawing.search import grid_bounds, shading
+from uav_tracking.drawing.search import SensorPaths, grid_bounds, shading
 from uav_tracking.logs.plane import Plane
 from uav_tracking.results import plain
 
@@ -80,6 +80,8 @@ class LiveMap:
             return collection(Scene({}, [], ""), None, 0, waiting)
         run_info, step = latest.scenes.run_info, outcome.tracks.step
         scene = latest.scenes.scene(*self.sensed(step))
+        if "lanes" in scene.shapes and not SensorPaths.shown_in(run_info):
+            scene.shapes["sensor_paths"] = scene.shapes["lanes"]
         if searched := outcome.searched:  # A map can be zoomed, so it gets all of it, and finer.
             rows = min(max(searched.probability.shape), SHADING_ROWS)
             scene.shapes.update(shading(searched, grid_bounds(searched), rows))

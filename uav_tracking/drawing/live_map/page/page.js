@@ -133,7 +133,7 @@ function thingOf({ geometry, properties }, placeOf) {
   const title = `${properties.class ?? (/^-?\d+$/.test(id) ? "Target" : "")} ${id}`.trim();
   const ago = properties.layer === "last_seen" ? `, ${duration(properties.age)} ago` : "";
   const label = `${properties.class?.slice(0, 16) ?? ""} ${id.slice(0, 16)}${ago}`.trim();
-  const numbers = status.origin ? [y.toFixed(6), x.toFixed(6)] : [x.toFixed(1), y.toFixed(1)];
+  const numbers = status.origin ? [y.toFixed(6), x.toFixed(6)] : [x.toFixed(2), y.toFixed(2)];
   const coordinates = numbers.join(", ");
   return { ...properties, id, title, label, coordinates, place: placeOf([x, y]) };
 }
