@@ -22,8 +22,10 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf2_ros</exec_depend>
+  <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- Leaflet, for the live map, has no key: see docs/map.md. -->
   <!-- It brings mcap, which has no key of its own, with lz4 and zstandard. -->
   <exec_depend>mcap-ros2-support</exec_depend>
   <exec_depend>python-cobs-pip</exec_depend>
