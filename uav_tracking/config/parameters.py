@@ -159,8 +159,11 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
     if given.get("detections") or count:
         given["range_model"] = "distance"
     defaults = LOG_DEFAULTS if given.get("detections") or given.get("truth") or count else {}
-    if "range_rate" in map(str.lower, given.get("measures", ())):
+    measured = set(map(str.lower, given.get("measures", ())))
+    if "range_rate" in measured:
         defaults = {"motion_model": "imm", **defaults}  # A random walk has no velocity to measure.
+    if measured & {"elevation", "range_rate"} and not (given.get("detections") or count):
+        defaults = {"estimator": "second_order", **defaults}  # The plain EKF may diverge on these.
     config = Config(**defaults | given)
     return Config(**defaults | UNNAMED_DEFAULTS | given) if config.associates else config
 

@@ -84,7 +84,10 @@ class FilterSettings(SharedSettings):
     """The control unit's. Leaders need them to foresee what it will do."""
 
     estimator: str = parameter(
-        "ekf", "The control unit's measurement update.", choices=("ekf", "second_order")
+        "ekf",
+        "The control unit's measurement update. The default is second_order for simulated sensors "
+        "that measure elevation or range_rate.",
+        choices=("ekf", "second_order"),
     )
     motion_model: str = parameter(
         "random_walk",

@@ -77,7 +77,8 @@ def judge(
         return Verdict((Finding("nothing", "Nothing was detected.", False),))
     has_fixes = bool(config.sensors and origin)
     found = input_faults(audit, config, sensors, doubts, has_fixes)
-    found += _absurd_noise(audit.sums, config, sensors)
+    if not any("angles:=" in each.sentence for each in found):
+        found += _absurd_noise(audit.sums, config, sensors)
     if not final and audit.steps < 2 * LEAST:
         found.append(Finding("few", "It is too early to judge the tracks.", False))
     elif not audit.has_tracked:

@@ -39,9 +39,10 @@ def described(
 ) -> str:
     corrections, distance = disagreement.corrections, _m(disagreement.distance)
     if heights := [each.terms[PLANE] for each in corrections if PLANE in each.terms]:
+        height = round(config.target_height + heights[0], 2) + 0.0  # Never −0.
         return (
             f"The sensors disagree by about {distance}, but would agree on targets at another "
-            f"height: set target_height:={config.target_height + heights[0]:.2f}, or check the "
+            f"height: set target_height:={height:g}, or check the "
             "sensors' own heights."
         )
     names = [sensors[each.sensor] for each in corrections]

@@ -154,7 +154,8 @@ class _Problem:
         fit, parts = self._weighed(terms, scale), self._seen.has.sum(axis=1)
         for _ in range(8):
             chance = fit.odds / (1 + fit.odds)
-            terms = self._stepped(terms, free, fit.best, chance)
+            weight = chance[:, None, None] * self._weight[self._rows, fit.best]
+            terms = self._stepped(terms, free, fit.best, weight)
             scale = np.sqrt(chance @ self._squared(terms, fit.best) / (chance @ parts + 1e-9))
             last, fit = fit, self._weighed(terms, float(np.clip(scale, *SCALES)))
             if abs(fit.score - last.score) < 1:
@@ -179,11 +180,11 @@ class _Problem:
     def simplest(self, fit: _Fit) -> tuple[tuple[int, ...], np.ndarray]:
         """The fault with the fewest terms that explains the matches of `fit`, and those terms."""
         matched, found = (fit.odds > 1).astype(float), []
-        weight = np.linalg.inv(self._tolerance(fit))
+        weight = np.linalg.inv(self._tolerance(fit, 0.05))
         for order, fault in enumerate(self.faults):
             terms = np.where(np.isin(np.arange(_TERMS), fault), fit.terms, 0)
             for _ in range(3):
-                terms = self._stepped(terms, fault, fit.best, matched)
+                terms = self._stepped(terms, fault, fit.best, matched[:, None, None] * weight)
             errors = self._errors(terms, fit.best)
             misfit = np.einsum("n,ni,nij,nj", matched, errors, weight, errors)
             cost = misfit / max(matched.sum() / INDEPENDENT, 1) + TERM_COST * len(fault)
@@ -206,7 +207,7 @@ class _Problem:
         return float(np.sqrt(np.median(squared[matched])))
 
     def harm(self, fit: _Fit) -> float:
-        return self.deviations(fit, self._tolerance(fit))
+        return self.deviations(fit, self._tolerance(fit, 0.5))
 
     def may_be_chance(self, fit: _Fit) -> bool:
         """Some turn lays any still target on another, so each direction counts only once."""
@@ -215,16 +216,18 @@ class _Problem:
         mixed = np.log((1 + fit.odds) / 2)  # Half of all detections may be of no reference.
         return bool((mixed / count[cell.ravel()]).sum() < TERM_COST)
 
-    def _tolerance(self, fit: _Fit) -> np.ndarray:
+    def _tolerance(self, fit: _Fit, least: float) -> np.ndarray:
         """(n, 3, 3) the covariance of the errors that need no mending.
 
-        Each part has a scale of its own, as a fit may have taken an offset in one for noise.
+        A fit may have taken an offset for noise, so each part of the sensor's own noise is what
+        its scatter shows, down to the share `least` of its stated deviation.
         """
-        stated = self._seen.covariance[self._rows, fit.best]
-        squared = self._errors(fit.terms, fit.best) ** 2 / stated.diagonal(axis1=1, axis2=2)
-        chance = fit.odds / (1 + fit.odds) + 1e-9
-        scale = np.sqrt(np.average(squared, 0, chance)).clip(0.5, SCALES[1])
-        return np.outer(scale, scale) * stated + np.diag((0, MOUNTING**2, MOUNTING**2))
+        squared, own = max(fit.scale, 0.5) ** 2, self._seen.noise
+        theirs = squared * (self._seen.covariance[self._rows, fit.best] - own[:, None] * np.eye(3))
+        scatter = self._errors(fit.terms, fit.best) ** 2 / 0.455  # The median of χ² is 0.455.
+        excess = (scatter - theirs.diagonal(axis1=1, axis2=2)) / own
+        share = np.median(excess[fit.odds >= min(fit.odds.max(), 1)], 0).clip(least**2, squared)
+        return theirs + (share * own + (0, MOUNTING**2, MOUNTING**2))[:, None] * np.eye(3)
 
     def _errors(
         self, terms: np.ndarray, best: np.ndarray | None = None, rows: np.ndarray | None = None
@@ -259,7 +262,7 @@ class _Problem:
         return _Fit(terms, scale, odds.argmax(axis=1), odds.max(axis=1))
 
     def _stepped(
-        self, terms: np.ndarray, free: Sequence[int], best: np.ndarray, chance: np.ndarray
+        self, terms: np.ndarray, free: Sequence[int], best: np.ndarray, weight: np.ndarray
     ) -> np.ndarray:
         """One Gauss-Newton step in the `free` terms, damped where the geometry leaves them open."""
         if not free:
@@ -268,7 +271,7 @@ class _Problem:
         slopes = (
             np.array([self._errors(terms + 1e-6 * each, best) - errors for each in steps]) / 1e-6
         )
-        weighted = np.einsum("kni,nij,n->knj", slopes, self._weight[self._rows, best], chance)
+        weighted = np.einsum("kni,nij->knj", slopes, weight)
         normal, pull = (
             np.einsum("knj,lnj->kl", weighted, slopes),
             np.einsum("knj,nj->k", weighted, errors),

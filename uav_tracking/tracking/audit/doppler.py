@@ -13,7 +13,8 @@ def votes(earlier: np.ndarray, later: np.ndarray, lapse: float, dimensions: int)
     """How many of one sensor's `later` range rates agree with the change of range, and disagree.
 
     Both are its raw rows in canonical order, of steps that are `lapse` seconds apart. A detection
-    is paired with the nearest earlier one that has about its rate, which favours neither sign.
+    is paired with the nearest earlier one that has about its rate, which favours neither sign. The
+    faster half votes, whatever the stated noise, which a fit may have raised to hide the fault.
     """
     (old, old_sight), (new, sight) = (
         _readings(earlier, 10 * MOST, dimensions),
@@ -34,7 +35,7 @@ def votes(earlier: np.ndarray, later: np.ndarray, lapse: float, dimensions: int)
     moved = ((sensor_positions(now, 3) - sensor_positions(before, 3)) * sight).sum(axis=1)
     # A row holds the rate over the ground, and the sensor's own motion is taken out again.
     travel, change = new[1]["value"] * interval - moved, now["value"] - before["value"]
-    clear = alike.any(axis=1) & (np.abs(travel) > 3 * new[1]["std"] * np.abs(interval))
+    clear = alike.any(axis=1) & (np.abs(travel) >= np.median(np.abs(travel)))
     agreement = np.sign(travel * change)[clear]
     return int((agreement > 0).sum()), int((agreement < 0).sum())
 

@@ -53,6 +53,7 @@ class References(Columns):
     reading: np.ndarray  # (n, 3) its range, bearing and elevation, or 0.
     origin: np.ndarray  # (n, 3) where the sensor was.
     view: np.ndarray  # (n, 3) the yaw, pitch and roll of the sensor's axis, or NaN.
+    noise: np.ndarray  # (n, 3) the variance that the sensor stated for each part.
     valid: np.ndarray  # (n, tracks)
     place: np.ndarray  # (n, tracks, 3)
     slope: np.ndarray  # (n, tracks, 3) how the place moves as the targets' plane rises.
@@ -102,7 +103,7 @@ def references(
     covariance = gradient @ spread[nearest] @ gradient.swapaxes(2, 3)
     covariance += noise[:, None, :, None] * np.eye(3)
     found = References(
-        *(np.full(len(chosen), step), named, has, reading, origin, view[chosen]),
+        *(np.full(len(chosen), step), named, has, reading, origin, view[chosen], noise),
         *(valid, place[pick], slope[nearest], covariance),
     )
     return found[valid[:, 0]] if valid.any() else None
