@@ -58,6 +58,17 @@ def test_a_second_flight_first_heard_at_a_later_step_is_kept_apart(first_heard):
     assert bench.holds(targets) and bench.longest_move() < 1
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("pace", [0.01, 0.25])
+def test_a_second_flight_that_soon_passes_the_first_one_is_not_taken_for_it(seed, pace):
+    (config, first, _), (_, second, targets) = still(1), still(seed)
+    bench = Bench(config)
+    bench.send(first[:6], 0, period=pace)
+    bench.send(first[6:7], 4)
+    bench.send(second[:20], 4.1, period=pace)
+    assert bench.run(20).steps() == {1: list(range(7)), 2: list(range(20))} and bench.holds(targets)
+
+
 def test_the_same_simulation_run_again_is_a_new_flight():
     config, frames, targets = still(1)
     bench = Bench(config)
@@ -92,13 +103,13 @@ def test_repeats_after_an_outage_are_counted_and_move_nothing(repeated):
 
 def test_a_second_link_with_the_same_packets_mends_the_first_one():
     config, frames, targets = still(1)
-    for delay in (0.01, 4):
+    for delay, begin in ((0.01, 0), (-0.3, 12), (4, 0)):
         bench, rng = Bench(config), random.Random(1)
         bench.send([[each for each in step if rng.random() > 0.2] for step in frames], 0, "near")
-        bench.send(frames, delay, "far")
+        bench.send(frames[begin:], begin / 4 + delay, "far")
         assert list(bench.run(40).steps()) == [1] and bench.holds(targets)
         assert not bench.has_said("two senders")
-        assert delay > 1 or bench.counts["accepted"] >= 0.97 * sum(map(len, frames))
+        assert delay > 1 or bench.counts["accepted"] >= 0.95 * sum(map(len, frames))
 
 
 def test_a_slow_radio_is_used_and_one_that_is_too_slow_is_counted_as_late():
@@ -198,7 +209,7 @@ def test_foreign_bytes_between_frames_cost_none():
     [
         ({"sensors": "a,b,c"}, "sensors:= with 3 names"),
         ({"step_period": 0.5}, "step_period:=0.5"),
-        ({"labelled": False, "motion_model": "imm", "range_std": 0.123}, "same sensors, num_uavs"),
+        ({"labelled": False, "motion_model": "imm", "range_std": 0.123}, "same sensors, "),
     ],
 )
 def test_what_differs_in_a_senders_config_is_named(theirs, named):
@@ -207,4 +218,5 @@ def test_what_differs_in_a_senders_config_is_named(theirs, named):
     )
     station = Station(make_config(), None)
     station.hear(frame, 0.0)
-    assert named in explain([{}], Framing(None), station.mismatched)
+    said = explain([{}], Framing(None), station.mismatched)
+    assert named in said and ("probably" in said) == (len(theirs) == 1)

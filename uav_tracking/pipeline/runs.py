@@ -7,6 +7,7 @@ its steps advance with the station's own time.
 import collections
 import contextlib
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,12 +17,29 @@ from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import BEHIND, MEMORY, OldError
 from uav_tracking.pipeline.ground import Ground
-from uav_tracking.pipeline.hearing import PROOF, SILENCE, Receipt, Step
+from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, Receipt, Step
 
 PATIENCE = 0.5
 """In s: how long a step waits for a leader's packet. A later one is still fused."""
 QUIET = 1.2
 """In s. A leader with the least rate sends nothing for a second at a time."""
+MAX_KEPT = 8192
+"""How many frames are kept, to know a repeat by or until their run has its place."""
+
+
+@dataclasses.dataclass
+class Entry:
+    """A frame that has come, and what was made of it."""
+
+    frame: bytes
+    packet: Packet
+    receipt: Receipt
+    is_copy: bool  # Whether the same bytes have been accepted.
+    verdict: str = ""
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self.packet.reports or self.packet.scans or self.packet.ended)
 
 
 class Mark(NamedTuple):
@@ -53,10 +71,10 @@ class Run:
     def is_silent(self, now: float) -> bool:
         return now >= self.newest.time + SILENCE + 2 * self._period
 
-    def went_on(self, since: float) -> bool:
-        """Whether it has kept advancing after that time, by more than a few strays could."""
+    def went_on(self, since: float, least: float = 1.0) -> bool:
+        """Whether it has advanced after that time, for `least` s and by more than a few strays."""
         advances = self._advances
-        return len(advances) == PROOF and advances[0] > since and advances[-1] > since + 1
+        return len(advances) == PROOF and advances[0] > since and advances[-1] > since + least
 
     def lag(self, mark: Mark) -> float:
         """How much later than this run's clock says a step came, in s."""
@@ -148,3 +166,42 @@ class Run:
             each.leader == leader and each.step - each.quiet <= step <= each.step
             for _, each in self._pending
         )
+
+
+class Trial(Run):
+    """A run that is not shown, because it may be only strays or repeats."""
+
+    def __init__(self, settings: RadioSettings, framing: Framing, first: Mark) -> None:
+        super().__init__(settings, framing, first)
+        self.entries: collections.deque[Entry] = collections.deque(maxlen=MAX_KEPT)
+
+    @property
+    def is_copy(self) -> bool:
+        """Whether most of its latest packets had been heard before."""
+        copies = [each.is_copy for each in self._latest()]
+        return 2 * sum(copies) > len(copies)
+
+    @property
+    def is_repeating(self) -> bool:
+        """A simulation that is run again sends the same bytes too, but from its first step."""
+        return self.is_copy and self.first.step > self.receiver.units.refresh_steps
+
+    @property
+    def has_lasted(self) -> bool:
+        span = (self.newest.step - self.first.step) * self._period
+        return len(self.entries) >= PROOF and span >= (MAX_LAG if self.is_repeating else 1)
+
+    def find(self, frame: bytes) -> Entry | None:
+        return next((each for each in self._latest() if each.frame == frame), None)
+
+    def is_part_of(self, run: Run, now: float) -> bool:
+        """Whether it is only other leaders of that run, or that run after a leap."""
+        lag, began = run.lag(self.newest), self.first.time
+        if run.went_on(began):
+            heard = {index for index, each in run.leaders.items() if each.newest.time > began}
+            return abs(lag) <= MAX_LAG and not heard & self.leaders.keys()
+        is_ahead = self.first.step > run.newest.step and -MAX_LAG <= lag < 0
+        return is_ahead and run.newest.time <= began < now - PATIENCE
+
+    def _latest(self) -> Iterator[Entry]:
+        return itertools.islice(reversed(self.entries), MEMORY // 2)

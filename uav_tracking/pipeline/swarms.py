@@ -12,24 +12,15 @@ from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import BEHIND, CYCLE, Receiver
-from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, Hearing, Receipt, Step
-from uav_tracking.pipeline.runs import PATIENCE, QUIET, Mark, Run
+from uav_tracking.pipeline.hearing import PROOF, SILENCE, Hearing, Receipt, Step
+from uav_tracking.pipeline.runs import MAX_KEPT, QUIET, Entry, Mark, Run, Trial
 from uav_tracking.pipeline.track_ids import TrackIds, together
 from uav_tracking.tracking.tracks import Tracks, Uplink
 
-MAX_RUNS, MAX_KEPT = 8, 8192
-"""The most runs that are shown or on trial, and the most frames that are kept of each kind."""
+MAX_RUNS = 8
+"""The most that are shown, and the most on trial."""
 SKEW = 2
 """In s: how far the clocks of leaders that sign their packets may differ."""
-
-
-@dataclasses.dataclass
-class _Heard:
-    frame: bytes
-    packet: Packet
-    receipt: Receipt
-    is_copy: bool  # Whether the same bytes were accepted before.
-    verdict: str = ""
 
 
 @dataclasses.dataclass
@@ -45,8 +36,8 @@ class Swarms:
         self._decoder = Receiver(settings, None, strict=True)
         self._decoder.framing, self._units = framing, self._decoder.units
         self._shown: dict[Run, _Shown] = {}
-        self._trials: dict[Run, collections.deque[_Heard]] = {}
-        self._unplaced: collections.deque[_Heard] = collections.deque(maxlen=MAX_KEPT // 8)
+        self._trials: list[Trial] = []
+        self._unplaced: collections.deque[Entry] = collections.deque(maxlen=MAX_KEPT // 8)
         self._accepted: collections.OrderedDict[int, None] = collections.OrderedDict()  # Hashes.
         self._epochs: dict[int, int] = {}  # The latest of each leader.
         self._start = 0.0  # By the epochs, the latest flight did not begin before this.
@@ -68,33 +59,24 @@ class Swarms:
     def hear(self, frame: bytes, receipt: Receipt) -> bool:
         """Whether the frame is sound, and then it is counted. Raises MismatchError."""
         packet = self._decoder.decoded(frame)
-        heard = _Heard(frame, packet, receipt, hash(frame) in self._accepted)
+        heard = Entry(frame, packet, receipt, hash(frame) in self._accepted)
         runs = (*self._shown, *self._trials)
         placed = {run: own for run in runs if (own := run.receiver.placed(frame, packet))}
         if not (placed or heard.is_copy or self._decoder.placed(frame, packet)):
             return False
         self._count(heard, "repeated" if heard.is_copy else "late")
-        for run, own in placed.items():  # A second link may bring the same packets.
-            if heard.is_copy and own.step in run.receiver.peers[own.leader].steps:
-                sources = run.leaders[own.leader].sources
-                sources.update([receipt.source] * (len(sources) < MAX_RUNS))
-        fits = [run for run, own in placed.items() if self._may_join(run, own, heard)]
-        if fits:
-            run = min(fits, key=lambda run: self._distance(run, placed[run], receipt))
+        self._note_second_link(heard, placed)
+        if fits := [run for run, own in placed.items() if self._may_join(run, own, heard)]:
+            # A new flight on trial may come to the very step at which the old one stopped.
+            trials = [run for run in fits if self._may_follow(run)]
+            run = min(trials or fits, key=lambda run: self._distance(run, placed[run], receipt))
             heard.packet = placed[run]
             self._take(run, heard)
             return True
         if not packet.sync:
             self._unplaced.append(heard)
         elif self._is_fresh(heard):
-            run = Run(self._settings, self._framing, Mark(packet.step, receipt.time))
-            if not self._hearing.flight:
-                self._hearing.begin_flight(self._end_flight)
-                self._show(run)
-            else:
-                if len(self._trials) >= MAX_RUNS:
-                    del self._trials[min(self._trials, key=lambda run: run.newest.time)]
-                self._trials[run] = collections.deque(maxlen=MAX_KEPT)
+            run = self._begun(Mark(packet.step, receipt.time))
             self._take(run, heard)
         return True
 
@@ -102,16 +84,16 @@ class Swarms:
         """Keep a frame that was counted as damaged. It may only have lacked its step."""
         packet = self._decoder.decoded(frame)
         if not packet.sync:
-            self._unplaced.append(_Heard(frame, packet, receipt, False, "damaged"))
+            self._unplaced.append(Entry(frame, packet, receipt, False, "damaged"))
 
     def steps(self, now: float) -> Iterator[Step]:
         yield from self._steps(now)
         for trial in list(self._trials):
             if self._judge(trial, now):
-                del self._trials[trial]
+                self._trials.remove(trial)
                 yield from self._steps(now)
             elif trial.is_silent(now - 2 * SILENCE):
-                del self._trials[trial]
+                self._trials.remove(trial)
         for run, shown in self._shown.items():
             if not shown.number and run.newest.time > run.first.time + 2 * SILENCE:
                 for leader in set(range(self._settings.num_leaders)) - run.leaders.keys():
@@ -129,13 +111,44 @@ class Swarms:
                     parts = [each.latest for each in self._shown.values() if each.latest]
                     yield together(self._step, [p for p in parts if p.step >= oldest]), uplinks
 
-    def _may_join(self, run: Run, packet: Packet, heard: _Heard) -> bool:
+    def _begun(self, first: Mark) -> Run:
+        """The station's very first run needs no trial."""
+        if not self._hearing.flight:
+            self._hearing.begin_flight(self._end_flight)
+            return self._show(first)
+        self._trials.sort(key=lambda trial: trial.newest.time)
+        self._trials = [*self._trials[1 - MAX_RUNS :], Trial(self._settings, self._framing, first)]
+        return self._trials[-1]
+
+    def _note_second_link(self, heard: Entry, placed: dict[Run, Packet]) -> None:
+        """Another source of the same bytes is no other sender. Blank packets prove nothing."""
+        if heard.is_blank:
+            return
+        for run in self._shown.keys() & placed.keys():
+            leader = run.leaders.get(heard.packet.leader)
+            if not leader or len(leader.sources) >= MAX_RUNS:
+                continue
+            if heard.is_copy and placed[run].step in run.receiver.peers[heard.packet.leader].steps:
+                leader.sources |= {leader.source, heard.receipt.source}
+            for trial in self._trials:  # The second link may be the faster one.
+                if earlier := trial.find(heard.frame):
+                    leader.sources |= {leader.source, earlier.receipt.source}
+                    earlier.is_copy = True
+                    self._count(earlier, "repeated")
+
+    def _may_follow(self, run: Run) -> bool:
+        """Whether it is on trial, and may be the next flight."""
+        if not isinstance(run, Trial) or len(run.entries) < PROOF or run.is_repeating:
+            return False
+        return not any(shown.went_on(run.first.time, 0) for shown in self._shown)
+
+    def _may_join(self, run: Run, packet: Packet, heard: Entry) -> bool:
         is_known = packet.leader in run.leaders
         return run.expects(packet, heard.receipt, heard.is_copy) and (
             is_known or self._is_fresh(heard)
         )
 
-    def _is_fresh(self, heard: _Heard) -> bool:
+    def _is_fresh(self, heard: Entry) -> bool:
         """Whether a sync is not signed as one of an earlier flight."""
         sync, leader = heard.packet.sync, heard.packet.leader
         if not self._units.signed or not sync:
@@ -157,7 +170,7 @@ class Swarms:
         newest = leader.newest if leader else run.newest
         return run in self._trials, is_stranger, abs(packet.step - packet.quiet - 1 - newest.step)
 
-    def _take(self, run: Run, heard: _Heard) -> None:
+    def _take(self, run: Run, heard: Entry) -> None:
         """Add a placed packet to a run, with those of its leader that had lacked their step."""
         packet, now = heard.packet, heard.receipt.time
         was_lost = packet.sync and run.receiver.has_lost(packet)
@@ -171,15 +184,16 @@ class Swarms:
                     held.packet = earlier
                     self._add(run, held)
 
-    def _add(self, run: Run, heard: _Heard) -> None:
+    def _add(self, run: Run, heard: Entry) -> None:
         packet, receipt, hearing = heard.packet, heard.receipt, self._hearing
         peer, before = run.receiver.peers[packet.leader], run.newest
         newest, epoch, leader = peer.newest, peer.epoch, run.leaders.get(packet.leader)
         has_moved = leader and leader.streak >= PROOF and leader.source != receipt.source
         if not run.note(packet, receipt):
             return None
-        if not (shown := self._shown.get(run)):
-            return self._trials[run].append(heard)
+        if isinstance(run, Trial):
+            return run.entries.append(heard)
+        shown = self._shown[run]
         self._accepted[hash(heard.frame)] = None
         if len(self._accepted) > MAX_KEPT:
             self._accepted.popitem(last=False)
@@ -198,47 +212,33 @@ class Swarms:
         missing = packet.step - packet.quiet - 1 - before.step
         is_anew = bool(leader) and epoch != peer.epoch
         if is_anew or missing > BEHIND or (missing >= 0 and receipt.time > before.time + QUIET):
-            is_blank = not (packet.reports or packet.scans or packet.ended)
-            shown.ids.note_gap(before.step + 1, bool(is_anew or is_blank or has_moved))
+            shown.ids.note_gap(before.step + 1, bool(is_anew or heard.is_blank or has_moved))
         return None
 
-    def _judge(self, trial: Run, now: float) -> bool:
+    def _judge(self, trial: Trial, now: float) -> bool:
         """Give a run on trial its place, if that is clear by now."""
-        frames, began = self._trials[trial], trial.first.time
-        recent = [frames[-i].is_copy for i in range(1, min(len(frames), 2 * CYCLE) + 1)]
-        # A simulation that is run again sends the same bytes, but from its first step.
-        is_copy = 2 * sum(recent) > len(recent)
-        least = MAX_LAG if is_copy and trial.first.step > self._units.refresh_steps else 1
-        span = (trial.newest.step - trial.first.step) * self._settings.step_period
-        rivals = [run for run in self._shown if run.went_on(began)]
-        if len(frames) < PROOF or span < least or (is_copy and rivals):
+        rivals = [run for run in self._shown if run.went_on(trial.first.time)]
+        if not trial.has_lasted or (trial.is_copy and rivals):
             return False
-        run = next((run for run in self._shown if self._goes_on_in(run, trial, now)), None)
+        run = next((run for run in self._shown if trial.is_part_of(run, now)), None)
         epoch = max(peer.epoch for peer in trial.receiver.peers)
         is_later = not self._units.signed or epoch > max(self._epochs.values(), default=0)
         if not self._shown and not self._hearing.is_idle(now):
             self._hearing.warn_of_other_kind()
         elif not run and is_later and all(run.is_silent(now) for run in self._shown):
             self._hearing.begin_flight(self._end_flight)
-            run = self._show(Run(self._settings, self._framing, trial.first))
+            run = self._show(trial.first)
         elif not run and is_later and rivals and len(self._shown) < MAX_RUNS:
             shift = self._step - trial.newest.step
-            run = self._show(Run(self._settings, self._framing, trial.first), shift)
+            run = self._show(trial.first, shift)
             self._name_twins(trial, rivals)
         if run:
-            for heard in frames:
+            for heard in trial.entries:
                 self._add(run, heard)
         return bool(run)
 
-    def _goes_on_in(self, run: Run, trial: Run, now: float) -> bool:
-        """Whether the trial is only other leaders of this run, or this run after a leap."""
-        lag, began = run.lag(trial.newest), trial.first.time
-        if run.went_on(began):
-            heard = {index for index, each in run.leaders.items() if each.newest.time > began}
-            return abs(lag) <= MAX_LAG and not heard & trial.leaders.keys()
-        return -MAX_LAG <= lag < 0 and run.newest.time <= began < now - PATIENCE
-
-    def _show(self, run: Run, shift: int = 0) -> Run:
+    def _show(self, first: Mark, shift: int = 0) -> Run:
+        run = Run(self._settings, self._framing, first)
         self._shown[run] = _Shown(TrackIds(self._settings, self._taken, shift), len(self._shown))
         return run
 
@@ -256,7 +256,7 @@ class Swarms:
             "from different places: run `uav-tracking onboard` with its own uav_id on each drone",
         )
 
-    def _count(self, heard: _Heard, verdict: str) -> None:
+    def _count(self, heard: Entry, verdict: str) -> None:
         if heard.verdict:
             self._hearing.counts[heard.verdict] -= 1
         self._hearing.counts[verdict] += 1

@@ -20,19 +20,20 @@ SETTINGS = tuple(
     for name in (("clutter_rate", "target_lifetime") if shared == "associates" else (shared,))
 )
 """The parameters that go into the digest."""
-_ROUND = [digit * 10.0**power for power in range(-3, 4) for digit in (1, 2, 3, 5)]
+_ROUND = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.3, 0.5, 1, 2)
+_OFTEN_SET = ("step_period", "process_noise", "range_std", "bearing_std")
 
 
 def explain(layers: Layers, framing: Framing, frame: bytes) -> str:
     """Which change to the station's `layers` would let it read a sync that it refused.
 
-    The likely changes are tried first, as one in 4,096 fits the digest by chance.
+    Only likely changes are tried, as one in 4,096 fits the digest by chance.
     """
     needs = f"Both ends need the same {', '.join(SETTINGS)}"
     for change, changed in _changes(layers):
         with contextlib.suppress(InputError, ValueError):
             decode(framing.bits(frame), Units(make_config(*changed)))
-            return f"It seems to have {change}. {needs}"
+            return f"It probably has {change}. {needs}"
     return needs
 
 
@@ -45,13 +46,13 @@ def _changes(layers: Layers) -> Iterator[tuple[str, Layers]]:
     for name in SETTINGS:
         if any(name in layer for layer in layers):
             rest = [{key: own[key] for key in own if key != name} for own in layers]
-            yield f"been given no {name}", rest
+            yield f"the default {name}", rest
     with contextlib.suppress(RunError):
         for path in sorted(shipped("config").glob("*.yaml")):
             with contextlib.suppress(InputError):
                 yield f"--config {path.stem}", [read_config(path.stem, Config), *layers[-1:]]
     for name in SETTINGS:
         declared = parameters(Config)[name]
-        values = {bool: (True, False), int: (*range(1, 21), 30, 50, 100), str: declared.choices}
-        for value in values.get(type(declared.default), _ROUND) if name != "sensors" else ():
+        values = {bool: (True, False), int: (*range(1, 13), 20, 50), str: declared.choices}
+        for value in _ROUND if name in _OFTEN_SET else values.get(type(declared.default), ()):
             yield f"{name}:={as_text(value)}", [*layers, {name: value}]

@@ -71,12 +71,12 @@ def read_header(path: Path) -> RunInfo:
         with path.open("rb") as file:
             first = json.loads(file.readline(MAX_HEADER))
         if first["format"] != FORMAT:
-            raise InputError(f"{path} is of format {first['format']}; this release reads {FORMAT}")
+            raise InputError(f"it is of format {first['format']!r}; this release reads {FORMAT}")
         return wire.read_run_info(json.dumps(first["run"]))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(f"{path} does not begin as a ground station's packets do") from None
 

@@ -21,7 +21,6 @@ from uav_tracking.pipeline.reporter import Reporter
 from uav_tracking.ros.nodes.base import SwarmNode
 from uav_tracking.ros.nodes.intake import Intake
 from uav_tracking.ros.nodes.verdicts import LiveVerdict
-from uav_tracking.ros.runtime.graph import ONBOARD
 from uav_tracking.tracking.tracks import Scans
 
 MAX_BEHIND = 5
@@ -44,7 +43,7 @@ class OnboardNode(SwarmNode):
     live = ("link_rate",)
 
     def __init__(self) -> None:
-        super().__init__(ONBOARD)
+        super().__init__("onboard")
         config = self.config
         self._intake, self._verdict, self._live = Intake(self), LiveVerdict(self), config.live
         self._verdict.sensors = config.sensors
