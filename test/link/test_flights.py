@@ -88,7 +88,7 @@ def test_an_outage_or_a_pause_at_any_pace_is_no_new_flight(pace):
     assert len({track for place in range(80) for track in bench.tracks(place)}) == 3
 
 
-@pytest.mark.parametrize("repeated", [[0], [16], range(10, 20)])
+@pytest.mark.parametrize("repeated", [[0], [16], [0, 4, 8, 12], range(10, 20)])
 def test_repeats_after_an_outage_are_counted_and_move_nothing(repeated):
     config, frames, _ = still(1)
     clean, bench = Bench(config), Bench(config)

@@ -82,7 +82,7 @@ class Flights(RuleBasedStateMachine):
     def lose_the_link(self, steps):
         self.fly(steps, [None])
 
-    @rule(place=st.integers(0, 1000), count=st.integers(1, 2), is_repeat=st.booleans())
+    @rule(place=st.integers(0, 1000), count=st.integers(1, 4), is_repeat=st.booleans())
     def hear_old_packets(self, place, count, is_repeat):
         if old := self.delivered if is_repeat else self.lost:
             self.bench.send([old[-1 - place % len(old) :][:count]], self.now)

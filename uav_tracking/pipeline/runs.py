@@ -183,8 +183,12 @@ class Trial(Run):
 
     @property
     def is_repeating(self) -> bool:
-        """A simulation that is run again sends the same bytes too, but from its first step."""
-        return self.is_copy and self.first.step > self.receiver.units.refresh_steps
+        """A simulation that is run again sends the same bytes too, but all, and from its start."""
+        if not self.is_copy:
+            return False
+        covered = {each.packet.step: 1 + each.packet.quiet for each in self._latest()}
+        is_scattered = 2 * sum(covered.values()) <= max(covered) - min(covered)
+        return is_scattered or self.first.step > self.receiver.units.refresh_steps
 
     @property
     def has_lasted(self) -> bool:

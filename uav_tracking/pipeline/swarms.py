@@ -137,10 +137,10 @@ class Swarms:
                     self._count(earlier, "repeated")
 
     def _may_follow(self, run: Run) -> bool:
-        """Whether it is on trial, and may be the next flight."""
+        """Whether it is a trial that may be the next flight: it began after the last stopped."""
         if not isinstance(run, Trial) or len(run.entries) < PROOF or run.is_repeating:
             return False
-        return not any(shown.went_on(run.first.time, 0) for shown in self._shown)
+        return not any(shown.went_on(run.first.time - QUIET, 0) for shown in self._shown)
 
     def _may_join(self, run: Run, packet: Packet, heard: Entry) -> bool:
         is_known = packet.leader in run.leaders
@@ -218,7 +218,8 @@ class Swarms:
     def _judge(self, trial: Trial, now: float) -> bool:
         """Give a run on trial its place, if that is clear by now."""
         rivals = [run for run in self._shown if run.went_on(trial.first.time)]
-        if not trial.has_lasted or (trial.is_copy and rivals):
+        is_echo = trial.is_copy and any(run.went_on(trial.first.time, 0) for run in self._shown)
+        if not trial.has_lasted or is_echo:
             return False
         run = next((run for run in self._shown if trial.is_part_of(run, now)), None)
         epoch = max(peer.epoch for peer in trial.receiver.peers)

@@ -16,6 +16,7 @@ from uav_tracking.tracking.matching import SAME_TARGET, neighbours, separation
 from uav_tracking.tracking.tracks import Estimates, Tracks, TrackTable, Uplink, among
 
 Table = TypeVar("Table", bound=TrackTable)
+Said = TypeVar("Said", Tracks, Uplink)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +58,9 @@ class TrackIds:
             self._review(estimate[is_fed & (estimate.track >= self._settings.first_track)], tracks)
         if not self._is_renamed and not self.shift:
             return tracks, uplinks
-        return self._renamed(tracks), [self._renamed(each) for each in uplinks]
+        estimate, forecast = self._table(estimate), self._table(tracks.forecast)
+        tracks = dataclasses.replace(self._renamed(tracks), estimate=estimate, forecast=forecast)
+        return tracks, list(map(self._uplink, uplinks))
 
     def _give(self, ids: Iterable[int]) -> None:
         for track in ids:
@@ -102,29 +105,25 @@ class TrackIds:
         track = np.array(self._ids(table.track.tolist()), np.intp)
         return dataclasses.replace(table, track=track)[track.argsort()]
 
-    def _renamed(self, said: "Said") -> "Said":
+    def _renamed(self, said: Said) -> Said:
         seen, classes = self._table(said.last_seen), said.classes
-        said = dataclasses.replace(
+        return dataclasses.replace(
             said,
             step=said.step + self.shift,
             last_seen=dataclasses.replace(seen, step=seen.step + self.shift),
             classes=dict(zip(self._ids(classes), classes.values(), strict=True)),
         )
-        if isinstance(said, Tracks):
-            estimate, forecast = self._table(said.estimate), self._table(said.forecast)
-            return dataclasses.replace(said, estimate=estimate, forecast=forecast)
+
+    def _uplink(self, said: Uplink) -> Uplink:
         rows = said.measurements.copy()
         rows["target"] = self._ids(rows["target"].tolist())
         return dataclasses.replace(
-            said,
+            self._renamed(said),
             measurements=rows,
             restart=tuple(self._ids(said.restart)),
             ended=tuple(self._ids(said.ended)),
             reports=said.reports and self._table(said.reports),
         )
-
-
-Said = TypeVar("Said", Tracks, Uplink)
 
 
 def together(step: int, parts: Sequence[Tracks]) -> Tracks:

@@ -101,6 +101,7 @@ class OnboardNode(SwarmNode):
             self._has_origin = bool(feed.run_info.origin)
             if not self._has_origin:
                 self.get_logger().warning(self.complaint())
+        self._verdict.origin = feed.run_info.origin
         self._yaw = next((pose.yaw for pose in feed.poses.values()), self._yaw)
         self._send(self._tracking, scans)
         self.step, self._idling = scans.step, None
