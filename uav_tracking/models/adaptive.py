@@ -60,6 +60,8 @@ class AdaptiveModel:
             np.einsum("ni,ni->n", velocity, velocity) / (2 * size * self.speed_squared), 1
         )
         noise = haste[:, None, None, None] * of_speeds + self.settings.process_noise * of_diffusion
+        if size > 2:
+            noise[:, :WANDER, :size, :size] += dt * self._drift_along_ray(state)[:, None]
 
         leave = np.full(MODES, 1 - (1 - 1 / MOVING_STEPS) ** steps)
         leave[STILL] = -np.expm1(-dt / STANDING_TIME)
@@ -128,6 +130,20 @@ class AdaptiveModel:
         return AdaptiveModel(
             self.settings, speed_squared, acceleration, wandering, standing, sightings
         )
+
+    def _drift_along_ray(self, state: Mixture) -> np.ndarray:
+        """(targets, 3, 3) the diffusion, in m²/s, along a covariance that is far longer than wide.
+
+        Only what crosses a camera's ray shows a manoeuvre, so along it any may be under way. The
+        variance there grows by the factor e in a quarter of MOVING_STEPS, until it is as fast as
+        that of a target which turns at random.
+        """
+        spread, time = state.covariance[:, 1, :3, :3], MOVING_STEPS * self.settings.step_period
+        variance = spread.trace(axis1=1, axis2=2)[:, None, None] + 1e-300
+        # A high power leaves uuᵀ of a long axis u, and next to nothing of a round covariance.
+        root = np.linalg.matrix_power(spread / variance, 8)
+        rate = np.minimum(4 * variance / time, self.speed_squared * time)
+        return rate * root @ root.swapaxes(1, 2)
 
     @property
     def _memory(self) -> float:

@@ -13,17 +13,26 @@ from uav_tracking.models import adaptive
 from uav_tracking.models.adaptive import AdaptiveModel
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.kinds import kinds
-from uav_tracking.models.measurements import BEARING, MEASUREMENT, RANGE, UNNAMED
+from uav_tracking.models.measurements import (
+    BEARING,
+    ELEVATION,
+    MEASUREMENT,
+    RANGE,
+    RANGE_RATE,
+    UNNAMED,
+)
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.assignment import assign
 from uav_tracking.tracking.association.clutter import Clutter
 from uav_tracking.tracking.association.detections import read
+from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import Hypotheses
-from uav_tracking.tracking.association.sensors import Footprints, Noise
+from uav_tracking.tracking.association.likelihood import likelihood
+from uav_tracking.tracking.association.sensors import Noise
 from uav_tracking.tracking.association.sweeps import sweep_time
 from uav_tracking.tracking.association.undetected import Undetected
 from uav_tracking.tracking.association.update import believe
-from uav_tracking.tracking.association.weighing import likelihood, weigh
+from uav_tracking.tracking.association.weighing import weigh
 
 MODEL = AdaptiveModel.expected(Config())
 
@@ -75,8 +84,7 @@ def test_weighing_two_tracks_against_one_detection_is_exact_with_hidden_targets_
     (scans, found), footprints = scan([10.1 + 0j]), Footprints(known_reach=50)
     found.clutter[:], found.births[:] = 0.3, 0.1
     footprints.meet(scans, found)
-    noise = found.matrices(found.variance).ravel()[[0, 1, 3], None]
-    fit = likelihood(tracks.state, np.arange(2), found, np.zeros(2, int), noise)[0]
+    fit = likelihood(tracks.state, np.arange(2), found, np.zeros(2, int), np.ones(2))[0]
     seen = priors.DETECTION_PROBABILITY * tracks.visible
     there, gave = enumerated((seen * fit / 0.4)[:, None], expit(tracks.odds), seen)
 
@@ -88,21 +96,38 @@ def test_weighing_two_tracks_against_one_detection_is_exact_with_hidden_targets_
 
 
 @pytest.mark.parametrize("time", [0, -0.2])
-def test_the_likelihood_is_a_mixture_of_gaussians_and_of_students_t(time):
-    rng, found = np.random.default_rng(0), scan([1 - 2j])[1]
-    root, found.time[:] = rng.normal(size=(1, 3, 4, 4)), time
+@pytest.mark.parametrize(
+    ("size", "codes"),
+    [
+        (2, (RANGE, BEARING)),
+        (2, (BEARING,)),
+        (2, (RANGE, BEARING, RANGE_RATE)),
+        (3, (BEARING, ELEVATION)),
+        (3, (RANGE, BEARING, ELEVATION, RANGE_RATE)),
+    ],
+)
+def test_the_likelihood_is_a_mixture_of_gaussians_and_of_students_t(time, size, codes):
+    rng, rows = np.random.default_rng(0), np.zeros(len(codes), MEASUREMENT)
+    rows["kind"], rows["value"], rows["std"], rows["time_offset"] = codes, 0.9, 0.3, time
+    found, root = read(rows, "distance", size)[1], rng.normal(size=(1, 3, 2 * size, 2 * size))
     weight = np.array([[0.5, 0.3, 0.2]])
-    state = Mixture(weight, rng.normal(size=(1, 3, 4)), root @ root.swapaxes(2, 3))
-    sees, noise = np.hstack((np.eye(2), time * np.eye(2))), np.array([[0.5, 0.2], [0.2, 0.3]])
-    expected = 0
-    for share, x, p in zip(weight[0], state.mean[0], state.covariance[0], strict=True):
-        mean, spread = sees @ x, sees @ p @ sees.T + noise
-        stray = multivariate_t.pdf((1, -2), mean, priors.STRAY_VARIANCE * spread, df=2)
-        usual = multivariate_normal.pdf((1, -2), mean, spread)
-        expected += share * ((1 - priors.STRAY) * usual + priors.STRAY * stray)
+    state = Mixture(weight, rng.normal(size=(1, 3, 2 * size)), root @ root.swapaxes(2, 3))
+    told = slice(RANGE not in codes, size)
+    axes, expected = found.axes()[0, told], 0
+    for mode, (x, p) in enumerate(zip(state.mean[0], state.covariance[0], strict=True)):
+        sees, value = np.hstack((axes, time * axes)), axes @ found.position[0]
+        noise = 1.5 * found.variance[0, told]
+        if RANGE_RATE in codes:  # The last mode stands.
+            moves = np.append(np.zeros(size), found.direction[0] * (mode < 2))
+            turn = found.variance[0, 1:].sum() / (0.9**2 + found.variance[0, 0])
+            sees, value = np.vstack((sees, moves)), np.append(value, 0.9)
+            noise = np.append(noise, 0.3**2 + turn * x[size:] @ x[size:] * (mode < 2))
+        mean, spread = sees @ x, sees @ p @ sees.T + np.diag(noise)
+        stray = multivariate_t.pdf(value, mean, priors.STRAY_VARIANCE * spread, df=2)
+        usual = multivariate_normal.pdf(value, mean, spread)
+        expected += weight[0, mode] * ((1 - priors.STRAY) * usual + priors.STRAY * stray)
     first = np.zeros(1, int)
-    fit = likelihood(state, first, found, first, noise.ravel()[[0, 1, 3], None])[0]
-    assert fit[0] == pytest.approx(expected)
+    assert likelihood(state, first, found, first, np.array([1.5]))[0] == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("steps", [0.4, 7])
@@ -157,9 +182,10 @@ def test_the_density_of_clutter_is_learned_place_by_place():
 def test_a_footprint_is_the_hull_of_the_detections_and_turns_with_its_sensor():
     footprints, (scans, found) = Footprints(0), scan([20 + 5j, 20 - 5j, 60 + 15j, 60 - 15j])
     footprints.meet(scans, found)
-    ahead, sensor = np.array([[40, 0], [0, 40], [10, 0], [40, 14]], float), np.zeros(4, int)
+    ahead, first = np.array([[40, 0], [0, 40], [10, 0], [40, 14]], float), np.zeros(4, int)
     for yaw, inside in ((0, [1, 0, 0, 0]), (np.pi / 2, [0, 1, 0, 0])):
-        assert (footprints.look(sensor, np.full(4, yaw), ahead)[0] > 0).tolist() == inside
+        scans.view[:, 0] = yaw
+        assert (footprints.look(scans, first, ahead)[0] > 0).tolist() == inside
 
 
 def test_a_blind_sector_is_learned():
@@ -167,7 +193,7 @@ def test_a_blind_sector_is_learned():
     footprints.meet(scans, found)
     offset = 50 * np.array([[1, 0.1], [0.1, 1], [-1, 0.1]])
     for step in range(200):
-        _, seen, cells = footprints.look(np.zeros(3, int), np.zeros(3), offset)
+        _, seen, cells = footprints.look(scans, np.zeros(3, int), offset)
         footprints.learn(cells, np.array([step % 10 > 0, 0, 0.0]), np.array([1, 1, 0.0]))
     assert seen[0] == pytest.approx(0.9, abs=0.05)
     assert seen[1] < 0.1 < 0.4 < seen[2]

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.adaptive import STANDS, STILL, AdaptiveModel, likeliest
@@ -172,15 +172,19 @@ class Associator:
             usual = around.target_density, self._model.speed_squared
             pairs = recognized(tracks[new], tracks[lost], *usual)
             same = {new[own]: lost[old] for own, old in pairs.items()}
-        if len(crossed := new[tracks.baseline[new] > 0]):
+        # The old track holds one of such a track's rays, which keeps it from being confirmed.
+        crossed = (tracks.baseline > 0) & tracks.hit & ~tracks.reported
+        if len(crossed := (crossed & (tracks.odds > logit(priors.CONFIRM))).nonzero()[0]):
             held = np.setdiff1d(
                 (kept & tracks.reported & (tracks.name == UNNAMED)).nonzero()[0], [*same.values()]
             )
+            crossed = np.setdiff1d(crossed, [*same])
             pairs = relocated(estimates[crossed], estimates[held])
             same |= {crossed[own]: held[old] for own, old in pairs.items()}
         for own, old in same.items():
             heirs.append((int(tracks.track[own]), int(tracks.track[old])))
-            tracks.track[own], tracks.genuine[own], kept[old] = tracks.track[old], np.inf, False
+            tracks.track[own], tracks.genuine[own] = tracks.track[old], np.inf
+            tracks.confirmed[own], kept[own], kept[old] = True, True, False
         if (excess := int(kept.sum()) - MAX_TRACKS) > 0:
             kept[np.where(kept, tracks.odds, np.inf).argsort(kind="stable")[:excess]] = False
             self._shed += excess
