@@ -190,7 +190,7 @@ def test_two_drones_and_an_autopilot_share_one_line(kind, live, tmp_path, monkey
             return len(rows) >= 3 and float(rows[0]["time"]) > after and max(errors(rows)) < 2
 
         vehicles[0].has_sensor = False
-        fly_until(lambda: "hearing drone 3" in ground.errors and "hearing drone 7" in ground.errors)
+        fly_until(lambda: "sensors of drone 3" in ground.errors and "drone 7" in ground.errors)
         vehicles[0].has_sensor = True
         fly_until(lambda: holds_all(began))
         settled = time.time() + 2
@@ -211,7 +211,7 @@ def test_two_drones_and_an_autopilot_share_one_line(kind, live, tmp_path, monkey
     (result,) = json.loads(ground.output)["results"]
     assert result["tracks"] == 3 and not result["repeated"] and "flights" not in result
     assert "Traceback" not in first.errors + second.errors + ground.errors
-    assert "two senders" not in ground.errors
+    assert "two senders" not in ground.errors and "drone 3 is scanning again" in ground.errors
 
     parsed = mavlink.MAVLink(None).parse_buffer(line.carried)
     ours = [each for each in parsed if each.get_type() == "V2_EXTENSION"]

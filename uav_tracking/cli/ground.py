@@ -135,7 +135,7 @@ class _Watch:
                 self.warn("this computer has not kept up with the packets, so the tracks were late")
             self._explain_mismatch()
             if self.live_map:
-                self.live_map.notices = [*self._warnings, *self._station.hearing.warnings.values()]
+                self.live_map.notices = [*self._warnings, *self._station.hearing.standing()]
             if window:
                 picture = self._outputs.picture({})
                 # Packets do not say what the leaders' budget is, so its changes are not marked.

@@ -209,6 +209,12 @@ class Drones:
                 f"drone {drone} is heard {lag:.0f} s after the others: its radio is slow, or its "
                 "clock is behind",
             )
+        if delay < SILENCE:
+            self._hearing.mend(f"backlog {drone}", f"drone {drone} has caught up")
+        if (status := heard.said.status) and status.is_blind:
+            warn(f"blind {drone}", f"the sensors of drone {drone} give no scans that it can use")
+        elif status:
+            self._hearing.mend(f"blind {drone}", f"drone {drone} is scanning again")
         if heard.said.reports and self.ground.origin and not heard.profile.origin:
             warn(
                 f"origin {drone}",

@@ -84,6 +84,7 @@ class Hearing:
         """Of the present flight's senders."""
         self.warnings: dict[str, str] = {}
         """By topic: what has been wrong in the present flight."""
+        self._standing: set[str] = set()  # The topics of those that still hold.
         self._end: Callable[[], None] = lambda: None
 
     def is_idle(self, now: float) -> bool:
@@ -94,14 +95,24 @@ class Hearing:
         self._end()
         self.flight, self._end = self.flight + 1, end
         if self.flight > 1:
-            self.meters, self.warnings = {}, {}
+            self.meters, self.warnings, self._standing = {}, {}, set()
             self.say(f"a new flight has begun: flight {self.flight}")
 
     def warn(self, topic: str, text: str) -> None:
-        """Once a flight for each `topic`."""
-        if topic not in self.warnings:
+        """Once for each `topic`, until it is mended."""
+        if topic not in self._standing:
+            self._standing.add(topic)
             self.warnings[topic] = text
             self.say(text)
+
+    def mend(self, topic: str, text: str) -> None:
+        if topic in self._standing:
+            self._standing.remove(topic)
+            self.say(text)
+
+    def standing(self) -> list[str]:
+        """The warnings that still hold."""
+        return [text for topic, text in self.warnings.items() if topic in self._standing]
 
     def warn_of_other_kind(self) -> None:
         self.warn(

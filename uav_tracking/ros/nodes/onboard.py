@@ -19,7 +19,7 @@ from uav_tracking.models.measurements import join
 from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.reporter import Reporter
 from uav_tracking.ros.nodes.base import SwarmNode
-from uav_tracking.ros.nodes.intake import Intake
+from uav_tracking.ros.nodes.intake import SILENCE, Intake
 from uav_tracking.ros.nodes.verdicts import LiveVerdict
 from uav_tracking.tracking.tracks import Scans
 
@@ -54,7 +54,7 @@ class OnboardNode(SwarmNode):
         self._tracking: _Boot | None = None
         self._idling: _Boot | None = None
         self._epoch, self._packets, self._yaw, self._has_origin = int(time.time()), 0, 0.0, True
-        self._idle_from = self.wakeup = time.monotonic()
+        self._idle_from = self._scanned = self.wakeup = time.monotonic()
         self.add_on_set_parameters_callback(self._on_set)
         self.get_logger().info(f"drone {config.uav_id} is sending to {place}")
 
@@ -103,6 +103,7 @@ class OnboardNode(SwarmNode):
                 self.get_logger().warning(self.complaint())
         self._verdict.origin = feed.run_info.origin
         self._yaw = next((pose.yaw for pose in feed.poses.values()), self._yaw)
+        self._scanned = now if len(scans.measurements) else self._scanned
         self._send(self._tracking, scans)
         self.step, self._idling = scans.step, None
         self._idle_from = now + IDLE + self.config.step_period
@@ -124,6 +125,7 @@ class OnboardNode(SwarmNode):
         link.describe(boot.start, feed.run_info.origin, feed.run_info.classes, feed.ground_height)
         if located := next(iter(feed.vehicles(self._intake.time()).values()), None):
             link.pose, link.gnss_std = (*located.position.tolist(), self._yaw), located.std
+        link.is_blind = time.monotonic() > self._scanned + SILENCE + self.config.step_period
         (sent,) = boot.air.step(scans, {0: self._live}, link)
         self._packets += sent.frame.data.count(0)
         self._outlet.send(sent.frame.data, self._live.link_rate)
