@@ -104,22 +104,32 @@ def test_a_swarms_bag_brings_its_truth_and_its_links(tmp_path):
     assert made["links"][0]["link"] == "leader_0" and made["links"][0]["bits_per_second"] > 0
 
 
-def test_a_killed_stations_flights_are_reported_with_who_saw_what(tmp_path):
+def killed_station(folder, arrivals):
+    """Its last line is cut."""
+    lines = [packet_log.entry(each, []) for each in sorted(arrivals)]
+    lines.insert(0, packet_log.header(Simulation(make_config({})).run_info))
+    (folder / packet_log.NAME).write_bytes(b"".join(lines)[:-9])
+
+
+def test_a_killed_stations_report_says_who_saw_what(tmp_path):
     one, two = targets_of(1), targets_of(2)
-    flights = [(0, 3, one), (0, 7, np.vstack((one[:1], two[1:]))), (100, 3, two)]
     arrivals = [
-        Arrival(NOW + start + step / 2, "", frame, 0)
-        for start, number, targets in flights
-        for step, frames in enumerate(first(drone(number, targets, NOW + start), 30))
+        Arrival(NOW + step / 2, "", frame, 0)
+        for number, targets in ((3, one), (7, np.vstack((one[:1], two[1:]))))
+        for step, frames in enumerate(first(drone(number, targets, NOW), 30))
         if number == 3 or step % 5 != 3
         for frame in frames
     ]
-    lines = [packet_log.entry(each, []) for each in sorted(arrivals)]
-    lines.insert(0, packet_log.header(Simulation(make_config({})).run_info))
-    (tmp_path / packet_log.NAME).write_bytes(b"".join(lines)[:-9])
-    made = report("report", tmp_path, "--out", tmp_path / "report")
+    killed_station(tmp_path, arrivals)
+    degrees = zip(*Plane(*ORIGIN).to_degrees(*(one.T + 1.0)), strict=True)
+    truth = "".join(f"{NOW},{n},{lat},{lon}\n" for n, (lat, lon) in enumerate(degrees))
+    (tmp_path / "truth.csv").write_text(f"time,target,latitude,longitude\n{truth}")
+    made = report(
+        "report", ".", "--truth", "truth.csv", "gospa_cutoff:=3", "--out", "report", cwd=tmp_path
+    )
+    assert made["results"][1]["rmse"] == pytest.approx(2**0.5, abs=0.1)
     rows = table(tmp_path / "report/objects.csv")
-    seen = {(round(float(row["x"])), round(float(row["y"]))): row["seen_by"] for row in rows[:5]}
+    seen = {(round(float(row["x"])), round(float(row["y"]))): row["seen_by"] for row in rows}
     assert seen == {
         (10, 10): "drone 3; drone 7",
         **dict.fromkeys(((10, 30), (10, 50)), "drone 3"),
@@ -127,7 +137,21 @@ def test_a_killed_stations_flights_are_reported_with_who_saw_what(tmp_path):
     }
     assert float(rows[0]["latitude"]) == pytest.approx(ORIGIN[0], abs=1e-3)
     assert all(float(row["uncertainty"]) > 0.3 and row["moved"] == "False" for row in rows)
-    assert [row["loss"] > 0 for row in made["links"]][:2] == [False, True]
+    assert [row["loss"] > 0 for row in made["links"]] == [False, True]
+
+
+def test_a_stations_flights_are_kept_apart(tmp_path):
+    arrivals = [
+        Arrival(NOW + 20 * flight + step / 2, "", frame, 0)
+        for flight, origin in ((1, ORIGIN), (2, None))
+        for step, frames in enumerate(first(drone(1, targets_of(flight), 0, origin=origin), 12))
+        for frame in frames
+    ]
+    killed_station(tmp_path, arrivals)
+    report("report", tmp_path, "--out", out := tmp_path / "report")
+    for name in ("objects", "smoothed", "assignments"):
+        assert {row["flight"] for row in table(out / f"{name}.csv")} == {"1", "2"}
+    assert "Flight 2 of 2" in (out / "report.html").read_text("utf-8")
 
 
 def test_what_cannot_be_used_is_refused_in_one_line(tmp_path):

@@ -16,6 +16,7 @@ from uav_tracking.report.scores import read_truths, scores, usual_cutoff
 from uav_tracking.results import Row, make_folder, to_json, write_text
 from uav_tracking.studies.replay import Replay
 from uav_tracking.studies.station import is_station_folder
+from uav_tracking.text import natural_key
 
 
 def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progress) -> Row:
@@ -33,9 +34,9 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
         found = [find_objects(flight, progress) for flight in given.flights]
         progress("scoring" if truth else "writing")
         listed = tables.numbered([tables.object_table(each) for each in found])
-        own_cutoff = not truth or any("gospa_cutoff" in layer for layer in replay.layers)
+        cutoffs = [layer["gospa_cutoff"] for layer in replay.layers if "gospa_cutoff" in layer]
         report = given.summary | {
-            "results": _scores(found, own_cutoff),
+            "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
             "sensors": _sensors(found, given),
             "links": given.links,
             "objects": [row for table in listed for row in tables.rows_of(table)],
@@ -55,12 +56,13 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
     return report
 
 
-def _scores(flights: Sequence[Objects], own_cutoff: bool) -> list[Row]:
+def _scores(flights: Sequence[Objects], cutoff: float | None, from_file: bool) -> list[Row]:
+    """A bag's own truth has its own cut-off, and one `from_file` has none."""
     return [
         ({"flight": number} if len(flights) > 1 else {}) | row
         for number, objects in enumerate(flights, 1)
         if (flight := objects.flight).truths
-        for row in scores(objects, flight.truths, None if own_cutoff else usual_cutoff(flight))
+        for row in scores(objects, flight.truths, cutoff or from_file * usual_cutoff(flight))
     ]
 
 
@@ -88,6 +90,6 @@ def _sensors(flights: Sequence[Objects], given: Input) -> list[Row]:
             "in_objects": used[name],
             **audited.get(name, {}),
         }
-        for name in dict.fromkeys((*audited, *heard))
+        for name in dict.fromkeys((*audited, *sorted(heard, key=natural_key)))
         if name
     ]

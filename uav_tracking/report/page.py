@@ -38,6 +38,11 @@ tr { break-inside: avoid; }
 @media print { body { font-size: 9pt; margin: 0; padding: 0; } .table { overflow: visible; }
   th, td { padding: .2em .4em; } }
 """
+_SCATTER = (
+    "Scatter is how far a sensor's readings lie from the tracks, against what its noise leads one "
+    "to expect. It should be near 1. Detections of no object are clutter, or were too few."
+)
+_SENT = "The radio carried few of the detections. Each track that it carried counts as one."
 _HEADINGS = {
     "track": "Object",
     "first_seen": "First seen",
@@ -79,12 +84,7 @@ def page(
         yield from _flight(several, objects, rows_of(table))
     if report["sensors"]:
         yield "<h2>Sensors</h2>\n" + _table(map(_sensor, report["sensors"]))
-        yield _paragraph(
-            "Scatter is how far a sensor's readings lie from the tracks, against what its noise "
-            "leads one to expect. It should be near 1. Detections of no object are clutter, or "
-            "were too few to make a track.",
-            "note",
-        )
+        yield _paragraph(_SENT if "packets" in report else _SCATTER, "note")
     if report["links"]:
         yield "<h2>Links</h2>\n" + _table(row | _share(row, "loss") for row in report["links"])
     if scores := report["results"]:

@@ -37,8 +37,8 @@ def usual_cutoff(flight: Flight) -> float:
     return max(float(f"{4 * np.sqrt(np.median(variance)):.1g}"), 1.0) if len(variance) else 1.0
 
 
-def scores(objects: Objects, truths: Sequence[Truth], cutoff: float | None) -> Iterator[Row]:
-    """A row for the live tracks and one for the smoothed. A `cutoff` replaces that of `truths`.
+def scores(objects: Objects, truths: Sequence[Truth], cutoff: float) -> Iterator[Row]:
+    """A row for the live tracks and one for the smoothed. A `cutoff` above 0 replaces the truths'.
 
     Their errors are compared where both have the target, or bridging a gap would count against.
     """
