@@ -25,6 +25,9 @@ END_STEPS = 10
 """How often an end is repeated, and how long a track that nobody feeds is left."""
 NAMED_STEPS = 100
 """The latter for a track that has a name."""
+TIGHTEST = 0.02
+"""A target may have set off by less than its detections' noise. So a track that a lone drone
+reports claims no more than this share of a detection's variance, and all of it when out of view."""
 
 
 class Naming:
@@ -66,7 +69,9 @@ class Naming:
         if not self._is_alone:
             return tracked
         later = self._associator.later(found.shown.track[order], GROWTH_STEPS)
-        return replace(tracked, growth=growth(own, later), coasting=found.staleness[order] > 0)
+        coasting, gained = found.coasting[order], growth(own, later)
+        own = _widened(own, found.usual[order] * np.where(coasting, 1, TIGHTEST))
+        return replace(tracked, estimates=own, growth=gained, coasting=coasting)
 
     def _deferring(self, found: Association, astray: np.ndarray) -> Association:
         """Another leader may be seeing a target that is out of this one's view.
@@ -74,12 +79,8 @@ class Naming:
         So such a track claims no more than one detection would, and goes if the control unit has
         its target elsewhere.
         """
-        self._associator.forget(found.shown.track[astray & (found.staleness > 0)])
-        widened = (
-            found.shown.covariance
-            + found.staleness[:, None, None] * np.eye(size := found.shown.dimensions) / size
-        )
-        return replace(found, shown=replace(found.shown, covariance=widened))
+        self._associator.forget(found.shown.track[astray & found.coasting])
+        return replace(found, shown=_widened(found.shown, found.usual * found.coasting))
 
     def _identify(
         self, found: Association, forecast: Estimates, leader: int, leaders: int
@@ -155,3 +156,9 @@ class Naming:
         self._ending = {each: n for each, n in ending.items() if each not in held}
         self._shown, self._remembered, self._orphans = shown, remembered, orphans
         return tuple(sorted(self._ending))
+
+
+def _widened(tracks: Estimates, variance: np.ndarray) -> Estimates:
+    """With this `variance` added, shared evenly by the axes."""
+    added = variance[:, None, None] * np.eye(tracks.dimensions) / tracks.dimensions
+    return replace(tracks, covariance=tracks.covariance + added)

@@ -152,5 +152,5 @@ def test_tracks_that_take_turns_are_merged_only_while_both_are_in_view(unseen, l
     tracks = tracker.tracks[tracker.tracks.reported]
     tracks.state.mean[1] = tracks.state.mean[0] + (0.05, 0, 0, 0)
     tracks.record[:], tracks.unseen[1] = (0b010101010101, 0b101010101010), unseen
-    review.merge_alternating(tracks, tracks.estimates(), 0.1)
+    review.merge_alternating(tracks, tracks.estimates(), 0.1, [])
     assert (tracks.odds > 0).sum() == left

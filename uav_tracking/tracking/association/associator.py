@@ -55,7 +55,8 @@ class Association:
     shown: Estimates
     name: np.ndarray  # (shown,) the name that detections have given each, or UNNAMED.
     label: np.ndarray  # (shown,) its class, or NO_CLASS.
-    staleness: np.ndarray  # (shown,) 0, or the variance of its usual innovation if out of view.
+    usual: np.ndarray  # (shown,) the variance of its usual innovation.
+    coasting: np.ndarray  # (shown,) whether it is out of view.
     last_seen: LastSeen  # Its `step` is counted back from this one.
     known: np.ndarray  # The keys that are shown, or may be again.
     searched: Searched | None
@@ -255,7 +256,8 @@ class Associator:
             estimates[shown],
             tracks.name[shown],
             tracks.label[shown],
-            (tracks.usual * stale)[shown],
+            tracks.usual[shown],
+            stale[shown],
         )
         assigned = Assigned(rows, np.where(key >= 0, key, holder), heirs)
         return Association(

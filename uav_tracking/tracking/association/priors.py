@@ -21,6 +21,8 @@ CONFUSION = 0.01
 """The least share of a target's detections that give another class than most of them."""
 GROUND = 4.0
 """A Doppler radar with more still returns than this in a scan is taken to see the ground."""
+FURTHER = 0.5
+"""How many returns a vehicle gives a Doppler radar in a scan, besides those merged into one."""
 SIGHT = 3.0
 """A stated view reaches at least so many times its sensor's height along the ground."""
 LEAST_OPENING = 0.3

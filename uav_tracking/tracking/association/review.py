@@ -95,5 +95,7 @@ def is_placed(tracks: Hypotheses, variance: np.ndarray, revisit: float) -> np.nd
     of one that it no longer sees cannot be relied on.
     """
     briefly = (tracks.unseen < priors.COASTING * revisit) & (variance < 4 * tracks.usual)
-    coasts = briefly | (variance < priors.GOOD_POSITION * tracks.usual)
-    return tracks.hit | coasts & (~tracks.doppler | (tracks.visible > 0.5))
+    is_known = (variance < priors.GOOD_POSITION * tracks.usual) & (
+        ~tracks.doppler | (tracks.visible > 0.5)
+    )
+    return tracks.hit | briefly | is_known

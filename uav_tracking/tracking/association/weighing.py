@@ -88,7 +88,13 @@ def weigh(
         met = found[detection].beside(found.origin[detection] + offset[look])
         each = np.arange(len(detection))
     fit, trust, surprise = likelihood(state, track, met, each, tracks.roughness[track])
-    ratio = chance[look] * fit / met.background[each]
+    background = met.background[each]
+    if (has_rate := found.has_rate).any():
+        # A return that a known target explains, in place and in rate, may be one more of its own.
+        known = tracks.confirmed[track] & has_rate[detection]
+        further = np.bincount(detection, priors.FURTHER * fit * known * expit(tracks.odds[track]))
+        background = background + further[detection] * ~tracks.confirmed[track]
+    ratio = chance[look] * fit / background
     if found.label.max(initial=NO_CLASS) != NO_CLASS:
         ratio *= tracks.class_fit(track, found.label[detection])
     if (found.name != UNNAMED).any():
