@@ -17,7 +17,7 @@ WHOLE_BITS, BRIEF_BITS = 64, 20
 """About what a report takes."""
 DOUBT = 0.05
 """The least weight of the variances that the ground holds, against its errors of position."""
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.03
 """A report that would take away less than this share of its track's variance is not sent."""
 
 
@@ -77,14 +77,19 @@ class Agenda:
         growth = before * ((1 + age / told.pace) ** 3 - 1)
         doubt = growth + abs(variance - before)
         doubt += variance * ((told.coasting, told.class_id) != (item.coasting, item.class_id))
-        gain = float(gap @ gap + later @ later) + max(self._loss, DOUBT) * doubt
-        return gain if gain > NEGLIGIBLE * variance else 0.0
+        error = float(gap @ gap + later @ later)
+        is_worth = error + doubt > NEGLIGIBLE * variance
+        return (error + max(self._loss, DOUBT) * doubt) * is_worth
 
     def _base(self, step: int, track: int, item: Motion) -> Report | None:
         """Its last report, if a brief one can build on that."""
         base = self._told.get(track)
         if not base or base.motion.class_id != item.class_id or step - base.step > MAX_BACK:
             return None
-        age, ratio = step - base.whole, trace(item.covariance) / trace(base.motion.covariance)
-        is_like = 1 / 4 < ratio < 4 and item.pace > base.motion.pace / 4
-        return base if is_like and age < self.cycle and age * self._loss <= BROKEN else None
+        age = step - base.whole
+        if age >= self.cycle or age * self._loss > BROKEN or item.pace < base.motion.pace / 4:
+            return None
+        # A brief report can scale a covariance, but not turn or stretch it.
+        ratio = trace(item.covariance) / trace(base.motion.covariance)
+        stretch = np.linalg.solve(base.motion.covariance, item.covariance).trace() / ratio
+        return base if 1 / 4 < ratio < 4 and stretch < 2 * len(item.mean) else None

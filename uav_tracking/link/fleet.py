@@ -42,7 +42,7 @@ class _Boot:
     newest: int  # A step,
     heard: float  # and when that came.
     serial: int = -1
-    frames: dict[int, set[bytes]] = dataclasses.field(default_factory=dict)  # By step.
+    frames: dict[bytes, int] = dataclasses.field(default_factory=dict)  # With their steps.
     bases: dict[int, dict[int, Report]] = dataclasses.field(default_factory=dict)  # By track, step.
 
 
@@ -75,6 +75,8 @@ class Fleet:
         if not profile:
             for placing in self._placings(frame, boots, now):
                 return [self._read(frame, *placing, now)]
+            if any(frame in boot.frames for boot in boots):
+                raise OldError("its step has passed")
             self._held[drone].append(frame)
             raise UnplacedError("it fails its check")
         if not self._framing.is_sound(frame, ()):
@@ -119,7 +121,7 @@ class Fleet:
         return found
 
     def _check(self, frame: bytes, boot: _Boot, step: int) -> None:
-        if frame in boot.frames.get(step, ()) or step <= boot.newest - MEMORY:
+        if boot.frames.get(frame) == step or step <= boot.newest - MEMORY:
             raise OldError("its step has passed")
         # Only a signature makes an epoch worth believing. A boot that still sends after a later
         # one began is another drone with the same number.
@@ -131,7 +133,7 @@ class Fleet:
     def _read(self, frame: bytes, boot: _Boot, step: int, read: Reader, now: float) -> Heard:
         self._check(frame, boot, step)
         profile, said = boot.profile, read_body(read, boot.profile, step, boot.bases)
-        boot.frames.setdefault(step, set()).add(frame)
+        boot.frames[frame] = step
         for track, base in said.reports.items():
             known = boot.bases.pop(track, {})  # The track that was reported last goes last.
             boot.bases[track] = {at: known[at] for at in known if at >= step - MAX_BACK} | {
@@ -146,7 +148,7 @@ class Fleet:
             self._boots[profile.drone].sort(key=lambda each: each.heard)
         while boot.bases and max(boot.bases[first := next(iter(boot.bases))]) < step - 2 * MAX_BACK:
             del boot.bases[first]
-        while (oldest := next(iter(boot.frames))) <= boot.newest - MEMORY:
+        while boot.frames[oldest := next(iter(boot.frames))] <= boot.newest - MEMORY:
             del boot.frames[oldest]
         time = profile.start_time + step * profile.period
         return Heard(profile, step, time, boot.serial, len(frame), said)

@@ -45,8 +45,9 @@ class Shape(NamedTuple):
 
 
 def codes_of(covariance: Sequence[Vector], parts: int) -> list[int]:
-    """The codes of the Shape that is nearest to it."""
-    codes, sizes, variances, rows = list[int](), list[int](), list[float](), list[list[float]]()
+    """The codes of a Shape that is near it. Each slope makes up for the rounding of the others."""
+    codes, sizes, variances = list[int](), list[int](), list[float]()
+    rows, errors = list[list[float]](), list[list[float]]()  # Of L, and what rounding took off.
     for i, entries in enumerate(covariance):
         slopes: list[float] = []
         for j in range(i):
@@ -56,11 +57,16 @@ def codes_of(covariance: Sequence[Vector], parts: int) -> list[int]:
         # Rounding must not leave a needle with no thickness at all.
         variances.append(max(entries[i] - explained, 1e-12 * entries[i], 2.0**-MAX_SIZE))
         size = round(parts * min(math.log2(variances[i]), MAX_SIZE))
-        codes.append(size - (sizes[-1] if sizes else 0))
-        for slope, before in zip(slopes, sizes, strict=True):
-            codes.append(round(parts * slope * 2 ** ((before - size) / (2 * parts))))
+        counts, rounded = [0] * i, [0.0] * i
+        for j in reversed(range(i)):
+            unit = 2 ** ((size - sizes[j]) / (2 * parts)) / parts
+            wanted = slopes[j] - sum(rounded[k] * errors[k][j] for k in range(j + 1, i))
+            counts[j] = round(wanted / unit)
+            rounded[j] = counts[j] * unit
+        codes += [size - (sizes[-1] if sizes else 0), *counts]
         sizes.append(size)
         rows.append(slopes)
+        errors.append([a - b for a, b in zip(slopes, rounded, strict=True)])
     return codes
 
 

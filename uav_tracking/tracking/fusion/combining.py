@@ -60,9 +60,9 @@ def _registered(
     weight: np.ndarray,
     offset: np.ndarray,
 ) -> tuple[np.ndarray | float, np.ndarray | float]:
-    """The GNSS error of each source's sender, and the covariance that they leave each group.
+    """The GNSS error of each source's sender, and what they add to each group's covariance.
 
-    With the targets' positions eliminated, the errors b solve Nb = Σ Jᵢ(xᵢ − Σ Wⱼxⱼ), where N is their
+    With the targets' positions eliminated, the errors b solve Nb = Σ Jᵢ(xᵢ − Σ Wⱼxⱼ). N is their
     prior information plus Σ Jᵢ(δᵢⱼ − Wⱼ) over the pairs of sources of one target.
     """
     if not sources.gnss.any():
