@@ -79,7 +79,7 @@ def test_a_higher_score_confirms_a_track_sooner(tmp_path):
         log = Log(0, 0.01)
         for time in np.arange(0, 4, 0.1):
             false = log.rng.uniform((5, -5, 0), (25, 5, 0), (5, 3))
-            points = np.vstack(([[15, time, 0]] * (time > 1.95) or np.zeros((0, 3)), false))
+            points = np.vstack(([15, time, 0], false))[int(time < 1.95) :]
             scores = [score] * (len(points) - 5) + [0.5] * 5
             log.scan(time, "camera", np.zeros(3), points, PLACE, 1, score=scores)
         return log.track(tmp_path, 1, **RADAR)[0].tracks["time"].min()

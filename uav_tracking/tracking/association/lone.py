@@ -1,4 +1,4 @@
-"""Readings that give no position: a range without its bearing, or a bearing without its range.
+"""Readings that are neither a place nor a ray that could cross another, such as a range alone.
 
 Far more things lie on a ray or a circle than at a point, and a camera repeats its error in every
 frame. So these readings start no track and keep none alive. A track takes one of each kind from
