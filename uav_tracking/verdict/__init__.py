@@ -161,11 +161,15 @@ def _left_out(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[
             MISSED * (lined_up + assigned), LEAST / 2
         )
     if missed.any():
+        in_plane = config.dimensions == 2 and audit.sums.heard[missed, ELEVATION].any()
+        hint = " Under a wrong target_height, what stands seems to move with a camera." * bool(
+            in_plane
+        )
         yield Finding(
             "missed",
             f"Many detections{of_sensors(missed, sensors)} line up from scan to scan like a "
             f"target's, but have no track. {_pace(audit, config)}, and check range_std and "
-            "bearing_std.",
+            f"bearing_std.{hint}",
         )
 
 

@@ -45,6 +45,8 @@ MOUNTING = 0.003
 """In rad: no mount or lens is known much better, so this adds to the noise that an offset beats."""
 NEAR = 0.1
 """In rad: past this, an unnamed detection and a track may well be of two targets."""
+FARTHEST = 0.5
+"""The longest move, as a share of the distance. From far enough away, all targets look alike."""
 RIVAL = 0.5
 """A sensor with this share of the greatest evidence may be the one that is off."""
 LEAST_SPAN = 0.2
@@ -107,12 +109,15 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     if len(np.unique(seen.step[matched])) < LEAST_SCANS or matched.mean() < LEAST_SHARE:
         return None
     gain = (fit.score - as_it_is.score) / matched.sum()
-    if gain * min(matched.sum(), INDEPENDENT) < 2 * TERM_COST:
+    if gain * min(matched.sum(), INDEPENDENT) < (1 + len(fault)) * TERM_COST:
         return None
     reach = np.linalg.norm(seen.place[matched, fit.best[matched]] - seen.origin[matched], axis=1)
+    usual = float(np.median(reach))
+    if np.linalg.norm(fit.terms[[X, Y, Z]]) > FARTHEST * usual or fit.terms[PLANE] < -usual:
+        return None
     change = problem.change(fit)[matched]
     angle = np.hypot(change[:, 0] / reach, np.hypot(*change[:, 1:].T))
-    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit):
+    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit, usual):
         return None
     angles = [term for term in fault if term in (TURN, LIFT, BANK, TILT, PAN)]
     slight = [i for i in angles if abs(fit.terms[i]) < np.abs(fit.terms[angles]).max() / 6]
@@ -209,12 +214,13 @@ class _Problem:
     def harm(self, fit: _Fit) -> float:
         return self.deviations(fit, self._tolerance(fit, 0.5))
 
-    def may_be_chance(self, fit: _Fit) -> bool:
-        """Some turn lays any still target on another, so each direction counts only once."""
-        cells = np.rint(self._seen.reading[:, 1:] / (NEAR / 2))
+    def may_be_chance(self, fit: _Fit, reach: float) -> bool:
+        """Some correction lays any still target on another, so each place counts only once."""
+        cells = np.rint(self._seen.place[self._rows, fit.best, :2] / (NEAR * reach))
         _, cell, count = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
         mixed = np.log((1 + fit.odds) / 2)  # Half of all detections may be of no reference.
-        return bool((mixed / count[cell.ravel()]).sum() < TERM_COST)
+        evidence = (mixed / count[cell.ravel()]).sum()
+        return bool(evidence < TERM_COST / 2 * (1 + np.count_nonzero(fit.terms)))
 
     def _tolerance(self, fit: _Fit, least: float) -> np.ndarray:
         """(n, 3, 3) the covariance of the errors that need no mending.
