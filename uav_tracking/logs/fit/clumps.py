@@ -13,6 +13,8 @@ from uav_tracking.models.returns import RATE_GAP, alike
 MAX_SCANS, MAX_RETURNS = 400, 50_000
 LANE = 2.5
 """In m. Vehicles keep further apart than this, and most of one's returns are nearer together."""
+CAR = 4.5
+"""The length of one, in m."""
 FAST = 3.0
 """In m/s. Walkers, who do go side by side, are slower."""
 TOUCHING = 0.25
@@ -39,9 +41,9 @@ def merge_distance(log: DetectionLog, config: Config) -> float:
         if np.median(first[clumped]) < TOUCHING or np.median(change) > RESTLESS:
             return min(4 * first[clumped].mean(), max(LANE, np.quantile(second[clumped], 0.9)))
     if (near - 2 * by_chance)[fast].sum() > max(20, fast.sum() / 10):
-        # Where a vehicle gives just two returns, they may be at its two ends.
-        sparse = np.quantile(first[fast & (first < 2 * LANE)], 0.95)
-        return max(min(4 * first[fast & near].mean(), LANE), sparse)
+        # Where most vehicles give only one or two returns, nothing bridges their two ends.
+        is_sparse = np.median(second[fast]) > LANE
+        return CAR if is_sparse else min(4 * first[fast & near].mean(), LANE)
     return 0.0
 
 
