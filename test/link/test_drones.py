@@ -102,3 +102,12 @@ def test_foreign_bytes_between_bulletins_cost_none():
     bench, steps = station(), first(drone(1, ONE, NOW), 12)
     bench.send([[b"$GPVTG,054.7,T,034.4,M*48\r\n" + each for each in step] for step in steps], NOW)
     assert bench.run(NOW + 9).counts["accepted"] == sum(map(len, steps)) and bench.holds(ONE)
+
+
+def test_a_straggler_in_a_long_silence_neither_freshens_the_picture_nor_sets_the_clock():
+    bench, ours, theirs = station(), first(drone(1, ONE, NOW), 12), first(drone(2, TWO, NOW), 100)
+    bench.send([*ours[:8], *[[]] * 72, ours[8] + ours[9]], NOW)
+    bench.send([*theirs[:8], *[[]] * 73, *theirs[81:]], NOW)
+    assert bench.run(NOW + 40.4).listener.links()[0].silence > 35 and last_time(bench) < NOW + 4
+    assert bench.run(NOW + 50).holds(TWO) and last_time(bench) == NOW + 49.5
+    assert not bench.has_said("clock")

@@ -95,7 +95,9 @@ def test_a_full_disk_is_named_and_tracking_goes_on(tmp_path):
     with ground(tmp_path, f"link:=udp://:{port}") as (process, said):
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1500, 1500))
         with socket.socket(type=socket.SOCK_DGRAM) as udp:
-            frames = sum(first(drone(1, targets_of(1), time.time()), 30), [])
+            frames = [
+                each for step in first(drone(1, targets_of(1), time.time()), 30) for each in step
+            ]
             for frame in frames:
                 udp.sendto(frame, ("127.0.0.1", port))
         until(lambda: "drone 1 is not heard" in said())

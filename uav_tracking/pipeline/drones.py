@@ -103,9 +103,8 @@ class Drones:
         is_forgotten = now > self._newest_at + max(self._settings.memory, MAX_LAG)
         if not hearing.flight or (is_forgotten and not boot.newest and abs(lag) <= MAX_LAG):
             return self._begin([(heard, receipt)])
-        # A simulated drone's clock may pause or run fast. Alone, it takes the flight's with it.
-        is_alone = all(m.is_silent(now) for i, m in hearing.meters.items() if i != drone - 1)
-        leads = boot.newest and is_alone and heard.time + boot.correction >= self._newest - MAX_LAG
+        # A real clock does not pause, so one late packet is no proof that it has.
+        leads = (is_unset or lag < 0) and self._leads(heard, boot, now)
         # After a silence, a new boot must not take time back. A simulation's starts at 0 again.
         is_behind = lag > SILENCE if is_unset else heard.time < self._newest
         is_anew = not boot.newest and is_behind and hearing.is_idle(now)
@@ -125,19 +124,27 @@ class Drones:
         boot.strays = [*boot.strays[-MAX_STRAYS:], (heard, receipt)]
         return self._judge(boot, drone, now)
 
+    def _leads(self, heard: Heard, boot: _Boot, now: float) -> bool:
+        """A drone that alone is heard takes the flight's clock with it, at whatever pace."""
+        others = (m for i, m in self._hearing.meters.items() if i != heard.profile.drone - 1)
+        goes_on = boot.newest and heard.time + boot.correction >= self._newest - MAX_LAG
+        return bool(goes_on) and all(meter.is_silent(now) for meter in others)
+
     def _judge(self, boot: _Boot, drone: int, now: float) -> None:
         """Strays that keep coming begin a new flight, or are of a drone whose clock is wrong."""
         strays = [each for each in boot.strays if each[1].time > now - LATELY]
         if len(strays) < PROOF or strays[-1][0].time < strays[0][0].time + 1:
-            return
+            return None
         hearing, lags = self._hearing, [self._lag(each, at.time) for each, at in strays]
         is_steady = now > strays[0][1].time + SILENCE and max(lags) - min(lags) < SILENCE
         if hearing.is_idle(now) and not boot.newest:
             hearing.counts["late"] -= len(strays)
-            self._begin(strays)
-        elif not self.ground:
-            hearing.warn_of_other_kind()
-        elif is_steady:
+            return self._begin(strays)
+        if not self.ground:
+            return hearing.warn_of_other_kind()
+        if not self._leads(strays[-1][0], boot, now):
+            if not is_steady:
+                return None
             boot.correction += min(lags)
             side = "behind" if boot.correction > 0 else "ahead of"
             hearing.warn(
@@ -145,10 +152,11 @@ class Drones:
                 f"the clock of drone {drone} is {abs(boot.correction):.0f} s {side} the others', "
                 "so its packets are timed by their arrival",
             )
-            hearing.counts["late"] -= len(strays)
-            boot.strays = []
-            for each in strays:
-                self._use(*each)
+        hearing.counts["late"] -= len(strays)
+        boot.strays = []
+        for each in strays:
+            self._use(*each)
+        return None
 
     def _begin(self, packets: list[tuple[Heard, Receipt]]) -> None:
         first, receipt = packets[0]
