@@ -14,6 +14,7 @@ from uav_tracking.models.measurements import (
     RANGE_RATE,
     SCAN,
     SCORE,
+    measures,
     opens_detection,
     sensor_positions,
 )
@@ -159,6 +160,23 @@ def read(
     if not is_plain:
         _read_the_rest(rows, found)
     return scans, found, scan
+
+
+def by_row(
+    rows: np.ndarray, every: Detections, found: Detections
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each of the `rows` from which `every` was read: its detection among those `found`, or
+    −1; whether it is a lone reading; and the factor on its variance."""
+    number, measured = opens_detection(rows).cumsum() - 1, measures(rows)
+    detection, is_lone = np.full(len(rows), -1), np.ones(len(rows), bool)
+    detection[number[found.rows[:, 1]]] = np.arange(len(found.scan))
+    is_lone[number[every.rows[:, 1]]] = False
+    # The notes on a scan share their number with its first detection, and are no part of it.
+    is_part = measured | (rows["kind"] == CLASS) | (rows["kind"] == SCORE)
+    detection = np.where(is_part, detection[number], -1)
+    factor, told = np.where(measured, np.append(found.doubt, 1)[detection], 1), found.rows >= 0
+    factor[found.rows[told]] *= found.noisier[told]
+    return detection, is_lone[number] & measured & (rows["kind"] != RANGE_RATE), factor
 
 
 def _rays(rows: np.ndarray, dimensions: int) -> tuple[np.ndarray, Places]:

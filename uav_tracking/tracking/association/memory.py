@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from uav_tracking.models.adaptive import likeliest
+from uav_tracking.models.adaptive import STANDS, STILL, likeliest
 from uav_tracking.models.gaussians import Mixture, mahalanobis_squared
+from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.models.places import unit_vectors
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import ScanTable, may_be_one
@@ -43,6 +44,36 @@ def look_for(
     tracks.unsearched[rows] = after / (chance := after.mean(axis=1))[:, None]
     tracks.looked[rows] = 1 - chance
     believe(tracks, rows, np.log(chance))
+
+
+def successors(
+    tracks: Hypotheses,
+    estimates: Estimates,
+    new: np.ndarray,
+    kept: np.ndarray,
+    density: float,
+    speed_squared: float,
+) -> dict[int, int]:
+    """For rows of young tracks, the row of a `kept` one that has lost the same target.
+
+    `new` are those just confirmed. The rest is as for `recognized`.
+    """
+    held, same = kept & tracks.reported & (tracks.name == UNNAMED), {}
+    # One that stands unseen keeps its id until it has been looked for, lest it leave the map.
+    stands = (tracks.state.weight[:, STILL] > STANDS) & (tracks.odds > 0) & (tracks.visible > 0.5)
+    stands &= estimates.variance < priors.GOOD_POSITION * tracks.usual
+    if len(new) and len(lost := (held & ~(tracks.hit | stands)).nonzero()[0]):
+        pairs = recognized(tracks[new], tracks[lost], density, speed_squared)
+        same = {new[own]: lost[old] for own, old in pairs.items()}
+    # A track that shares a ray with the old one is never confirmed, so it is enough that it exists.
+    crossed = (tracks.baseline > 0) & tracks.hit & ~tracks.reported
+    crossed &= tracks.odds > logit(priors.CONFIRM)
+    crossed[list(same)] = held[list(same.values())] = False
+    if crossed.any():
+        young, old = crossed.nonzero()[0], held.nonzero()[0]
+        pairs = relocated(estimates[young], estimates[old])
+        same |= {young[first]: old[second] for first, second in pairs.items()}
+    return same
 
 
 def recognized(

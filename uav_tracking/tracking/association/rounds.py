@@ -1,0 +1,35 @@
+"""The order in which a step's scans are weighed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.tracking.association.detections import Detections, ScanTable
+
+ROUNDS, FEW_SCANS = 4, 8
+"""A step's scans are weighed in so many batches, each against what the ones before have left.
+A few that share one time go one by one, so that a new target which several see is confirmed at
+once. Many take two batches, as each has its cost."""
+
+
+def rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, Detections]]:
+    """Batches of scans with their detections, whose `owner` and `doubt` go back into `found`.
+
+    They are in order of time; or, where all are at once, with neighbours in different batches.
+    """
+    every, timed = np.arange(len(scans.sensor)), scans.time.any()
+    count = min(ROUNDS if timed else FEW_SCANS if len(every) <= FEW_SCANS else 2, len(every))
+    batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
+    for index in range(count):
+        chosen = batch == index
+        part = found[own := chosen[found.scan].nonzero()[0]]
+        part.scan[:] = (chosen.cumsum() - 1)[part.scan]
+        if timed:
+            # Were all of a fast sensor's scans to start tracks, their twins would pass for clutter.
+            own_scans = chosen.nonzero()[0]
+            last = best_of_each(scans.sensor[own_scans], own_scans)
+            scans.leads[np.delete(own_scans, last)] = False
+            part.free[:] = scans.leads[found.scan[own]]
+        yield scans[chosen], part
+        found.owner[own], found.doubt[own] = part.owner, part.doubt
