@@ -1,7 +1,8 @@
 """Make a report, from its input to its files."""
 
 import collections
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +13,21 @@ from uav_tracking.report import tables
 from uav_tracking.report.inputs import Input, read_replay, read_station
 from uav_tracking.report.objects import Objects, find_objects
 from uav_tracking.report.page import page
+from uav_tracking.report.pieces import is_named
 from uav_tracking.report.scores import read_truths, scores, usual_cutoff
 from uav_tracking.results import Row, make_folder, to_json, write_text
+from uav_tracking.studies import packet_log
 from uav_tracking.studies.replay import Replay
 from uav_tracking.studies.station import is_station_folder
-from uav_tracking.text import natural_key
+from uav_tracking.text import listed, natural_key
 
 
 def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progress) -> Row:
     """Write the files for the input of `replay`, and return what summary.json holds."""
     if truth and not truth.is_file():
         raise InputError(f"{truth}: there is no such file")
+    if replay.path.name == packet_log.NAME:
+        replay = dataclasses.replace(replay, path=replay.path.parent)
     is_station = is_station_folder(replay.path)
     given = read_station(replay) if is_station else read_replay(replay, truth)
     if truth and not given.log:
@@ -33,27 +38,40 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
     try:
         found = [find_objects(flight, progress) for flight in given.flights]
         progress("scoring" if truth else "writing")
-        listed = tables.numbered([tables.object_table(each) for each in found])
+        lists = tables.numbered([tables.object_table(each) for each in found])
         cutoffs = [layer["gospa_cutoff"] for layer in replay.layers if "gospa_cutoff" in layer]
-        report = given.summary | {
-            "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
-            "sensors": _sensors(found, given),
-            "links": given.links,
-            "objects": [row for table in listed for row in tables.rows_of(table)],
-        }
+        report = (
+            {"partial": False}
+            | given.summary
+            | {
+                "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
+                "sensors": _sensors(found, given),
+                "links": given.links,
+                "objects": [row for table in lists for row in tables.rows_of(table)],
+            }
+        )
+        report["problems"] = [*report.get("problems", ()), *_unplaced(found)]
         progress("writing")
         make_folder(out)
-        tables.write_csv(out / "objects.csv", listed)
+        tables.write_csv(out / "objects.csv", lists)
         smoothed = tables.numbered([tables.smoothed_table(each) for each in found])
         tables.write_csv(out / "smoothed.csv", smoothed)
         assigned = tables.numbered([tables.assignment_table(each, given.log) for each in found])
         tables.write_csv(out / "assignments.csv", assigned)
-        tables.write_geojson(out, found, listed)
-        write_text(out / "report.html", page(replay.path.resolve().name, report, found, listed))
+        tables.write_geojson(out, found, lists)
+        write_text(out / "report.html", page(replay.path.resolve().name, report, found, lists))
         write_text(out / "summary.json", (to_json(report), "\n"))
     finally:
         progress("")
     return report
+
+
+def _unplaced(flights: Sequence[Objects]) -> Iterator[str]:
+    for objects in flights:
+        named = objects.flight.detections.track[is_named(objects.flight)]
+        if len(ids := np.setdiff1d(named, objects.track)):
+            names = listed([str(each) for each in objects.flight.run_info.names_of(ids)], 10)
+            yield f"the readings of {names} fix no position, so they are not listed"
 
 
 def _scores(flights: Sequence[Objects], cutoff: float | None, from_file: bool) -> list[Row]:

@@ -85,17 +85,15 @@ class Replay:
         with open_sinks(out) as sinks:
             report, trials = self.run(sinks)
         rows = report["results"]
-        write_table(
-            out / "targets.csv",
-            (
-                {"policy": row["policy"], "criterion": row["criterion"], "target": name, "mse": mse}
-                for row, trial in zip(rows, trials, strict=True)
-                for name, mse in itertools.zip_longest(
-                    trial.run_info.targets + trial.run_info.never_seen,
-                    trial.tally.mse_by_target()[: len(trial.run_info.targets)],
-                )
-            ),
-        )
+        if targets := [
+            {"policy": row["policy"], "criterion": row["criterion"], "target": name, "mse": mse}
+            for row, trial in zip(rows, trials, strict=True)
+            for name, mse in itertools.zip_longest(
+                trial.run_info.targets + trial.run_info.never_seen,
+                trial.tally.mse_by_target()[: len(trial.run_info.targets)],
+            )
+        ]:
+            write_table(out / "targets.csv", targets)
         write_table(out / "sensors.csv", report["sensors"])
         if report.get("fitted"):
             given = {name: value for layer in self.layers for name, value in layer.items()}
