@@ -123,7 +123,7 @@ def status_note(status: Status) -> str:
 
 def gnss_code(std: float) -> int:
     """0 for none, and otherwise n for 2^(n/4)/64 m."""
-    return min(max(round(4 * math.log2(64 * std)), 1), 127) if std > 0 else 0
+    return round(min(max(4 * math.log2(64 * std), 1), 127)) if std > 0 else 0
 
 
 def ended_note(track: int, step: int) -> str:

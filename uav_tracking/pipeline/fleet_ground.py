@@ -10,20 +10,17 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from uav_tracking.config.settings import LiveSettings
+from uav_tracking.link.agenda import CYCLE
 from uav_tracking.link.bulletin import Profile
 from uav_tracking.link.fleet import Heard
 from uav_tracking.link.shapes import Vector, trace
 from uav_tracking.link.tiles import Tile, searched_of
 from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
-from uav_tracking.tracking.fusion.picture import Picture, Sender
+from uav_tracking.tracking.fusion.picture import CYCLES, Picture, Sender
 from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, REMEMBERED, Sources
 from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink, rows_of
 
-CYCLES = 3
-"""A track is given up when it has missed this many of its drone's cycles."""
-LEAST_CYCLE = 2.0
-"""In s, and what is assumed until a drone has told its own."""
 FLAT_VARIANCE = 4.0
 """In m²: how far a target may be from the plane in which a drone tracks it."""
 _AT_REST = (0.0, 0.0, 0.0), np.diag((1.0, 1.0, 1e6)), 1e6, 1.0
@@ -41,7 +38,7 @@ class _Boot:
     rise: float  # Of its z = 0.
     heard: float = -math.inf
     contact: float = 0.0
-    cycle: float = LEAST_CYCLE
+    cycle: float = CYCLE
     gnss_std: tuple[float, float] = (0.0, 0.0)
     classes: dict[int, int] = dataclasses.field(default_factory=dict)
     tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
@@ -122,8 +119,8 @@ class FleetGround:
         rows = rows_of(self._picture.targets_of(detected.track), estimate.track)
         for leader, size in sorted(sizes.items()):
             own = np.unique(rows[(drone == leader) & (rows >= 0)])
-            said = {"reports": estimate[own] if len(own) else None, "packet_size": size}
-            uplinks.append(Uplink(step, leader, join(()), _FUSED, 0, 0, **said))  # type: ignore[arg-type]
+            reports, said = estimate[own] if len(own) else None, (join(()), _FUSED, 0, 0)
+            uplinks.append(Uplink(step, leader, *said, reports=reports, packet_size=size))
         return tracks, uplinks
 
     def _hear(self, arrived: Sequence[Heard]) -> Sources:
@@ -163,7 +160,7 @@ class FleetGround:
                 rise = profile.height - self.height
             projection = _projection(profile.origin, self.origin)
             self._boots[profile] = _Boot(profile, len(self._boots), projection, rise)
-            self._picture.senders.append(Sender((0, 0, 0), 0, 0, 0))
+            self._picture.senders.append(Sender((0, 0, 0), 0, 0, 0, 0))
         return self._boots[profile]
 
     def _note(self, boot: _Boot, heard: Heard, time: float) -> None:
@@ -176,26 +173,24 @@ class FleetGround:
             if is_latest or tile not in boot.tiles:
                 boot.tiles.pop(tile, None)  # The latest goes last.
                 boot.tiles[tile] = levels
-        if is_latest:
-            if said.status:
-                boot.cycle, boot.gnss_std = said.status.cycle * profile.period, said.status.gnss_std
-                if said.status.pose:
-                    x, y, turn = boot.placed(*said.status.pose[:2])
-                    self.poses[profile.drone - 1] = x, y, said.status.pose[3] + turn
-            boot.contact += min(time - boot.heard, boot.cycle / 2)
-            boot.heard = time
-        across, up = (std**2 for std in boot.gnss_std)
-        patience = CYCLES * max(boot.cycle, LEAST_CYCLE, profile.period)
-        sender = Sender((across, across, up), patience, profile.memory, boot.contact)
-        self._picture.senders[boot.number] = sender
+        if not is_latest:
+            return
+        if status := said.status:
+            boot.cycle, boot.gnss_std = max(status.cycle * profile.period, CYCLE), status.gnss_std
+            if status.pose:
+                x, y, turn = boot.placed(*status.pose[:2])
+                self.poses[profile.drone - 1] = x, y, status.pose[3] + turn
+        boot.contact += min(time - boot.heard, boot.cycle / 2)
+        boot.heard, (across, up) = time, (std**2 for std in boot.gnss_std)
+        times = boot.cycle, max(self._now - time, 0), profile.memory, boot.contact
+        self._picture.senders[boot.number] = Sender((across, across, up), *times)
 
     def _sources(self, rows: list[tuple]) -> Sources:
         """The rows of `_rows`, moved into the ground's plane."""
         news = Sources(*map(np.array, zip(*rows, strict=True)))
         for boot in self._boots.values():
-            if boot.projection.degree() > 1 and len(
-                own := (news.sender == boot.number).nonzero()[0]
-            ):
+            own = (news.sender == boot.number).nonzero()[0]
+            if len(own) and boot.projection.degree() > 1:
                 point = news.mean[own, 0] + 1j * news.mean[own, 1]
                 there, slope = boot.projection(point), boot.slope(point)
                 turn = np.tile(np.eye(3), (len(own), 1, 1))
@@ -242,8 +237,8 @@ def _searched(boot: _Boot) -> Searched:
 
 
 def _projection(own: tuple[float, float] | None, ground: tuple[float, float] | None) -> Polynomial:
-    """Both planes keep angles, so the map between them is analytic, and a cubic fits it to well
-    under a millimetre over 100 km. A drone without an origin is taken to share the ground's."""
+    """Both planes keep angles, so the map between them is analytic, and a cubic through
+    points on a circle fits it. A drone without an origin is taken to share the ground's."""
     if not own or not ground or own == ground:
         return Polynomial((0, 1))
     reach = 50e3

@@ -139,7 +139,7 @@ class Reporter:
             return [] if waits or size(packed([])) > room else packed(notes[:count])
         fine = _affordable(agenda.reports(step, items, wanted, True), room)
         if len(fine) == len(wanted) and size(packets := packed(notes, fine, True)) <= room:
-            self._has_spare = self._has_spare or allowance.has_spare() or bool(wanted)
+            self._has_spare = True
             return packets
         if room < least and not notes:
             return []

@@ -8,6 +8,7 @@ import numpy as np
 
 from uav_tracking.tracking.fusion.combining import combined
 from uav_tracking.tracking.fusion.grouping import Traits, grouped
+from uav_tracking.tracking.fusion.identity import inherited
 from uav_tracking.tracking.fusion.sources import (
     COASTING,
     ENDED,
@@ -16,10 +17,12 @@ from uav_tracking.tracking.fusion.sources import (
     Predicted,
     Sources,
 )
-from uav_tracking.tracking.tracks import Estimates, Searched, TrackTable, rows_of
+from uav_tracking.tracking.tracks import Estimates, Searched, TrackTable, among, rows_of
 
 RECOGNIZABLE = 100.0
 """A source that has grown by more than this many times its variance could pass for any target."""
+CYCLES = 3
+"""A track that misses one of its drone's cycles coasts. After so many it is no track."""
 KEPT_ENDED = 30.0
 """In s: how long an ended track keeps its id, should it return, and refuses late reports."""
 SEARCHED, GRACE = 0.9, 2.0
@@ -34,7 +37,8 @@ class Sender(NamedTuple):
     """One boot of one drone."""
 
     gnss_variance: tuple[float, float, float]
-    patience: float  # In s. A track that has not been reported for so long is no track.
+    cycle: float  # In s: it reports each of its tracks this often.
+    lag: float  # How old its latest packet was when it came.
     memory: float
     contact: float  # For how many seconds in all it has been heard.
 
@@ -59,16 +63,8 @@ class _Held(TrackTable):
     @classmethod
     def of(cls, source: Sources, told: np.ndarray, contact: np.ndarray) -> "_Held":
         count = len(told)
-        return cls(
-            source.track,
-            source,
-            told,
-            contact,
-            np.full(count, -1),
-            told,
-            told < told,
-            told + np.inf,
-        )
+        rest = np.full(count, -1), told, np.zeros(count, bool), np.full(count, np.inf)
+        return cls(source.track, source, told, contact, *rest)
 
 
 class Picture:
@@ -113,16 +109,11 @@ class Picture:
         rows = (is_near & (source.state == COASTING) & (source.sender != sender)).nonzero()[0]
         if not len(rows):
             return
-        own, found = (
-            source[rows],
-            held.target[(source.sender == sender) & (source.state <= COASTING)],
-        )
-        gnss = np.array([each.gnss_variance[0] for each in self.senders])
+        own, gnss = source[rows], np.array([each.gnss_variance[0] for each in self.senders])
         margin = searched.cell / 2 + np.sqrt(own.variance + gnss[own.sender] + gnss[sender])
-        is_searched = (searched.at(*own.mean.T[:2, None] + _CORNERS * margin) > SEARCHED).all(
-            axis=0
-        )
-        rows = rows[is_searched & ~np.isin(held.target[rows], found)]
+        x, y = own.mean.T[:2, None] + _CORNERS * margin
+        found = held.target[(source.sender == sender) & (source.state <= COASTING)]
+        rows = rows[(searched.at(x, y).min(axis=0) > SEARCHED) & ~among(held.target[rows], found)]
         held.missed[rows] = np.minimum(held.missed[rows], time)
 
     def at(self, now: float, dimensions: int, ahead: float) -> Fused:
@@ -148,9 +139,8 @@ class Picture:
         rows = np.append(kept, used)
         rows = rows[source.class_id[rows] >= 0]
         classes = dict(zip(held.target[rows].tolist(), source.class_id[rows].tolist(), strict=True))
-        return Fused(
-            estimates, growth, dataclasses.replace(source[kept[latest]], track=ids), classes
-        )
+        last_seen = dataclasses.replace(source[kept[latest]], track=ids)
+        return Fused(estimates, growth, last_seen, classes)
 
     def targets_of(self, keys: np.ndarray) -> np.ndarray:
         """The ids that these sources had in the last step, or −1."""
@@ -163,13 +153,15 @@ class Picture:
         speak of a track, the news of its end was lost.
         """
         held, source = self._held, self._held.source
-        limits = np.array([each[1:] for each in self.senders]).reshape(-1, 3)
-        patience, memory, contact = limits[source.sender].T
+        limits = np.array([each[1:] for each in self.senders]).reshape(-1, 4)
+        cycle, lag, memory, contact = limits[source.sender].T
+        patience, silence = CYCLES * cycle, now - held.told - lag
         source.state[(source.state <= COASTING) & (contact - held.contact > patience)] = ENDED
-        is_silent = (now - held.told > patience) | (now - held.missed >= GRACE)
-        state = np.where(is_silent, np.maximum(source.state, REMEMBERED), source.state)
+        state = np.maximum(source.state, COASTING * (silence > cycle))
+        is_lost = (silence > patience) | (now - held.missed >= GRACE)
+        state = np.maximum(state, REMEMBERED * is_lost)
         kept = (state != REMEMBERED) | (now - source.seen <= memory)
-        kept &= (state != ENDED) | (now - held.told <= KEPT_ENDED + patience)
+        kept &= (state != ENDED) | (silence <= KEPT_ENDED + patience)
         if not kept.all():
             self._held = held[kept]
         return state[kept]
@@ -178,39 +170,17 @@ class Picture:
         """Group the sources, and give each group its id. Those that take no part follow theirs."""
         held, source = self._held, self._held.source
         is_placed = sources.growth <= RECOGNIZABLE * (source.variance + sources.gnss[:, 0])
-        is_new = held.target < 0
+        is_new = (held.target < 0) & (state != ENDED)
         # An ended track matters only as long as a new one might take its id.
-        rows = (is_placed & ~held.outdated & ((state != ENDED) | is_new.any()) | is_new).nonzero()[
-            0
-        ]
-        if not len(rows):
+        takes_part = is_placed & ~held.outdated & (held.target >= 0)
+        takes_part &= (state != ENDED) | is_new.any()
+        if not len(rows := (takes_part | is_new).nonzero()[0]):
             return
-        state, former = state[rows], held.target[rows]
-        traits = former, source.class_id[rows], source.name[rows], state
-        _, group = np.unique(grouped(sources[rows], Traits(*traits)), return_inverse=True)
-        count = int(group.max()) + 1
-        best = np.full(count, ENDED)
-        np.minimum.at(best, group, state)
-
-        # An id goes to a group that sees its target, and then to the most and the eldest holders.
-        _, claim, holders = np.unique(former * count + group, False, True, True)
-        order = np.lexsort((held.since[rows], -holders[claim], best[group], former))
-        winners = order[(np.diff(former[order], prepend=-1) != 0)]
-        olds, heirs = former[winners], group[winners]
-        # Of a group's ids it keeps the oldest that was a track a step ago, or else the oldest.
-        ids, order = np.full(count, -1), np.lexsort((olds, np.isin(olds, self._shown, invert=True)))
-        ids[heirs[order[::-1]]] = olds[order[::-1]]
-        named = (source.name[rows] >= 0) & (source.name[rows] < self._first)
-        ids[group[named]] = source.name[rows[named]]
-
-        heir = np.append(heirs, 0)[rows_of(former, olds)]
-        classes = np.full(count, -1)
-        np.maximum.at(classes, group, source.class_id[rows])
-        is_left = (ids[group] < 0) & (former >= 0) & (best[group] > best[heir])
-        is_left &= (classes[group] == classes[heir]) | (
-            np.minimum(classes[group], classes[heir]) < 0
-        )
-        is_left &= state != FRESH
+        traits = Traits(held.target[rows], source.class_id[rows], source.name[rows], state[rows])
+        _, group = np.unique(grouped(sources[rows], traits), return_inverse=True)
+        ids, olds, heirs, is_left = inherited(group, traits, held.since[rows], self._shown)
+        is_named = (traits.name >= 0) & (traits.name < self._first)
+        ids[group[is_named]] = traits.name[is_named]
         unnamed = np.unique(group[(ids[group] < 0) & ~is_left])
         ids[unnamed] = self._next + np.arange(len(unnamed))
         self._next += len(unnamed)

@@ -1,0 +1,41 @@
+"""Which id each group of drones' tracks takes over from the step before."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_tracking.tracking.fusion.grouping import Traits
+from uav_tracking.tracking.fusion.sources import ENDED
+from uav_tracking.tracking.tracks import among, rows_of
+
+
+class Inherited(NamedTuple):
+    ids: np.ndarray  # (groups,) or −1 for one that has no claim to any.
+    olds: np.ndarray  # The former ids, ascending,
+    heirs: np.ndarray  # and the group that each has gone to.
+    is_left: np.ndarray  # (sources,) whether another drone has seen its target go elsewhere.
+
+
+def inherited(group: np.ndarray, traits: Traits, since: np.ndarray, shown: np.ndarray) -> Inherited:
+    """`since` is when each source took its former id, and `shown` the ids that were tracks.
+
+    An id goes to a group that sees its target, and then to the most and the eldest of its holders.
+    Of a group's ids it keeps the oldest that was a track, or else the oldest.
+    """
+    former, count = traits.former, int(group.max()) + 1
+    state, classes = np.full(count, ENDED), np.full(count, -1)
+    np.minimum.at(state, group, traits.state)
+    np.maximum.at(classes, group, traits.class_id)
+    _, claim, holders = np.unique(former * count + group, return_inverse=True, return_counts=True)
+    order = np.lexsort((since, -holders[claim], state[group], former))
+    winners = order[np.diff(former[order], prepend=-1) != 0]
+    olds, heirs = former[winners], group[winners]
+    order = np.lexsort((olds, ~among(olds, shown)))
+    taken, first = np.unique(heirs[order], return_index=True)
+    ids = np.full(count, -1)
+    ids[taken] = olds[order[first]]
+
+    heir = np.append(heirs, 0)[rows_of(former, olds)]
+    own, theirs = classes[group], classes[heir]
+    is_left = (ids[group] < 0) & (former >= 0) & (state[group] > state[heir])
+    return Inherited(ids, olds, heirs, is_left & ((own == theirs) | (own < 0) | (theirs < 0)))
