@@ -19,7 +19,7 @@ SCORE_LIMITS = 0.05, 0.95
 """A detector's score is taken as the probability of a target, within these."""
 CONFUSION = 0.01
 """The least share of a target's detections that give another class than most of them."""
-GROUND = 4.0
+GROUND = 3.0
 """A Doppler radar with more still returns than this in a scan is taken to see the ground."""
 FURTHER = 0.5
 """How many returns a vehicle gives a Doppler radar in a scan, besides those merged into one."""

@@ -87,6 +87,7 @@ class Spreads:
     def __init__(self) -> None:
         self._heights = np.zeros((0, 2))  # The greatest z, and the greatest −z.
         self._still = np.zeros((0, 3))  # Fading counts of still returns, of all, and of scans.
+        self._sees_ground = False
 
     def weigh(self, found: Detections, speed_squared: float) -> None:
         """Multiply the detections' `factors` by these densities, and fill in `on_ground`."""
@@ -106,7 +107,8 @@ class Spreads:
             counts = share * ground / either, np.ones(len(own)), scans
             np.add.at(self._still, sensor, np.column_stack(counts))
             self._still /= np.maximum(self._still[:, 1:2] / priors.LEARNING_WINDOW, 1)
-            found.on_ground[own] = (self._still[:, 0] > priors.GROUND * self._still[:, 2]).any()
+            self._sees_ground |= bool((self._still[:, 0] > priors.GROUND * self._still[:, 2]).any())
+            found.on_ground[own] = self._sees_ground
 
 
 def rate_densities(rate: np.ndarray, speed_squared: float) -> tuple[np.ndarray, np.ndarray]:
