@@ -103,7 +103,7 @@ class Tracker:
         self._swarm.resize(dataclasses.replace(self._config, num_uavs=fleet, num_leaders=leaders))
         self._outcome = self._swarm.step(self._scans(time, measurements))
         self._times.append((self._step, time))
-        oldest = time - config.memory * config.associates - config.step_period
+        oldest = time - config.memory * config.ends_tracks - config.step_period
         while self._times[0][1] < oldest:
             self._times.popleft()
         estimate = self._outcome.tracks.estimate
@@ -115,11 +115,8 @@ class Tracker:
         config, shown = self._config, dict[str, Any]()
         if not config.associates and not (log.labelled and (has_names or not len(log.rows))):
             shown["partly_labelled"] = True
-        if (
-            not self._heard
-            and log.in_space
-            and not any("dimensions" in each for each in self._given)
-        ):
+        is_given = any("dimensions" in each for each in self._given)
+        if not (self._heard or is_given) and log.in_space:
             shown["dimensions"] = 3
         if config.coordination == "radio":
             if self._heard and (late := set(sensors) - self._sensors):

@@ -122,7 +122,7 @@ def _absurd_noise(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterato
             name = KINDS[kind].name
             yield Finding(
                 f"absurd {name}",
-                f"A {name}_std of {std[absurd, kind].max():.3g} {unit}"
+                f"A{'n' * (kind == ELEVATION)} {name}_std of {std[absurd, kind].max():.3g} {unit}"
                 f"{of_sensors(absurd, sensors)} is too large to be noise: check the units, times "
                 "and poses, and that angles run counter-clockwise from +x.",
             )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_tracking.config.settings import FilterSettings
+from uav_tracking.config.settings import LeaderSettings
 from uav_tracking.models.kinds import KINDS, linearize
 from uav_tracking.models.measurements import (
     BEARING,
@@ -72,7 +72,7 @@ _UNEXAMINED = _Examined(0, None, None, False)
 
 
 class Audit:
-    def __init__(self, settings: FilterSettings, real: bool, live: bool, thins: bool) -> None:
+    def __init__(self, settings: LeaderSettings, real: bool, live: bool, thins: bool) -> None:
         """Only `real` sensors are compared with each other: simulated ones have no offsets."""
         self._settings, self._live, self._thins, self._looked = settings, live, thins, 0
         self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None

@@ -101,7 +101,8 @@ def references(
     )
     noise = np.where(has, np.column_stack((ranges["std"] ** 2, angles)), 1)
     covariance = gradient @ spread[nearest] @ gradient.swapaxes(2, 3)
-    covariance += noise[:, None, :, None] * np.eye(3)
+    # No axis may be so much thinner than another that rounding could flip it.
+    covariance += (noise[:, None, :, None] + 1e-9 * covariance) * np.eye(3)
     found = References(
         *(np.full(len(chosen), step), named, has, reading, origin, view[chosen], noise),
         *(valid, place[pick], slope[nearest], covariance),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.config.settings import FilterSettings
+from uav_tracking.config.settings import LeaderSettings
 from uav_tracking.models.columns import Columns
 from uav_tracking.models.measurements import (
     BEARING,
@@ -25,6 +25,7 @@ from uav_tracking.models.measurements import (
 from uav_tracking.models.places import places, placing_rows
 from uav_tracking.tracking.audit.doppler import votes
 from uav_tracking.tracking.audit.references import SWERVE, References, crossings, references
+from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.tracks import Estimates, Tracked
 
 SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
@@ -89,7 +90,7 @@ class _Step:
     time: float
     raw: np.ndarray
     tracked: np.ndarray  # The same rows in canonical order, with the ids of their tracks.
-    settings: FilterSettings
+    settings: LeaderSettings
 
     def of(self, sensor: int) -> Sightings:
         return self._placed[slice(*self._placed.sensor.searchsorted((sensor, sensor + 1)))]
@@ -137,7 +138,7 @@ class Sampler:
     Once they span about `horizon` scans, the oldest give way.
     """
 
-    def __init__(self, settings: FilterSettings, horizon: float = math.inf) -> None:
+    def __init__(self, settings: LeaderSettings, horizon: float = math.inf) -> None:
         self._settings, self._horizon = settings, horizon
         self._sensors: dict[int, _Sensor] = {}
         self.counts: collections.Counter[int] = collections.Counter()
@@ -226,9 +227,12 @@ class Sampler:
 
     def _references(self, index: int, step: int, tracks: Estimates) -> References | None:
         settings, now, others = self._settings, self._sensors[index].steps[-1], []
+        # Offline, leaders that hear different scans share this sample, but not their tracks' ids.
+        leader = home_leaders(settings) * (settings.coordination != "joint")
         for other, sensor in self._sensors.items():
             age = now.time - sensor.steps[-1].time
-            if other != index and 0 <= age <= STALE * settings.step_period:
+            is_fresh = 0 <= age <= STALE * settings.step_period
+            if other != index and leader[other] == leader[index] and is_fresh:
                 others.append(rows := sensor.steps[-1].rows(other, tracked=True).copy())
                 rows["time_offset"] -= age
         rows, own, moves = join(others), now.rows(index), settings.motion_model != "random_walk"
