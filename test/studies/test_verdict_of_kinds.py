@@ -57,6 +57,14 @@ def test_a_camera_that_stands_elsewhere_is_told_where_to(tmp_path):
     assert number("of b by N m in x", said) == pytest.approx(-3, abs=0.3)
 
 
+def test_drones_with_a_radio_each_may_differ_by_their_gnss_error(tmp_path):
+    log = write_log(
+        tmp_path, dict.fromkeys("ab", RADAR), wrong={"sensor_x": lambda x: x + 3}, steps=15
+    )
+    radio = SETTINGS | {"coordination": "radio", "policy": "fused", "link_rate": 2400}
+    assert [replay(log, **radio, gnss_std=std).trusted for std in (0.1, 1.5)] == [False, True]
+
+
 @pytest.mark.parametrize("drive", [0, 3])
 def test_only_the_range_rates_of_the_wrong_sign_are_named(tmp_path, drive):
     wrong = {"range_rate": lambda rate: -rate}

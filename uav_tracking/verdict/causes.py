@@ -30,13 +30,15 @@ def input_faults(
         said = f"The sensors agree only if their bearings run {_OTHER_ANGLES[config.angles]}."
         conventions.append(Finding("angles", said))
     conventions += [*_reversed_rates(audit, sensors), *_skyward(audit.sums, config, sensors)]
+    # Fusion of radios allows for each drone's GNSS error itself, so no reading states it.
+    allowed = 4 * np.sqrt(2) * config.gnss_std * (config.coordination == "radio")
     offsets = [
         Finding(
             f"offset {[sensors[c.sensor] for c in each.corrections]}",
             described(each, config, sensors, has_fixes),
         )
         for each in found
-        if each.deviations > DRIFT or not has_fixes
+        if each.distance > allowed and (each.deviations > DRIFT or not has_fixes)
     ]
     return conventions or offsets or of_fit
 
