@@ -12,7 +12,7 @@ DATA = Path(__file__).parents[1] / "data"
 
 def test_a_bag_with_no_truth_and_no_measurements_sent_gives_no_blank_file(tmp_path):
     writer, out = BagWriter(tmp_path / "bag"), tmp_path / "out"
-    for message in BagReader(DATA / "format_3").messages(lambda topic: "truth" not in topic):
+    for message in BagReader(DATA / "format_3").messages(lambda topic: topic != "/world/targets"):
         writer.add_topic(message.topic, message.message_type)
         writer.write(message.topic, message.nanoseconds, message.data)
     writer.close()

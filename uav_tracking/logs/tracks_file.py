@@ -16,7 +16,8 @@ from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Tracks
 
 STATE = ("x", "y", "velocity_x", "velocity_y", "covariance_xx", "covariance_xy", "covariance_yy")
-TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", "z", "velocity_z", "class")
+UPWARDS = ("z", "velocity_z", "covariance_xz", "covariance_yz", "covariance_zz")
+TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", *UPWARDS, "class")
 _TEXT = ("policy", "track", "class")
 
 
@@ -33,7 +34,8 @@ def track_table(
     rows = table(time, "track", names[estimate.started], state, origin)
     if own.dimensions == 2:
         return rows
-    return _with(rows, {"z": own.mean[:, 2], "velocity_z": own.velocity[:, 2]})
+    upwards = own.mean[:, 2], own.velocity[:, 2], *own.covariance[:, 2].T
+    return _with(rows, dict(zip(UPWARDS, upwards, strict=True)))
 
 
 def table(
