@@ -95,6 +95,6 @@ class _Folder:
             for run, label in self._labels.items()
             for row in run.last_seen()
         ]:
-            titles = list(max(rows, key=len))
+            titles = list(dict.fromkeys(title for row in rows for title in row))
             cells = ([cell(row.get(title)) for title in titles] for row in rows)
             write_text(self._path / "last_seen.csv", [csv_text((titles, *cells))], self._warn)

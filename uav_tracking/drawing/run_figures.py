@@ -113,7 +113,7 @@ def _draw_links(traffic: Traffic, path: Path) -> None:
 
 def sent_kinds(traffic: Traffic) -> dict[int, str]:
     """The plural of each kind that was sent, by its code. Ranges and bearings are always there."""
-    codes = sorted({RANGE, BEARING, *traffic.selected.any(axis=(0, 1)).nonzero()[0].tolist()})
+    codes = sorted({RANGE, BEARING, *np.flatnonzero(traffic.selected.sum(axis=(0, 1))).tolist()})
     return {code: f"{KINDS[code].name}s" for code in codes}
 
 

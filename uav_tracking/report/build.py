@@ -40,7 +40,7 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
         progress("scoring" if truth else "writing")
         lists = tables.numbered([tables.object_table(each) for each in found])
         cutoffs = [layer["gospa_cutoff"] for layer in replay.layers if "gospa_cutoff" in layer]
-        report = (
+        report: Row = (
             {"partial": False}
             | given.summary
             | {

@@ -57,6 +57,7 @@ class Fit:
         self.variance = self.rows["std"] ** 2
         self.trust = _trust(self._innovation**2 / (9 * self.variance))
         """Near 1 for a good reading, and near 0 for a stray."""
+        self.covariance = np.zeros(0)
         self.evidence = np.zeros(count)
         """The log likelihood of each object's readings, over all its paths."""
 

@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import math
 import re
 from pathlib import Path
 from statistics import fmean
@@ -134,7 +133,7 @@ def _recorded_links(recording: Recording) -> list[Row]:
         {
             "link": f"leader_{leader}",
             "bits_per_second": 8 * size / count / config.step_period,
-            "loss": config.link_loss or math.nan,
+            "loss": config.link_loss or None,
             "longest_silence": max(silences[leader], count - heard[leader]) * config.step_period,
         }
         for leader, size in sorted(sent.items())

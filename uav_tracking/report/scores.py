@@ -22,11 +22,12 @@ def read_truths(path: Path, flight: Flight) -> list[Truth]:
     info = flight.run_info
     paths = read_truth(path, Plane(*info.origin) if info.origin else None, info.config)
     by_name = not info.config.associates and paths.keys() & set(info.targets)
-    paths = paths if by_name else with_absences(paths)
     info = info if by_name else dataclasses.replace(info, targets=tuple(paths))
     return [
         dataclasses.replace(truth, cutoff=0.0 if by_name else info.config.gospa_cutoff)
-        for truth in true_steps(paths, info, np.array(flight.steps))
+        for truth in true_steps(
+            paths if by_name else with_absences(paths), info, np.array(flight.steps)
+        )
         if not np.isnan(truth.position).all()
     ]
 

@@ -53,7 +53,9 @@ def smoothed_table(objects: Objects) -> Table:
     )
     rows = with_classes(rows, states.track, objects.classes, info.classes)
     policy = np.full(len(rows), objects.flight.policy, object)
-    return {"policy": policy} | {name: rows[name] for name in TITLES if name in rows.dtype.fields}
+    return {"policy": policy} | {
+        name: rows[name] for name in TITLES if name in (rows.dtype.names or ())
+    }
 
 
 def assignment_table(objects: Objects, log: LogSource | None) -> Table:
@@ -145,4 +147,4 @@ def _cells(column: np.ndarray) -> list[Any]:
     if column.dtype.kind in "OU":
         safe = {each: cell(each) for each in set(column.tolist())}
         return [safe[each] for each in column.tolist()]
-    return np.where(np.isnan(column), None, column.astype(object)).tolist()
+    return [each if each == each else None for each in column.tolist()]

@@ -82,8 +82,8 @@ def curving_prior(
     precision[first, 0, 0] = 0
     transition = np.eye(3) + np.eye(3, k=1) * lapse + np.eye(3, k=2) * lapse**2 / 2
     transition[first] = 0
-    each_axis = (np.kron(each, np.eye(dimensions)) for each in (transition, precision))
-    return PathPrior(*each_axis, -dimensions * np.linalg.slogdet(noise)[1])
+    transition, precision = (np.kron(each, np.eye(dimensions)) for each in (transition, precision))
+    return PathPrior(transition, precision, -dimensions * np.linalg.slogdet(noise)[1])
 
 
 def fading(variance: np.ndarray | float, memory: float) -> Mode:
