@@ -14,7 +14,6 @@ from uav_tracking.errors import InputError
 
 KEY_VARIABLE = "UAV_TRACKING_KEY_FILE"
 MIN_KEY, MAX_KEY = 16, 4096
-MAX_FRAME = Carrier().most
 
 
 def read_key(signed: bool) -> bytes | None:
