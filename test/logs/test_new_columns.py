@@ -233,6 +233,13 @@ def test_a_compass_runs_clockwise_from_north(opened, titles, cells):
     assert np.allclose(placed(source), [75**0.5, -5])
 
 
+def test_an_azimuth_is_read_only_once_angles_is_given(opened):
+    lines = f"{AT},range,azimuth_deg", "0,a,0,0,0,10,90"
+    assert np.allclose(placed(opened(*lines, angles="enu")), [0, 10])
+    with pytest.raises(InputError, match="azimuth"):
+        opened(*lines)
+
+
 def test_simulated_targets_follow_the_heights_and_slopes_of_paths(tmp_path):
     (tmp_path / "paths.csv").write_text(
         "time,target,x,y,z\n0,a,0,0,10\n2,a,4,2,16\n0,b,1,1,\n2,b,1,1,"

@@ -74,8 +74,8 @@ class SensorSettings:
     )
     merge_distance: float = parameter(
         0.5,
-        "Their returns are one object when this close together, in m; 0 merges none. The default "
-        "grows for sparse returns.",
+        "Returns are one object when this close together, in m; 0 merges none. The default grows "
+        "for sensors' sparse returns, and is fitted for a log.",
         0,
         1e4,
     )

@@ -70,9 +70,9 @@ _COMPASS_TITLES = {"bearing": ("azimuth",), "sensor_yaw": ("sensor_heading", "he
 
 
 @functools.cache
-def detection_columns(angles: str, timed: bool) -> tuple[Column, ...]:
-    """DETECTIONS, with the titles of a compass if `angles` says so."""
-    more = _COMPASS_TITLES if angles == "compass" else {}
+def detection_columns(oriented: bool, timed: bool) -> tuple[Column, ...]:
+    """DETECTIONS, with a compass's titles if the user has said how angles are `oriented`."""
+    more = _COMPASS_TITLES if oriented else {}
     others = (
         replace(column, last_resorts=column.last_resorts + more.get(column.name, ()))
         for column in DETECTIONS[1:]

@@ -41,13 +41,16 @@ _MEASURED = "range", "bearing", "elevation", "range_rate"
 _CARRIED = *_MEASURED, *(f"{name}_std" for name in _MEASURED), "east", "north", *VELOCITY, *VIEW
 
 
-def read_detections(path: Path, config: Config | None = None) -> DetectionLog:
+def read_detections(
+    path: Path, config: Config | None = None, oriented: bool = False
+) -> DetectionLog:
     """Read a table of detections; docs/log-format.md has the accepted forms.
 
-    For a run with this `config`, the rows also keep their `line`.
+    For a run with this `config`, the rows also keep their `line`. It is `oriented` if `angles` was
+    given, even as its default.
     """
     settings = config or Config()
-    table = read_table(path, detection_columns(settings.angles, True))
+    table = read_table(path, detection_columns(oriented or settings.angles != "enu", True))
     before = replace(_NO_LOG, plane=plane_at(settings.datum))
     log = _log(table, math.nan, settings, before, numbered=bool(config))
     if not log.detected.any():
@@ -73,7 +76,9 @@ def from_columns(
     config, earlier = config or Config(), earlier or _NO_LOG
     plane = plane or earlier.plane or plane_at(config.datum)
     before = replace(earlier, sensors=(), targets=(), rows=_NO_LOG.rows, plane=plane)
-    table = table_from_arrays("detections", columns, detection_columns(config.angles, False))
+    table = table_from_arrays(
+        "detections", columns, detection_columns(config.angles != "enu", False)
+    )
     log = _log(table, time, config, before) if len(table.rows) else before
     return replace(log, rows=merged(log, config)[0]) if config.detections else log
 

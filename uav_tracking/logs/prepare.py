@@ -39,7 +39,7 @@ def prepare(
     given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
     fitted: dict[str, Any] = {}
     if config.detections:
-        log = open_log(config)
+        log = open_log(config, oriented="angles" in given)
         if log.in_space and "dimensions" not in given:
             fitted["dimensions"] = 3
             config = make_config(fitted, *layers)

@@ -42,17 +42,17 @@ from uav_tracking.text import natural_key
 
 
 def open_source(config: Config) -> Source:
-    """The source that `config` names. Its `run_info.config` is the one to use."""
+    """The source that a prepared `config` names. Its `run_info.config` is the one to use."""
     if config.detections:
-        log = in_dimensions(open_log(config), config)
+        log = in_dimensions(open_log(config, oriented=True), config)
         return LogSource(config, log, open_truth(config, log))
     if config.truth:
         return PathSource(config, *read_paths(Path(config.truth).expanduser(), config))
     return Simulation(config)
 
 
-def open_log(config: Config) -> DetectionLog:
-    log = read_detections(Path(config.detections).expanduser(), config)
+def open_log(config: Config, oriented: bool = False) -> DetectionLog:
+    log = read_detections(Path(config.detections).expanduser(), config, oriented)
     require_known_sensors(config, log.sensors)
     return log if config.labelled else without_names(log)
 

@@ -9,7 +9,7 @@ from uav_tracking.drawing.geometry import ellipse_axes
 from uav_tracking.drawing.layers import LAYERS, Found, Scene, Sensor
 from uav_tracking.drawing.search import outlines
 from uav_tracking.logs.geojson import DECIMALS, Json, feature, places, point
-from uav_tracking.logs.plane import Plane
+from uav_tracking.models.plane import Plane
 
 SHAPES = "searched", "well_searched", "sensor_paths", "footprints", "trails"
 """The layers of a scene that go into the feed as they are."""

@@ -17,7 +17,7 @@ from uav_tracking.drawing.live_map.server import MapServer
 from uav_tracking.drawing.live_map.tiles import Tiles
 from uav_tracking.drawing.scene import Poses, SceneBuilder
 from uav_tracking.drawing.search import SensorPaths, grid_bounds, shading
-from uav_tracking.logs.plane import Plane
+from uav_tracking.models.plane import Plane
 from uav_tracking.results import plain
 
 DUTY = 0.1
