@@ -8,7 +8,7 @@ import numpy as np
 import pyogrio
 import pytest
 from browser_tools import PHONE, chromium
-from cli_tools import refusal, report, table
+from cli_tools import refusal, report, run, table
 from station_tools import NOW, ORIGIN, drone, first, targets_of
 
 from uav_tracking.config.parameters import make_config
@@ -148,15 +148,13 @@ def test_a_stations_flights_are_kept_apart(tmp_path):
         for frame in frames
     ]
     killed_station(tmp_path, arrivals)
-    report("report", tmp_path, "--out", out := tmp_path / "report")
+    done = run("report", tmp_path, "gate:=3", "--out", out := tmp_path / "report")
+    assert "ignored gate" in done.stderr
     for name in ("objects", "smoothed", "assignments"):
         assert {row["flight"] for row in table(out / f"{name}.csv")} == {"1", "2"}
     assert "Flight 2 of 2" in (out / "report.html").read_text("utf-8")
 
 
-def test_what_cannot_be_used_is_refused_in_one_line(tmp_path):
-    out = ("--out", tmp_path / "out")
-    assert "use replay" in refusal("report", DATA / "format_1", "policy:=random", *out)
-    assert "leave out gate" in refusal("report", DATA / "station_1", "gate:=3", *out)
-    assert "no such file" in refusal("report", DATA / "format_1", "--truth", "absent.csv", *out)
-    assert not out[1].exists()
+def test_a_missing_truth_is_refused_before_any_work(tmp_path):
+    line = refusal("report", DATA / "format_1", "--truth", "absent.csv", "--out", tmp_path / "out")
+    assert "no such file" in line and not (tmp_path / "out").exists()

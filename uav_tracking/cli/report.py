@@ -14,7 +14,6 @@ from uav_tracking.cli.common import (
 )
 from uav_tracking.cli.replay import replay_of
 from uav_tracking.config.parameters import Config
-from uav_tracking.errors import InputError
 from uav_tracking.progress import StatusLine
 from uav_tracking.results import Row, require_unused, to_json
 
@@ -40,10 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from uav_tracking.report.build import make_report
-    from uav_tracking.report.inputs import EVERY_DETECTION
 
-    if idle := arguments.overrides.keys() & {*EVERY_DETECTION, "budget_fraction"}:
-        raise InputError(f"a report uses every detection; to try {min(idle)}, use replay")
     truth = arguments.overrides.pop("truth", arguments.truth)
     replay = replay_of(arguments)
     out = arguments.out or unused_folder(f"{replay.path.resolve().stem}_report")

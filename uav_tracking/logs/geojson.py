@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from uav_tracking.logs.plane import Plane
+from uav_tracking.models.plane import Plane
 from uav_tracking.results import Warn, plain, write_text
 
 MAX_POINTS = 100_000

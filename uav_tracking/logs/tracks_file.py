@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from uav_tracking.logs.geojson import track_lines, write_features
-from uav_tracking.logs.plane import Plane
+from uav_tracking.models.plane import Plane
 from uav_tracking.results import GrowingFile, Warn, cell, csv_text, writing
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Tracks

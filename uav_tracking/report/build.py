@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,11 +11,12 @@ import numpy as np
 from uav_tracking.errors import InputError
 from uav_tracking.progress import Progress
 from uav_tracking.report import tables
-from uav_tracking.report.inputs import Input, read_replay, read_station
+from uav_tracking.report.inputs import EVERY_DETECTION, Input, read_replay
 from uav_tracking.report.objects import Objects, find_objects
 from uav_tracking.report.page import page
 from uav_tracking.report.pieces import is_named
 from uav_tracking.report.scores import read_truths, scores, usual_cutoff
+from uav_tracking.report.station import read_station
 from uav_tracking.results import Row, make_folder, to_json, write_text
 from uav_tracking.studies import packet_log
 from uav_tracking.studies.replay import Replay
@@ -28,8 +30,7 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
         raise InputError(f"{truth}: there is no such file")
     if replay.path.name == packet_log.NAME:
         replay = dataclasses.replace(replay, path=replay.path.parent)
-    is_station = is_station_folder(replay.path)
-    given = read_station(replay) if is_station else read_replay(replay, truth)
+    given = _read(replay, truth)
     if truth and not given.log:
         for flight in given.flights:
             flight.truths = read_truths(truth, flight)
@@ -40,17 +41,15 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
         progress("scoring" if truth else "writing")
         lists = tables.numbered([tables.object_table(each) for each in found])
         cutoffs = [layer["gospa_cutoff"] for layer in replay.layers if "gospa_cutoff" in layer]
-        report: Row = (
-            {"partial": False}
-            | given.summary
-            | {
-                "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
-                "sensors": _sensors(found, given),
-                "links": given.links,
-                "objects": [row for table in lists for row in tables.rows_of(table)],
-            }
-        )
-        report["problems"] = [*report.get("problems", ()), *_unplaced(found)]
+        report = {
+            "partial": False,
+            **given.summary,
+            "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
+            "sensors": _sensors(found, given),
+            "links": given.links,
+            "objects": [row for table in lists for row in tables.rows_of(table)],
+            "problems": [*given.summary.get("problems", ()), *_unplaced(found)],
+        }
         progress("writing")
         make_folder(out)
         tables.write_csv(out / "objects.csv", lists)
@@ -64,6 +63,17 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
     finally:
         progress("")
     return report
+
+
+def _read(replay: Replay, truth: Path | None) -> Input:
+    typed, is_station = replay.layers[-1], is_station_folder(replay.path)
+    if is_station:
+        idle, why = typed.keys() - {"gospa_cutoff"}, "a ground station's folder has its settings"
+    else:
+        idle, why = typed.keys() & {*EVERY_DETECTION, "budget_fraction"}, "every detection is used"
+    if idle:
+        logging.getLogger(__name__).warning(f"ignored {', '.join(sorted(idle))}: {why}")
+    return read_station(replay.path, replay.tracking) if is_station else read_replay(replay, truth)
 
 
 def _unplaced(flights: Sequence[Objects]) -> Iterator[str]:
