@@ -8,7 +8,7 @@ from pyproj import Geod
 
 from uav_tracking.errors import InputError
 from uav_tracking.logs.detection_log import from_columns, read_detections, read_paths, read_truth
-from uav_tracking.logs.plane import Plane
+from uav_tracking.models.plane import Plane
 
 SHIPS = Path(__file__).resolve().parents[3] / "shared/data/solent_ships/truth.csv"
 LOG = "time,sensor,lat,lon,alt,target,range\n0,a,47.4,8.5,30,b,50\n1,a,47.4,8.501,30,b,50\n"
