@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_tracking.link.bulletin import Bulletin
 from uav_tracking.link.shapes import trace
-from uav_tracking.link.track_report import FINE, MAX_BACK, Motion, Report, brief, whole
+from uav_tracking.link.track_report import MAX_BACK, Motion, Report, brief, whole
 
 CYCLE = 3.0
 """In s: each track has a whole report this often, if a third of the rate is enough for that."""
@@ -55,15 +55,15 @@ class Agenda:
         return [track for *_, track in sorted(ranks, reverse=True)]
 
     def reports(
-        self, step: int, items: Mapping[int, Motion], tracks: list[int], fine: bool
+        self, step: int, items: Mapping[int, Motion], tracks: list[int], parts: int = 0
     ) -> Iterator[tuple[int, str]]:
-        """The bits of each, which are brief where they can be, unless they are to be `fine`."""
+        """The bits of each, whole and in so many `parts`, or by default as brief as it can be."""
         for track in tracks:
             item = items[track]
-            if not fine and (base := self._base(step, track, item)):
+            if not parts and (base := self._base(step, track, item)):
                 yield track, brief(step, item, base)
             else:
-                yield track, whole(item, FINE if fine else 1, self.has_classes)
+                yield track, whole(item, parts or 1, self.has_classes)
 
     def _gain(self, age: int, item: Motion, told: Motion) -> float:
         """By how much a report lowers the ground's squared error, in this step and the next.

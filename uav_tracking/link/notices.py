@@ -18,7 +18,7 @@ from uav_tracking.link.bulletin import (
 from uav_tracking.link.tiles import Tile, encode_tile, tiles_of
 from uav_tracking.tracking.tracks import Searched
 
-BUSY_SHARE, SPARE_SHARE = 0.02, 0.15
+BUSY_SHARE, SPARE_SHARE = 0.02, 0.06
 """Of the rate, for each of the four kinds: while tracks have to wait, and while they do not."""
 SOONEST, LATEST = 1.0, 8.0
 """In s: the limits of the time between two repeats, whatever that share allows."""

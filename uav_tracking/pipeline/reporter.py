@@ -17,7 +17,7 @@ from uav_tracking.link.bulletin import Profile, Sighting, Status
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.notices import Notices
-from uav_tracking.link.track_report import Motion, on_link
+from uav_tracking.link.track_report import FINE, Motion, on_link
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import LARGEST, SCAN
 from uav_tracking.pipeline.endings import Endings
@@ -137,13 +137,15 @@ class Reporter:
             # The profile waits for the status, which has the GNSS error, if both ever fit.
             waits = not count and size(packed(notes[:1])) <= rate // 8
             return [] if waits or size(packed([])) > room else packed(notes[:count])
-        fine = _affordable(agenda.reports(step, items, wanted, True), room)
-        if len(fine) == len(wanted) and size(packets := packed(notes, fine, True)) <= room:
-            self._has_spare = True
-            return packets
+        for parts in (FINE, 1):
+            whole = _affordable(agenda.reports(step, items, wanted, parts), room)
+            packets = packed(notes, whole, parts == FINE) if len(whole) == len(wanted) else None
+            if packets is not None and size(packets) <= room:
+                self._has_spare = parts == FINE
+                return packets
         if room < least and not notes:
             return []
-        coarse = _affordable(agenda.reports(step, items, wanted, False), room)
+        coarse = _affordable(agenda.reports(step, items, wanted), room)
         count = _most(len(coarse), lambda count: size(packed(notes, coarse[:count])) <= room)
         self._has_spare = False
         return packed(notes, coarse[:count])

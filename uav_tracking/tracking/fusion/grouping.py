@@ -6,11 +6,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from uav_tracking.models.gaussians import inverse, mahalanobis_squared
-from uav_tracking.tracking.fusion.sources import COASTING, ENDED, Predicted, within_groups
+from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, Predicted, within_groups
 from uav_tracking.tracking.matching import SAME_TARGET
 
 LOYALTY = 20.0
 """What is taken off the separation of two tracks that were one target a step ago."""
+STALE = 8.0
+"""What is added to it where one has gone unseen, as any other target may have come there."""
+SETTLED = 3.0
+"""In s. A track that has had its id for so long does not take that of one that it passes."""
 MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 """How many tracks one is compared with, and how many offsets are tried between two drones."""
 
@@ -18,7 +22,8 @@ MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 class Traits(NamedTuple):
     """A row for each source. −1 stands for none."""
 
-    former: np.ndarray  # The id of its target a step ago.
+    former: np.ndarray  # The id of its target a step ago,
+    age: np.ndarray  # and for how many seconds it has had that.
     class_id: np.ndarray
     name: np.ndarray
     state: np.ndarray
@@ -78,18 +83,23 @@ def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
     allowed &= (
         np.maximum(a.state, b.state) < ENDED
     ) | is_new  # An ended track has only its id to hand on.
-    first, second, loyal = first[allowed], second[allowed], loyal[allowed]
+    # A target that is out of view is found again by a new track, and not by one that passes by.
+    is_fresh = np.minimum(a.state, b.state) == FRESH
+    is_stale = is_fresh & (a.state != b.state) & (a.former != b.former)
+    is_memory = ~(a.active & b.active)
+    allowed &= ~(is_stale & is_memory & (np.minimum(a.age, b.age) > SETTLED))
+    bias = (STALE * is_stale - LOYALTY * loyal)[allowed]
+    first, second, is_memory = first[allowed], second[allowed], is_memory[allowed]
     one, two = sources[first], sources[second]
     offset, covariance = one.mean - two.mean, one.widened(one.growth) + two.widened(two.growth)
     # Tracks differ in velocity for a while when a target sets off, so that alone parts none.
     speed = ((one.velocity - two.velocity) ** 2).sum(axis=1)
     speed = np.minimum(speed / (one.velocity_variance + two.velocity_variance), SAME_TARGET)
-    excess = speed - LOYALTY * loyal
+    excess = speed + bias
     if (gnss := (one.gnss + two.gnss) * (one.sender != two.sender)[:, None]).any():
         _, senders = np.unique(one.sender << 32 | two.sender, return_inverse=True)
         offset, covariance = _aligned(offset, covariance, gnss, senders, excess, first)
     separation = mahalanobis_squared(offset, covariance) + excess
-    is_memory = ~(traits.active[first] & traits.active[second])
     order = np.lexsort((separation + np.linalg.slogdet(covariance)[1], is_memory))
     order = order[separation[order] < SAME_TARGET]
     return first[order].tolist(), second[order].tolist()

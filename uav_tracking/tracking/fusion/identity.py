@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.tracking.fusion.grouping import Traits
-from uav_tracking.tracking.fusion.sources import ENDED
+from uav_tracking.tracking.fusion.grouping import SETTLED, Traits
+from uav_tracking.tracking.fusion.sources import ENDED, FRESH
 from uav_tracking.tracking.tracks import among, rows_of
 
 
@@ -16,21 +16,23 @@ class Inherited(NamedTuple):
     is_left: np.ndarray  # (sources,) whether another drone has seen its target go elsewhere.
 
 
-def inherited(group: np.ndarray, traits: Traits, since: np.ndarray, shown: np.ndarray) -> Inherited:
-    """`since` is when each source took its former id, and `shown` the ids that were tracks.
+def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inherited:
+    """`shown` is the ids that were tracks.
 
-    An id goes to a group that sees its target, and then to the most and the eldest of its holders.
-    Of a group's ids it keeps the oldest that was a track, or else the oldest.
+    An id goes with those of its holders that see the target, and then with the most and the eldest.
+    Of a group's ids it keeps the oldest that has been seen for long, or else that was a track.
     """
-    former, count = traits.former, int(group.max()) + 1
+    former, age, count = traits.former, traits.age, int(group.max()) + 1
     state, classes = np.full(count, ENDED), np.full(count, -1)
     np.minimum.at(state, group, traits.state)
     np.maximum.at(classes, group, traits.class_id)
-    _, claim, holders = np.unique(former * count + group, return_inverse=True, return_counts=True)
-    order = np.lexsort((since, -holders[claim], state[group], former))
+    claims = (former * count + group) * (ENDED + 1) + traits.state
+    _, claim, holders = np.unique(claims, return_inverse=True, return_counts=True)
+    order = np.lexsort((-age, -holders[claim], traits.state, former))
     winners = order[np.diff(former[order], prepend=-1) != 0]
     olds, heirs = former[winners], group[winners]
-    order = np.lexsort((olds, ~among(olds, shown)))
+    is_settled = (traits.state[winners] == FRESH) & (age[winners] > SETTLED)
+    order = np.lexsort((olds, ~among(olds, shown), ~is_settled))
     taken, first = np.unique(heirs[order], return_index=True)
     ids = np.full(count, -1)
     ids[taken] = olds[order[first]]

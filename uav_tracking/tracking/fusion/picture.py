@@ -56,7 +56,7 @@ class _Held(TrackTable):
     told: np.ndarray  # The time of the latest news of it.
     contact: np.ndarray  # Its sender's at that time.
     target: np.ndarray  # The id of the target that it is of, or −1 while it is new.
-    since: np.ndarray  # When it took that id.
+    since: np.ndarray  # When it took that id, or came back to it.
     outdated: np.ndarray  # Whether another drone has since seen its target go elsewhere.
     missed: np.ndarray  # When another drone searched its place since it was seen, or else ∞.
 
@@ -93,7 +93,8 @@ class Picture:
                 getattr(said, name)[is_over] = getattr(before, name)[is_over]
             said.seen[~is_dated] = before.seen[~is_dated]
             said.class_id[:] = np.where(said.class_id < 0, before.class_id, said.class_id)
-            own.target[:], own.since[:] = old.target, old.since
+            own.target[:] = old.target
+            own.since[:] = np.where(is_over | (before.state < REMEMBERED), old.since, own.since)
             own.outdated[:] = old.outdated & (said.state != FRESH)
             own.missed[:] = np.where(said.state == FRESH, np.inf, old.missed)
             is_later = own.told >= old.told
@@ -176,9 +177,12 @@ class Picture:
         takes_part &= (state != ENDED) | is_new.any()
         if not len(rows := (takes_part | is_new).nonzero()[0]):
             return
-        traits = Traits(held.target[rows], source.class_id[rows], source.name[rows], state[rows])
+        age = (now - held.since[rows]) * ~is_new[rows]
+        traits = Traits(
+            held.target[rows], age, source.class_id[rows], source.name[rows], state[rows]
+        )
         _, group = np.unique(grouped(sources[rows], traits), return_inverse=True)
-        ids, olds, heirs, is_left = inherited(group, traits, held.since[rows], self._shown)
+        ids, olds, heirs, is_left = inherited(group, traits, self._shown)
         is_named = (traits.name >= 0) & (traits.name < self._first)
         ids[group[is_named]] = traits.name[is_named]
         unnamed = np.unique(group[(ids[group] < 0) & ~is_left])

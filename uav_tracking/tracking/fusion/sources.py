@@ -13,7 +13,7 @@ GNSS_DRIFT = 0.05
 """The share of a drone's GNSS variance that its tracks do not have in common."""
 GNSS_MEMORY = 100.0
 """In s: by then a GNSS error has little to do with what it was."""
-CREEP = 2.0
+CREEP = 3.0
 """In s. A speed that takes this long to move a track by its own deviation is within its noise."""
 
 
@@ -55,7 +55,7 @@ class Sources(TrackTable):
             self.velocity[:, axes],
             self.covariance[:, axes, axes] + drift[..., None] * np.eye(dimensions),
             self.variance * (ratio**3 - 1),
-            self.variance * (9 * ratio / self.pace**2 + 1 / CREEP**2),
+            self.variance * (5 * ratio / self.pace**2 + (self.state == FRESH) / CREEP**2),
             gnss,
         )
 
