@@ -24,9 +24,20 @@ def test_a_run_worked_by_hand():
     tally.add(outcome(2, {6: (0, 1), 8: (50, 0), 9: (60, 0)}))  # √(1 + 3·2²/2)
     row = tally.row(Config(labelled=False))
     expected = {"gospa": (1 + 7**0.5) / 2, "missed": 0.5, "false": 1, "switches": 2}
-    expected |= {"mse": (0.5 + 1) / 2, "nees": (2 + 4) / 2}
+    expected |= {"mse": (0.5 + 1) / 2, "nees": (2 + 4) / 2, "held": 3 / 4}
     assert {name: row[name] for name in expected} == pytest.approx(expected)
     assert tally.mse_by_target() == pytest.approx([0.5, np.nan, 1], nan_ok=True)
+
+
+def test_the_time_to_find_counts_the_wait_of_a_target_that_is_never_found():
+    tally, config = Tally(3, warmup_steps=2), Config(labelled=False, step_period=0.5)
+    times = []
+    for step, at in enumerate([(50, 0), (0, 0), (50, 0), (0, 0), (10, 0)]):
+        tally.add(outcome(step, {5: at}))
+        times.append(tally.row(config)["time_to_find"])
+    # The first target waits one step, and is not new when it is found again. The other waits four.
+    assert times == pytest.approx([np.nan, 1.5, 2, 2.5, 1.25], nan_ok=True)
+    assert not {"held", "time_to_find"} & tally.row(Config()).keys()
 
 
 @pytest.mark.parametrize("cutoff", [0, 20])

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 TRACKING_COLUMNS = (
     *("policy", "criterion", "estimator", "mse", "mse_median", "mse_in_view", "nees"),
-    *("gospa", "missed", "false", "switches", "gathered", "sent", "bits_per_second"),
+    *("gospa", "missed", "false", "switches", "held", "time_to_find"),
+    *("gathered", "sent", "bits_per_second"),
 )
 
 

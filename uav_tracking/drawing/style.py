@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
@@ -57,7 +58,8 @@ def legend_beside(axes: Axes) -> None:
 def save_figure(figure: Figure, path: Path) -> None:
     """Write `path` as PNG, and beside it as PDF for print."""
     figure.savefig(path.with_suffix(".png"), dpi=160)
-    figure.savefig(path.with_suffix(".pdf"))
+    with rc_context({"pdf.fonttype": 42}):  # TrueType: publishers refuse the default, Type 3.
+        figure.savefig(path.with_suffix(".pdf"))
 
 
 def log_scale(axes: Axes) -> None:

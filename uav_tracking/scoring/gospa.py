@@ -65,7 +65,7 @@ class Switches:
     """
 
     def __init__(self, cutoff: float) -> None:
-        self.count = 0
+        self.count = self._found = self._waited = 0
         self._cutoff, self._step = cutoff, 0
         self._table = _UNMATCHED[:0]
 
@@ -84,10 +84,20 @@ class Switches:
         pairs = _match(estimates[free_tracks], truths[free_targets], self._cutoff)
         fresh, partner = rows[free_targets[pairs[:, 1]]], tracks[free_tracks[pairs[:, 0]]]
         switches = int(((table.matched[fresh] > 0) & (table.partner[fresh] != partner)).sum())
+        self._found += int((table.matched[fresh] == 0).sum())
         table.partner[fresh] = partner
         table.matched[fresh] = table.matched[rows[other]] = table.present[rows] = self._step
+        self._waited += int((table.matched[rows] == 0).sum())
         self.count += switches
         return switches
+
+    @property
+    def steps_to_find(self) -> float:
+        """The steps that all targets have waited for a first match, for each one that got it.
+
+        The waits of those never found count too, or finding only the easy ones would look quick.
+        """
+        return self._waited / self._found if self._found else math.nan
 
     def _kept(
         self, tracks: np.ndarray, estimates: np.ndarray, last: _Matches, truths: np.ndarray

@@ -57,8 +57,10 @@ class Outcome:
 
 
 def describe(policy: str, criterion: str) -> str:
-    """A policy in a word or two. Some have no use for a criterion."""
-    return policy if policy in ("random", "innovation", "all", "fused") else f"{policy} {criterion}"
+    """A policy in a word or two. Some have no use for a criterion, and a user's may have none."""
+    is_own = ":" in policy and criterion == Config.criterion
+    bare = is_own or policy in ("random", "innovation", "all", "fused")
+    return policy if bare else f"{policy} {criterion}"
 
 
 def policies_of(outcome: Outcome) -> str:
@@ -146,6 +148,7 @@ class Tally:
             self._scored[truth.target[listed]] += 1
             if truth.cutoff:
                 result = result._replace(switches=self._switched(outcome.tracks.estimate, truth))
+                self._count("held", int(scored.sum()), int(scored.sum() + result.missed))
         for name in ("mse", "nees", *MATCHED):
             self._count(name, getattr(result, name))
         self._count("gathered", sum(uplink.gathered for uplink in outcome.uplinks))
@@ -162,6 +165,11 @@ class Tally:
         total, count = self._totals[name]
         return math.nan if not count else int(total) if name == "switches" else total / count
 
+    def figures(self, period: float) -> dict[str, float]:
+        """All FIGURES. `time_to_find` counts the warm-up too, in which most targets are new."""
+        steps = self._switches.steps_to_find if self._switches else math.nan
+        return {name: self.mean(name) for name in FIGURES} | {"time_to_find": steps * period}
+
     def bits_per_second(self, period: float) -> float:
         """Over the whole run, for the leader that sent most; NaN if none had a link_rate."""
         most = max(self._bytes.values(), default=math.nan)
@@ -175,7 +183,8 @@ class Tally:
         choices = list(self._choices) or [(config.policy, config.criterion)]
         policy, criterion = ("+".join(dict.fromkeys(names)) for names in zip(*choices, strict=True))
         labels = {"policy": policy, "criterion": criterion, "estimator": config.estimator}
-        figures = {name: self.mean(name) for name in figure_names(config)}
+        every = self.figures(config.step_period)
+        figures = {name: every[name] for name in figure_names(config)}
         if self._bytes:
             figures["bits_per_second"] = self.bits_per_second(config.step_period)
         return {**labels, "mse": figures["mse"], "mse_median": figures["mse"], **figures}
@@ -198,12 +207,13 @@ class Tally:
 
 
 MATCHED, IN_VIEW = ("gospa", "missed", "false", "switches"), ("mse_in_view", "tracked_in_view")
-FIGURES = ("mse", "nees", "gathered", "sent", *IN_VIEW, *MATCHED)
+ASSOCIATED = (*MATCHED, "held", "time_to_find")
+FIGURES = ("mse", "nees", "gathered", "sent", *IN_VIEW, *ASSOCIATED)
 
 
 def figure_names(config: Config) -> tuple[str, ...]:
     """The FIGURES that a run of this config has."""
-    return FIGURES[:4] + (MATCHED if config.associates else () if config.simulated else IN_VIEW)
+    return FIGURES[:4] + (ASSOCIATED if config.associates else () if config.simulated else IN_VIEW)
 
 
 def _mean(values: np.ndarray) -> float:

@@ -134,8 +134,8 @@ def _run_instance(grid: list[list[Config]], policies: Policies, instance: int) -
         seed = (configs[0].seed + instance) % 2**32
         source = open_source(dataclasses.replace(configs[0], seed=seed))
         trials = run_trials(source, configs, policies)
-        figures.append([[trial.tally.mean(name) for name in FIGURES] for trial in trials])
         period = configs[0].step_period
+        figures.append([list(trial.tally.figures(period).values()) for trial in trials])
         arrays[f"bits_{place}"] = np.array([t.tally.bits_per_second(period) for t in trials])
         curves = (trial.history.curves() for trial in trials)
         arrays[f"curve_{place}"] = np.array([(c.place, c.mse, *c.matched) for c in curves])
