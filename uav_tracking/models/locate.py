@@ -20,9 +20,10 @@ def locate(
     if len(rows) < dimensions:
         return None
     # Angles are far from linear under their sensor, so a detection with a place is taken as that.
-    if rows["kind"].max() > BEARING and len(placing := placing_rows(rows, dimensions)):
+    if len(placing := placing_rows(rows, dimensions)):
         own = places(rows, placing[-1:], range_model)
-        return own.position[0], own.matrices(own.variance)[0]
+        if rows["kind"].max() > BEARING or own.distance[0] == 0:
+            return own.position[0], own.matrices(own.variance)[0]
     points, sensors = _starts(rows, range_model, dimensions), sensor_positions(rows, dimensions)
     for iteration in range(12):
         model = drifted(rows, points[:, None], range_model, drift)

@@ -107,4 +107,15 @@ class Crossings:
         # Along its epipolar line the second ray may lie anywhere in half a turn.
         ratio = ahead * fit.sum(axis=0) / (np.pi * earlier.background[second])
         ratio *= priors.DETECTION_PROBABILITY * earlier.free[second].clip(priors.STRAY, 1)
+        # A ray of the same scan that is all but parallel may be of the same target, too far off to
+        # be placed yet. That takes its share from the crossings with the others.
+        width = (own.variance[first, 0] + earlier.variance[second, 0]) / priors.PARALLAX**2
+        parallel = np.exp(-sine_squared / (2 * width)) / (2 * np.pi * width) ** (
+            (a.shape[1] - 1) / 2
+        )
+        parallel *= (cosine > 0) * (ratio == 0) / earlier.background[second]
+        scan = np.unique(earlier.sensor + 1j * earlier.time, return_inverse=True)[1]
+        look = np.unique(first * len(scan) + scan[second], return_inverse=True)[1]
+        placed, unplaced = (np.bincount(look, each)[look] for each in (ratio, parallel))
+        ratio *= (1 + placed) / (1 + placed + unplaced)
         return depth, np.minimum(spread[1] / sine_squared, most), ratio
