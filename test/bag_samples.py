@@ -34,7 +34,8 @@ MESSAGES = sample(60)
 
 def read(path, wanted=lambda topic: True):
     reader = BagReader(path)
-    return list(reader.messages(wanted)), reader.problems
+    # Each writer words a type's definition in its own way.
+    return [each._replace(definition="") for each in reader.messages(wanted)], reader.problems
 
 
 def snapshot(folder):

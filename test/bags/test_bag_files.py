@@ -151,7 +151,7 @@ os.kill(os.getpid(), signal.SIGKILL)
     assert run_python(code, write_sqlite(tmp_path / "run_0.db3")).returncode == -signal.SIGKILL
     before = snapshot(tmp_path)
     messages, problems = read(tmp_path / "run_0.db3")
-    assert messages == [*MESSAGES, ("/mse", FLOAT, 7, b"\0\1")]
+    assert messages == [*MESSAGES, ("/mse", FLOAT, 7, b"\0\1", "")]
     assert problems == ["run_0.db3 was never closed by its recorder"]
     assert snapshot(tmp_path) == before
 

@@ -15,7 +15,7 @@ BAG = Path(__file__).parents[1] / "data/format_1"
 def remapped(folder, names, knows_the_names):
     """`ros2 bag record` sees only the new names."""
     writer = BagWriter(folder)
-    for topic, kind, time, data in BagReader(BAG).messages(bool):
+    for topic, kind, time, data, _ in BagReader(BAG).messages(bool):
         name = names.get(topic, topic)
         writer.add_topic(name, kind, unremapped=topic if knows_the_names else "")
         writer.write(name, time, data)

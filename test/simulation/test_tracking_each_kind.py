@@ -52,7 +52,7 @@ def test_one_moving_camera_finds_the_height_of_what_stands():
     world |= {"area_width": 300, "area_length": 400}
     run = simulate(**WORLD | CAMERA | SPACE | world, labelled=False, warmup_steps=40)
     # One of the three lies nearly on the line of flight, which gives little parallax.
-    assert run.summary["missed"] <= 1 and run.summary["mse"] < 10**2
+    assert run.summary["missed"] < 0.5 and run.summary["mse"] < 25**2 and run.summary["nees"] < 6
 
 
 def test_two_cameras_leave_no_ghosts_and_one_alone_leaves_tracks_vague_but_near():

@@ -68,7 +68,10 @@ def test_a_track_takes_the_class_of_most_detections_and_does_not_pass_to_a_car(t
         label = "car" if step >= 40 else "dog" if step % 8 == 0 else "person"
         at = np.array([[20, 0.1 * step, 0]])
         log.scan(step / 10, "camera", np.zeros(3), at, PLACE, 1, **{"class": [label]})
-    tracks = log.track(tmp_path, 1, **RADAR)[0].tracks
+    log.due[7.9] = at
+    run, held, others = log.track(tmp_path, 1, **RADAR)
+    assert (held, others) == (1, 0)
+    tracks = run.tracks
     (before,), (after,) = (tracks[np.isclose(tracks["time"], time)] for time in (3.9, 7.9))
     assert (before["class"], after["class"]) == ("person", "car")
     assert before["track"] != after["track"] and len(set(tracks["track"])) == 2
@@ -82,6 +85,8 @@ def test_a_higher_score_confirms_a_track_sooner(tmp_path):
             points = np.vstack(([15, time, 0], false))[int(time < 1.95) :]
             scores = [score] * (len(points) - 5) + [0.5] * 5
             log.scan(time, "camera", np.zeros(3), points, PLACE, 1, score=scores)
-        return log.track(tmp_path, 1, **RADAR)[0].tracks["time"].min()
+        log.due[3.9] = points[:1]
+        tracks = log.track(tmp_path, 1, **RADAR)[0].tracks
+        return tracks["time"][np.hypot(tracks["x"] - 15, tracks["y"] - tracks["time"]) < 0.5].min()
 
     assert 2 <= first_shown(0.9) < first_shown(0.1)
