@@ -73,9 +73,13 @@ def test_pieces_are_joined_across_a_gap_but_never_a_person_with_a_car(velocity):
     assert [count(0, 1), count(None, None, 40j)] == [2, 2]
 
 
-def test_a_piece_without_a_class_does_not_tie_two_classes_together():
-    pieces = (Piece(range(n, n + 20), 0, 5, label) for n, label in ((0, 0), (25, None), (50, 1)))
-    assert sorted(objects_of(*pieces).classes.values()) == [0, 1]
+def test_three_pieces_are_joined_but_one_without_a_class_does_not_tie_two_classes_together():
+    def classes(*labels):
+        pieces = (Piece(range(25 * n, 25 * n + 20), 0, 5, each) for n, each in enumerate(labels))
+        objects = objects_of(*pieces)
+        return [objects.classes.get(track) for track in objects.track.tolist()]
+
+    assert (classes(0, None, 0), classes(0, None, 1)) == ([0], [0, 1])
 
 
 def test_a_piece_that_either_of_two_could_continue_is_left_alone():

@@ -138,9 +138,15 @@ class _Pieces:
         stranger = np.exp(log_density(velocity, speeds[:, None, None] * np.eye(size)))
         stranger *= self._density * (steps + 1) / self._duration
         odds = np.exp(log_density(gap, spread)) / stranger
-        rivals = np.bincount(first, odds)[first] + np.bincount(second, odds)[second] - 2 * odds
-        plain = (odds > PLAIN * (1 + rivals)) & (mahalanobis_squared(gap, spread) < SAME_TARGET)
-        return zip(*(each[plain].tolist() for each in (odds, first, second)), strict=True)
+        for pair in ((odds > PLAIN) & (mahalanobis_squared(gap, spread) < SAME_TARGET)).nonzero()[
+            0
+        ]:
+            # A piece that comes wholly before or after these two may be of the same object.
+            before, after = int(first[pair]), int(second[pair])
+            rivals = (first == before) & (self._first[second] <= self._last[after])
+            rivals ^= (second == after) & (self._last[first] >= self._first[before])
+            if odds[pair] > PLAIN * (1 + odds[rivals].sum()):
+                yield float(odds[pair]), before, after
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a piece and a later one, of which at least one moves."""
