@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from uav_tracking.config.parameters import make_config
 from uav_tracking.drawing.gospa_figure import over_time
 from uav_tracking.drawing.style import log_scale, new_figure
 from uav_tracking.scoring.history import CAPACITY, Series
-from uav_tracking.studies.compare import Sweep, run_study
+from uav_tracking.studies.compare import run_study
+from uav_tracking.studies.sweeps import Sweep
 
 BAG = Path(__file__).parents[1] / "data" / "format_1"
 DRAW_IN_A_NEW_INTERPRETER = """
@@ -54,5 +56,6 @@ def test_switches_add_up_over_a_history_that_has_been_averaged():
 def test_a_sweep_draws_gospa_only_where_targets_are_not_named(tmp_path):
     for labelled, pictures in ((True, {"sweep"}), (False, {"sweep", "gospa"})):
         config = make_config({"labelled": labelled, "steps": 6, "num_targets": 2})
-        run_study([config], 1, Sweep("budget_fraction", (0.2, 1)), tmp_path / str(labelled), jobs=1)
+        grid = [[replace(config, budget_fraction=share)] for share in (0.2, 1)]
+        run_study(grid, 1, [Sweep("budget_fraction", (0.2, 1))], tmp_path / str(labelled), jobs=1)
         assert {path.stem for path in tmp_path.glob(f"{labelled}/*.png")} == pictures

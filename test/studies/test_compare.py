@@ -70,7 +70,7 @@ def test_names_and_numbers_read_the_same_however_they_are_typed():
         (["--policies", "gredy"], "unknown policy"),
         (["--policies", "quadratic:Z"], "unknown criterion"),
         (["--policies", "no_such_module:pick"], "cannot load policy"),
-        (["--sweep", "policy=all"], "numeric parameter"),
+        (["--sweep", "policy=all", "--policies", "random"], "not as both"),
         (["--sweep", "budget_fraction=0.1,2"], "from 0 to 1"),
         (["--config", "nowhere"], "nowhere"),
         (["num_uavs:=1000", "num_targets:=10000"], "past the limit"),

@@ -152,7 +152,7 @@ def test_bad_input_leaves_the_tracker_as_it_was(time, change, cause):
         (lambda: compare([]), "at least one policy"),
         (lambda: compare(["quadratic", 3]), "unknown policy"),
         (lambda: compare(instances=0), "instances"),
-        (lambda: compare(sweep={"policy": [1]}), "numeric"),
+        (lambda: compare(sweep={"policy": [1]}), "must be text"),
         (lambda: replay("nowhere.csv"), "nowhere.csv"),
         (lambda: replay({"time": []}), "Tracker"),
         (lambda: Tracker(range_std=-1), "range_std"),

@@ -17,6 +17,10 @@ def test_compare_reports_the_interval_of_a_paired_t_test(tmp_path):
     expected = stats.t.interval(0.95, 3, difference.mean(), stats.sem(difference))
     assert (row["difference_low"], row["difference_high"]) == pytest.approx(expected)
     assert row["wins"] == (difference < 0).mean()
+    logs = np.log(mse[1]) - np.log(mse[0])
+    interval = np.exp(stats.t.interval(0.95, 3, logs.mean(), stats.sem(logs)))
+    assert row["ratio"] == pytest.approx(stats.gmean(mse[1]) / stats.gmean(mse[0]))
+    assert (row["ratio_low"], row["ratio_high"]) == pytest.approx(interval)
     quartiles = row["mse_lower_quartile"], row["mse_median"], row["mse_upper_quartile"]
     assert quartiles == pytest.approx(np.percentile(mse[1], [25, 50, 75]))
 

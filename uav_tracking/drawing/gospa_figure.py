@@ -52,5 +52,5 @@ def draw_gospa(
         axes.set_xlabel(across)
     figure.suptitle(f"{_MEANING}\n{title}", fontsize=11)
     if "label" in lines[0][2]:
-        legend_below(figure, grid[0, 0], 5)
+        legend_below(figure, grid[0, 0])
     save_figure(figure, folder / "gospa.png")

@@ -44,9 +44,11 @@ def style_axes(axes: Axes) -> Axes:
     return axes
 
 
-def legend_below(figure: Figure, axes: Axes, columns: int) -> None:
+def legend_below(figure: Figure, axes: Axes, columns: int = 0) -> None:
     """Before Matplotlib 3.7 a figure's legend gets no room, so an empty label holds its place."""
     handles, labels = axes.get_legend_handles_labels()
+    room = 12 * figure.get_figwidth()  # In letters, of which an entry's line takes about eight.
+    columns = columns or max(int(room / (max(map(len, labels)) + 8)), 1)
     figure.supxlabel("\n".join(" " * len(labels[::columns])), fontsize=14)
     figure.legend(handles, labels, loc="lower center", ncol=columns, frameon=False)
 
@@ -82,6 +84,12 @@ def policy_style(policy: str, criterion: str | None, position: int = 0) -> dict[
     colour, marker = _POLICIES.get(policy, _OTHERS[position % len(_OTHERS)])
     dashes = _CRITERIA.get(criterion or "", "-")
     return {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": dashes}
+
+
+def setting_style(position: int) -> dict[str, Any]:
+    """Keywords for `plot` that tell apart the values of a swept parameter."""
+    colours = ("#0072B2", "#D55E00", "#009E73", *(colour for colour, _ in _OTHERS))
+    return {"color": colours[position % len(colours)], "marker": "ox^sD*+v"[position % 8]}
 
 
 def literal(text: str) -> str:

@@ -6,58 +6,40 @@ import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.config.schema import as_plain, choose, parameters, updated
+from uav_tracking.config.schema import as_plain
 from uav_tracking.errors import InputError
 from uav_tracking.logs.source import open_source
 from uav_tracking.results import Row, summary, write_summary, write_table
-from uav_tracking.scoring.metrics import FIGURES, MATCHED, figure_names
+from uav_tracking.scoring.metrics import ASSOCIATED, FIGURES, figure_names
 from uav_tracking.studies.runner import Arrays, checkpoints, run_instances
+from uav_tracking.studies.sweeps import Sweep, points_of
 from uav_tracking.studies.trial import run_trials
 from uav_tracking.studies.variants import Policies
 
-STUDY_STEPS, MAX_VALUES = 100, 100
+LABELS = ("policy", "criterion", "estimator")
+STUDY_STEPS = 100
 MAX_WORK = 5e10
 """Measurements over all steps, policies, values and instances: days of computing."""
 
 
-class Sweep(NamedTuple):
-    name: str
-    values: tuple[float, ...]
-
-    @classmethod
-    def of(cls, given: str, words: Sequence[Any]) -> "Sweep":
-        name = choose("parameter", given, parameters(Config))
-        declared = parameters(Config)[name]
-        if declared.kind not in (int, float):
-            raise InputError(f"--sweep needs a numeric parameter, and {name} is not one")
-        if not 0 < len(words) <= MAX_VALUES:
-            raise InputError(f"--sweep takes from 1 to {MAX_VALUES} values")
-        parsed = [declared.parse(name, word) for word in words]
-        return cls(
-            name, tuple(dict.fromkeys(value[0] if declared.is_list else value for value in parsed))
-        )
-
-
 def run_study(
-    variants: Sequence[Config],
+    grid: Sequence[Sequence[Config]],
     instances: int,
-    sweep: Sweep | None,
+    sweeps: Sequence[Sweep],
     out: Path | None,
     jobs: int = -1,
     policies: Policies | None = None,
 ) -> Row:
-    """`variants` differ in policy and criterion only. The first is the baseline of differences.
+    """`grid` has the configs of each point of the `sweeps`, which differ in policy and criterion.
 
     With `policies` the caller is a program, so the study shows no progress and keeps no files.
     """
-    points = [{sweep.name: value} for value in sweep.values] if sweep else [{}]
-    grid = [[with_steps(updated(variant, point)) for variant in variants] for point in points]
+    points, grid = points_of(sweeps), [[with_steps(config) for config in row] for row in grid]
     work = sum(config.steps * (config.expected_gathered + 1000) for row in grid for config in row)
     if work * instances > MAX_WORK:
         raise InputError(
@@ -68,43 +50,54 @@ def run_study(
     with contextlib.nullcontext() if policies else checkpoints(settings, out) as folder:
         task = functools.partial(_run_instance, grid, policies or Policies())
         runs = run_instances(task, instances, folder, jobs, "compare")
-        figures = np.stack([run["figures"] for run in runs], axis=-1)
-        rows, curves, trials = [], [], []
-        for place, (point, configs) in enumerate(zip(points, grid, strict=True)):
-            for index, config in enumerate(configs):
-                labels = {
-                    name: getattr(config, name) for name in ("policy", "criterion", "estimator")
-                }
-                labels = point | labels
-                own = dict(zip(FIGURES, figures[place, index], strict=True))
-                baseline = figures[place, 0, FIGURES.index(paired_figure(config))]
+        stacked = {key: np.stack([run[key] for run in runs], axis=-1) for key in runs[0]}
+        rows, samples, trials = [], [], []
+        for place, first in enumerate(_baselines(sweeps, grid)):
+            for index, config in enumerate(grid[place]):
+                labels = points[place] | {name: getattr(config, name) for name in LABELS}
+                own = dict(zip(FIGURES, stacked[f"figures_{place}"][index], strict=True))
+                baseline = stacked[f"figures_{first}"][0, FIGURES.index(paired_figure(config))]
                 rows.append(labels | _statistics(own, baseline, config))
                 if config.link_rate:
-                    rates = [run[f"bits_{place}"][index] for run in runs]
-                    rows[-1]["bits_per_second"] = np.mean(rates)
-                curves.append(np.stack([run[f"curve_{place}"][index] for run in runs], axis=-1))
+                    rows[-1]["bits_per_second"] = stacked[f"bits_{place}"][index].mean()
+                samples.append(own)
+                kept = ("mse", "nees", *(ASSOCIATED if config.associates else ()))
                 trials += [
-                    {
-                        **labels,
-                        "seed": config.seed + i,
-                        "mse": own["mse"][i],
-                        "nees": own["nees"][i],
-                        **{name: own[name][i] for name in MATCHED if config.associates},
-                    }
+                    labels | {"seed": config.seed + i} | {name: own[name][i] for name in kept}
                     for i in range(instances)
                 ]
-        extra = {"sweep": sweep._asdict()} if sweep else {}
-        report = summary(as_plain(with_steps(variants[0])), rows, instances=instances, **extra)
+        swept = [sweep._asdict() for sweep in sweeps]
+        extra: Row = {"sweep": swept[0], "sweeps": swept} if sweeps else {}
+        report = summary(as_plain(grid[0][0]), _filled(rows), instances=instances, **extra)
         if out:
             from uav_tracking.drawing.compare_figures import draw_sweep, draw_time
 
-            write_table(out / "instances.csv", trials)
-            if sweep:
-                draw_sweep(report, out / "sweep.png")
+            write_table(out / "instances.csv", _filled(trials))
+            if sweeps:
+                numeric = [sweep.name for sweep in sweeps if sweep.is_numeric]
+                draw_sweep(report, samples, (*numeric, sweeps[0].name)[0], out / "sweep.png")
             else:
-                draw_time(report, curves, out)
+                draw_time(report, stacked["curve_0"], out)
             write_summary(out, report)
     return report
+
+
+def _baselines(sweeps: Sequence[Sweep], grid: Sequence[Sequence[Config]]) -> Sequence[int]:
+    """For each point, the one whose first policy it is paired with.
+
+    That is itself. But with one policy, swept choices such as flights are paired with the first.
+    """
+    if any(len(configs) > 1 for configs in grid):
+        return range(len(grid))
+    points = points_of(sweeps)
+    firsts = {sweep.name: sweep.values[0] for sweep in sweeps if not sweep.is_numeric}
+    return [points.index(point | firsts) for point in points]
+
+
+def _filled(rows: Sequence[Row]) -> list[Row]:
+    """The rows with the same keys, as a figure may exist at only some of the points."""
+    blank = dict.fromkeys(key for row in rows for key in row)
+    return [blank | row for row in rows]
 
 
 def paired_figure(config: Config) -> str:
@@ -128,23 +121,28 @@ def with_steps(config: Config) -> Config:
     )
 
 
-def _run_instance(grid: list[list[Config]], policies: Policies, instance: int) -> Arrays:
-    arrays, figures = {}, []
+def _run_instance(grid: Sequence[Sequence[Config]], policies: Policies, instance: int) -> Arrays:
+    arrays = {}
     for place, configs in enumerate(grid):
         seed = (configs[0].seed + instance) % 2**32
         source = open_source(dataclasses.replace(configs[0], seed=seed))
-        trials = run_trials(source, configs, policies)
-        period = configs[0].step_period
-        figures.append([list(trial.tally.figures(period).values()) for trial in trials])
+        trials, period = run_trials(source, configs, policies), configs[0].step_period
+        arrays[f"figures_{place}"] = np.array([[*t.tally.figures(period).values()] for t in trials])
         arrays[f"bits_{place}"] = np.array([t.tally.bits_per_second(period) for t in trials])
         curves = (trial.history.curves() for trial in trials)
         arrays[f"curve_{place}"] = np.array([(c.place, c.mse, *c.matched) for c in curves])
-    return arrays | {"figures": np.array(figures)}
+    return arrays
 
 
 def _statistics(figures: dict[str, np.ndarray], baseline: np.ndarray, config: Config) -> Row:
-    """From each figure's values over the instances, and the baseline's error on the same ones."""
-    mse, difference = figures["mse"], figures[paired_figure(config)] - baseline
+    """From each figure's values over the instances, and the baseline's error on the same ones.
+
+    One diverged instance can swamp a mean difference, but not a mean of the ratios' logarithms.
+    """
+    mse, error, tiny = figures["mse"], figures[paired_figure(config)], np.finfo(float).eps
+    difference, logs = error - baseline, np.log((error + tiny) / (baseline + tiny))
+    with np.errstate(over="ignore"):
+        ratios = np.exp(logs.mean() + half_width(logs) * np.array((-1, 1)))
     low, median, high = np.quantile(mse, (0.25, 0.5, 0.75))
     return {
         "mse": mse.mean(),
@@ -156,5 +154,8 @@ def _statistics(figures: dict[str, np.ndarray], baseline: np.ndarray, config: Co
         "difference": difference.mean(),
         "difference_low": difference.mean() - half_width(difference),
         "difference_high": difference.mean() + half_width(difference),
-        "wins": (difference < 0).mean(),
+        "wins": np.heaviside(-difference, 0).mean(),
+        "ratio": np.exp(logs.mean()),
+        "ratio_low": ratios[0],
+        "ratio_high": ratios[1],
     }

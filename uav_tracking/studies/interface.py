@@ -17,10 +17,11 @@ from uav_tracking.logs.tracks_file import table, track_table, with_classes
 from uav_tracking.outputs import Outputs
 from uav_tracking.results import plain
 from uav_tracking.scoring.metrics import Outcome
-from uav_tracking.studies.compare import Sweep, run_study, with_steps
+from uav_tracking.studies.compare import run_study, with_steps
 from uav_tracking.studies.replay import Replay
+from uav_tracking.studies.sweeps import Sweep, grid_of
 from uav_tracking.studies.trial import Trial, run_trials
-from uav_tracking.studies.variants import Policies, layers, usual_policies, variants
+from uav_tracking.studies.variants import Policies, layers
 from uav_tracking.tracking.policies.registry import UserPolicy
 from uav_tracking.tracking.tracks import Searched
 
@@ -102,25 +103,28 @@ def compare(
 ) -> list[dict[str, Any]]:
     """A row for each policy, from the same `instances`, as `uav-tracking compare` gives them.
 
-    `sweep` names one numeric parameter and the values to repeat for. The work goes to `jobs`
+    `sweep` maps parameters to their values, and every combination is run. The work goes to `jobs`
     processes, or to the cluster of the active `joblib.parallel_config`.
     """
     known = Policies()
-    if sweep is not None and (not isinstance(sweep, Mapping) or len(sweep) != 1):
-        raise InputError('sweep takes one parameter, as in {"budget_fraction": [0.1, 0.2]}')
-    swept = [Sweep.of(name, np.ravel(values).tolist()) for name, values in (sweep or {}).items()]
-    rate = {each.name: each.values[0] for each in swept if each.name == "link_rate"}
-    chosen = prepare(*layers(config, known.named(parameters)), rate)[0].run_info.config
-    listed: Any = usual_policies(chosen, parameters, bool(rate)) if policies is None else policies
-    if not isinstance(listed, str):
-        listed = [
-            known.name(each) for each in (listed if isinstance(listed, Iterable) else [listed])
-        ]
+    if not isinstance(sweep, Mapping | None):
+        raise InputError('sweep takes a dict, such as {"budget_fraction": [0.1, 0.2]}')
+    sweeps = [
+        Sweep.of(str(name), [known.named({name: each})[name] for each in _listed(values)])
+        for name, values in (sweep or {}).items()
+    ]
+    given = layers(config, known.named(parameters))
+    listed = policies if isinstance(policies, str | None) else [*map(known.name, _listed(policies))]
     count = Parameter(0, "", 1, 10_000).parse("instances", instances)
     workers = Parameter(0, "", -1, 1024).parse("jobs", jobs) or -1
-    configs = variants(chosen, listed, known)
-    report = run_study(configs, count, swept[0] if swept else None, None, workers, known)
-    return plain(report["results"])
+    grid = grid_of(
+        sweeps, lambda point: prepare(*given, point)[0].run_info.config, listed, parameters, known
+    )
+    return plain(run_study(grid, count, sweeps, None, workers, known)["results"])
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
 
 
 class _Collector:

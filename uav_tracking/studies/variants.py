@@ -2,12 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from uav_tracking.config.files import read_config
 from uav_tracking.config.parameters import Config
-from uav_tracking.config.plugins import POLICY_NAMES, split_policy
+from uav_tracking.config.plugins import POLICY_NAMES, load_function, split_policy
 from uav_tracking.config.schema import parse_values, updated
 from uav_tracking.errors import InputError
 from uav_tracking.tracking.policies.registry import Policy, UserPolicy, guarded, load_policy
@@ -26,10 +26,15 @@ class Policies:
             guarded(name, self._functions[name]) if name in self._functions else load_policy(name)
         )
 
+    def function(self, name: str) -> Callable[..., Any]:
+        """A user's own function, unguarded."""
+        return self._functions.get(name) or load_function(name)
+
     def named(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """`values`, with a name in place of a function given as the policy."""
+        """`values`, with a name in place of a function given as the policy or the flight."""
         return {
-            key: self.name(value) if key == "policy" else value for key, value in values.items()
+            key: self.name(value) if key in ("policy", "flight") else value
+            for key, value in values.items()
         }
 
     def name(self, policy: Any) -> Any:
