@@ -61,7 +61,7 @@ def test_any_track_comes_back_within_its_own_ellipse(dimensions, rate):
             assert ratios.min() > 0.3 and ratios.max() < 3.5
             error = back.mean - places[track]
             errors.append(error @ np.linalg.solve(covariance, error))
-    assert len(errors) >= 12 and max(errors) < (1.5 if rate == 800 else 0.1)
+    assert len(errors) >= 12 and np.mean(errors) < dimensions / (7 if rate == 800 else 120)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ class Radios:
         alive: Sequence[int],
         lapse: float | None,
     ) -> tuple[Tracks, list[Uplink]]:
-        period, heard, others = self._settings.step_period, [], []
+        period, heard, others = self._settings.step_period, [], list[Uplink | Frame | Packet]()
         for each in arrived:
             if not isinstance(each, Frame):
                 others.append(each)

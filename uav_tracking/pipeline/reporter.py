@@ -47,7 +47,6 @@ class Reporter:
         self._scanned: Sequence[float] | None = None
         self._spent: list[Spent] = []
         self._serial, self._has_spare = 0, True
-        # Where no detection has a name, ids need no bit to say so.
         self._profile = Profile(
             *(drone, epoch, 0.0, settings.step_period, settings.memory, settings.dimensions),
             has_names=bool(settings.first_track),
@@ -72,8 +71,9 @@ class Reporter:
         if self._described != (start_time, origin, height):
             self._described = start_time, origin, height
             plane = None if height is None else height + self._settings.plane_height
-            changes = {"start_time": start_time, "origin": origin, "height": plane}
-            self._profile = dataclasses.replace(self._profile, **changes).rounded()  # type: ignore[arg-type]
+            self._profile = dataclasses.replace(
+                self._profile, start_time=start_time, origin=origin, height=plane
+            ).rounded()
             loss = max(self._settings.link_loss, REAL_LOSS * any(addresses(self._settings)))
             self._agenda = Agenda(self._profile.period, loss)
             self._notices, self._endings = Notices(self._profile), Endings()
@@ -167,10 +167,8 @@ class Reporter:
     def _status(self, tracked: Tracked) -> Status:
         if len(rows := tracked.rows):
             row = rows[np.argmax(rows["kind"] == SCAN)]
-            z, yaw = (
-                row["height"] + self._settings.plane_height,
-                row["value"] * (row["kind"] == SCAN),
-            )
+            z = row["height"] + self._settings.plane_height
+            yaw = row["value"] if row["kind"] == SCAN else 0.0
             self._scanned = [float(each) for each in (row["sensor_x"], row["sensor_y"], z, yaw)]
         pose = self._scanned if self.pose is None else self.pose
         is_known = pose is not None and all(abs(each) < LARGEST for each in pose)
@@ -183,8 +181,8 @@ class Reporter:
         return {i: known[i] if i < len(known) else str(i) for i in set(tracked.classes.values())}
 
     def _ends(self, step: int, tracked: Tracked, rate: int) -> list[str]:
-        """As many as are due and take a third of a step's share of the rate, and at least one."""
-        notes, room = list[str](), rate // (3 * self._units.window)
+        """Those that are due, until they take a third of the step's share, or an empty packet's."""
+        notes, room = list[str](), max(rate // (3 * self._units.window), 8 * self._framing.size(0))
         due = list(itertools.islice(self._endings, room + 1))
         seen = tracked.last_seen.among(self._endings.with_place(due))
         for track, row in zip(due, rows_of(np.array(due), seen.track).tolist(), strict=True):
