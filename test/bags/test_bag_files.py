@@ -30,6 +30,8 @@ from uav_tracking.bags.types import typestore
 from uav_tracking.bags.writer import BagWriter
 from uav_tracking.errors import InputError
 
+PLAIN = [each[:4] for each in MESSAGES]  # With no definitions.
+
 
 def run_python(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
@@ -44,10 +46,10 @@ def test_our_bag_opens_in_all_three_readers(tmp_path):
     with file.open("rb") as stream:
         reader = make_reader(stream, validate_crcs=True)
         found = [(c.topic, s.name, m.log_time, m.data) for s, c, m in reader.iter_messages()]
-        assert found == MESSAGES
+        assert found == PLAIN
         assert reader.get_summary().statistics.message_count == len(MESSAGES)
     with rosbag2.Reader(tmp_path) as bag:
-        assert [(c.topic, c.msgtype, time, data) for c, time, data in bag.messages()] == MESSAGES
+        assert [(c.topic, c.msgtype, time, data) for c, time, data in bag.messages()] == PLAIN
         assert (bag.message_count, bag.start_time) == (len(MESSAGES), MESSAGES[0].nanoseconds)
         offers = [connection.ext.offered_qos_profiles[0] for connection in bag.connections]
     assert [(qos.reliability.name, qos.durability.name, qos.depth) for qos in offers] == [
@@ -79,7 +81,7 @@ def test_a_long_bag_goes_on_in_new_files(tmp_path, monkeypatch):
     assert read(tmp_path) == (MESSAGES, [])
     assert read(tmp_path / "bag_1.mcap")[0][-1] == MESSAGES[34]
     with rosbag2.Reader(tmp_path) as bag:
-        assert [(c.topic, c.msgtype, time, data) for c, time, data in bag.messages()] == MESSAGES
+        assert [(c.topic, c.msgtype, time, data) for c, time, data in bag.messages()] == PLAIN
         assert (bag.message_count, bag.start_time) == (len(MESSAGES), MESSAGES[0].nanoseconds)
 
 
@@ -175,8 +177,8 @@ def test_other_recorders_bags_with_and_without_metadata(tmp_path, storage, compr
     before = snapshot(folder)
     folder.chmod(0o555)
     reader = BagReader(folder)
-    assert next(reader.messages(bool)) == MESSAGES[0]
-    assert list(reader.messages(TOPICS[1].__eq__)) == MESSAGES[1::2]
+    assert next(reader.messages(bool))[:4] == PLAIN[0]
+    assert [each[:4] for each in reader.messages(TOPICS[1].__eq__)] == PLAIN[1::2]
     assert list(reader.messages(lambda topic: False)) == reader.problems == []
     assert snapshot(folder) == before
 

@@ -100,7 +100,7 @@ class AdaptiveModel:
     def reported(self, state: Mixture) -> Mixture:
         """A track that has been seen once has no velocity yet, and has not been found to stand."""
         velocity = state.mean[:, WANDER - 1, self.dimensions :]
-        return likeliest(state, np.abs(velocity).sum(axis=1) > 0)
+        return as_reported(state, np.abs(velocity).sum(axis=1) > 0)
 
     def learned(self, state: Mixture, seen: np.ndarray) -> "AdaptiveModel":
         """The scales moved towards those of the rows `seen`, which have just been updated."""
@@ -138,12 +138,8 @@ class AdaptiveModel:
         variance there grows by the factor e in a quarter of MOVING_STEPS, until it is as fast as
         that of a target which turns at random.
         """
-        spread, time = state.covariance[:, 1, :3, :3], MOVING_STEPS * self.settings.step_period
-        variance = spread.trace(axis1=1, axis2=2)[:, None, None] + 1e-300
-        # A high power leaves uuᵀ of a long axis u, and next to nothing of a round covariance.
-        root = np.linalg.matrix_power(spread / variance, 8)
-        rate = np.minimum(4 * variance / time, self.speed_squared * time)
-        return rate * root @ root.swapaxes(1, 2)
+        (variance, along), time = _long_axis(state), MOVING_STEPS * self.settings.step_period
+        return np.minimum(4 * variance / time, self.speed_squared * time) * along
 
     @property
     def _memory(self) -> float:
@@ -178,6 +174,29 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     return Mixture(
         np.where(stands[:, None], np.arange(MODES) == STILL, weight), state.mean, state.covariance
     )
+
+
+def as_reported(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
+    """`likeliest`, and in space with the doubt that a lone camera leaves.
+
+    A target that moves along the ray seems to stand. So the standing mode gains the share STANDS
+    of what a cruising one is unsure of along it.
+    """
+    state = likeliest(state, among)
+    if state.dimensions == 2:
+        return state
+    covariance, (variance, along) = state.covariance.copy(), _long_axis(state)
+    covariance[:, STILL, :3, :3] += STANDS * variance * along
+    return Mixture(state.weight, state.mean, covariance)
+
+
+def _long_axis(state: Mixture) -> tuple[np.ndarray, np.ndarray]:
+    """The variance (targets, 1, 1) of a cruising position in space; and uuᵀ where that is far
+    longer along some u than across it, or else next to nothing."""
+    spread = state.covariance[:, 1, :3, :3]
+    variance = spread.trace(axis1=1, axis2=2)[:, None, None] + 1e-300
+    root = np.linalg.matrix_power(spread / variance, 8)
+    return variance, root @ root.swapaxes(1, 2)
 
 
 @functools.lru_cache(maxsize=32)

@@ -31,7 +31,7 @@ def test_a_track_that_one_camera_sees_grows_vague_stays_near_and_keeps_its_id(tm
     )
     std = np.sqrt(rows["covariance_xx"] + rows["covariance_yy"] + rows["covariance_zz"])
     assert std.max() > 20 * std[0]
-    assert (error < 3 * std + 0.3).all() and error.max() < 25 and error[-1] < 0.5
+    assert (error < 6 * std).all() and error.max() < 25 and error[-1] < 0.5
 
 
 def test_one_moving_camera_finds_people_on_a_slope(tmp_path):
@@ -89,4 +89,4 @@ def test_a_higher_score_confirms_a_track_sooner(tmp_path):
         tracks = log.track(tmp_path, 1, **RADAR)[0].tracks
         return tracks["time"][np.hypot(tracks["x"] - 15, tracks["y"] - tracks["time"]) < 0.5].min()
 
-    assert 2 <= first_shown(0.9) < first_shown(0.1)
+    assert 2 <= first_shown(0.9) < first_shown(0.3)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from uav_tracking.models.adaptive import AdaptiveModel, likeliest
+from uav_tracking.models.adaptive import AdaptiveModel, as_reported
 from uav_tracking.models.gaussians import Mixture, summed, swung, updated
 from uav_tracking.models.kinds import Linearized
 from uav_tracking.models.motion import with_rates
@@ -95,7 +95,7 @@ class Hypotheses(TrackTable):
         return (self.baseline == 0) & ~self.doppler
 
     def estimates(self) -> Estimates:
-        return Estimates.merging(self.track, self.hit, likeliest(self.state))
+        return Estimates.merging(self.track, self.hit, as_reported(self.state))
 
     def absorb(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
         """Update the tracks at `row` with a detection each, whose information has this factor."""
