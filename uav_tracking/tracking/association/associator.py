@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.config.settings import AirSettings
-from uav_tracking.models.adaptive import AdaptiveModel, likeliest
+from uav_tracking.models.adaptive import STILL, AdaptiveModel, likeliest
 from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.measurements import (
     MEASUREMENT,
@@ -181,6 +181,9 @@ class Associator:
         order = order[tracks.track[order].argsort(kind="stable")]
         exists = estimates.started & kept & (tracks.odds > 0)
         good = exists & review.is_placed(tracks, estimates.variance, self._around.revisit)
+        coasting = tracks.unseen > priors.COASTING * self._around.revisit
+        if settings.coordination == "radio":
+            good &= ~coasting | (tracks.state.weight[:, STILL] > priors.STANDS_ALONE)
         tracks.reported[good] = True
         shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
 
@@ -205,7 +208,7 @@ class Associator:
             name=tracks.name[shown],
             label=tracks.label[shown],
             usual=tracks.usual[shown],
-            coasting=tracks.unseen[shown] > priors.COASTING * self._around.revisit,
+            coasting=coasting[shown],
             last_seen=last_seen,
             known=self.tracks.track[self.tracks.reported],
             searched=self._around.undetected.searched(),
