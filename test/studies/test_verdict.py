@@ -123,6 +123,13 @@ def test_detections_without_a_track_give_their_speed_only_if_they_line_up(tmp_pa
     assert judge(audit, config, ["a"]).trusted == ("clutter" in scene)
 
 
+@pytest.mark.parametrize(("clutter", "trusted"), [(0.2, True), (3, False)])
+def test_a_drone_that_sees_only_stray_detections_is_no_fault(clutter, trusted):
+    alone = {"coordination": "radio", "link_rate": 1200, "num_uavs": 1, "steps": 40}
+    done = simulate(config="survey", miss_probability=1, clutter_rate=clutter, **alone)
+    assert done.trusted == trusted and ("stray detections" in done.verdict) == trusted
+
+
 def test_a_finding_of_one_policy_names_it(tmp_path):
     values = SETTINGS | {"budget_fraction": 0}
     report = Replay(write_log(tmp_path, named=True), [values], "all,random").run()[0]

@@ -130,6 +130,9 @@ def _absurd_noise(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterato
 
 def _nothing_tracked(audit: Audit, config: Config) -> Finding:
     if not audit.sums.assigned.any():
+        # One drone of a search may well see only clutter, which is then rare and lies anywhere.
+        if config.coordination == "radio" and audit.is_sparse:
+            return Finding("nothing", "A drone has seen only stray detections so far.", False)
         why = f"no detections lined up into a track. {_pace(audit, config)}, and check "
         if _placing(audit.sums).any():
             why += "range_std, bearing_std and step_period"

@@ -64,7 +64,7 @@ BRANCH = 0.005
 COASTING, GOOD_POSITION = 2.5, 0.5
 """An undetected track is reported for so many times the time between looks. After that, it is
 reported while its variance is under this share of its usual innovation's."""
-STANDS_ALONE = 0.9
+STANDS_ALONE = 0.7
 """A drone that hears no other reports a track out of view only if it stands with this probability,
 as it cannot know that another has looked there since."""
 AMBIGUOUS = 0.05

@@ -80,14 +80,20 @@ class Audit:
         self.sums = Sums(*self._sums)
         self.steps = 0
         """How many steps had a detection."""
-        self.has_tracked = False
+        self._empty_steps, self.has_tracked = 0, False
         self._examined: dict[int, _Examined] = {}
         self._found: list[Disagreement] = []
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most steps had no detection."""
+        return self._empty_steps > self.steps
 
     def wants(self, measurements: int, forecast: Estimates) -> bool:
         """Count a step of so many `measurements`, and say whether to `add` it."""
         self.has_tracked = self.has_tracked or bool(forecast.started.any())
         self.steps += measurements > 0
+        self._empty_steps += not measurements
         early = self.steps - self._looked < STRIDE * (3 if measurements > MANY_ROWS else 1)
         return measurements > 0 and not (
             self._thins and early and self.sums.checked.sum() >= FIRST_ROWS
