@@ -25,11 +25,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("benchmark takes no parameters: its sizes are fixed")
     if arguments.out:
         require_unused(arguments.out)
-    from uav_tracking.studies.benchmark import fleet, live, nearby, offline, unlabelled
+    from uav_tracking.studies.benchmark import fleet, live, nearby, offline, planning, unlabelled
 
     rows = []
     with threadpool_limits(1):
-        for part in (offline, unlabelled, nearby, fleet, live):
+        for part in (offline, unlabelled, nearby, fleet, planning, live):
             name = "live" if part is live else "offline"
             for row in part.measure() if arguments.only in (None, name) else ():
                 print(f"done: {row['work']}", file=sys.stderr)

@@ -8,7 +8,7 @@ from typing import Any
 
 from uav_tracking.config.inputs import LogSettings, SensorSettings
 from uav_tracking.config.links import check_link
-from uav_tracking.config.plugins import policy_name
+from uav_tracking.config.plugins import FLIGHTS, flight_name, policy_name
 from uav_tracking.config.schema import as_text, parameter, parameters, parse_values, validate
 from uav_tracking.config.settings import (
     MAX_LEADERS,
@@ -24,7 +24,7 @@ MAX_GATHERED = 500_000
 MAX_DELAY_STEPS = 50
 MAX_SENSORS = 64
 
-LIVE = tuple(parameters(LiveSettings))
+LIVE = (*parameters(LiveSettings), "flight")
 """What can be set on a running leader."""
 
 UNNAMED_DEFAULTS: dict[str, Any] = {"motion_model": "adaptive", "carry_over": 8}
@@ -37,6 +37,10 @@ LOG_DEFAULTS |= {"gate": 5.0, "recovery_steps": 3}
 class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
     """The settings of every part, and those of the run as a whole."""
 
+    flight: str = parameter(
+        "lanes",
+        f"Where UAVs fly: {', '.join(FLIGHTS)}, or your own package.module:function. Live.",
+    )
     steps: int = parameter(
         0, "Steps to run; 0 is endless when live, 100 in studies, all of a log.", 0, MAX_STEPS
     )
@@ -49,7 +53,7 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
         1.0, "How near an unnamed track must be to a target to count as its track, in m.", 1e-6, 1e6
     )
     extra_policies: tuple[str, ...] = parameter(
-        (), "More package.module:function policies that a running leader may be switched to."
+        (), "More package.module:function policies or flights that a leader may be switched to."
     )
     real_time_factor: float = parameter(
         1.0, "Speed against the wall clock; 0 runs as fast as the nodes answer.", 0, 1e4
@@ -68,6 +72,7 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
     def __post_init__(self) -> None:
         validate(self)
         object.__setattr__(self, "policy", policy_name(self.policy))
+        object.__setattr__(self, "flight", flight_name(self.flight))
         object.__setattr__(self, "extra_policies", tuple(map(policy_name, self.extra_policies)))
         if self.measures is not Config.measures:  # In one order, so that equal runs look equal.
             names = {name.lower() for name in self.measures}
@@ -90,6 +95,8 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
             raise InputError("coordination nearby needs the lanes of simulated UAVs: use joint")
         if not self.simulated and self.target_lifetime:
             raise InputError("target_lifetime is for simulated targets, not for real ones")
+        if self.flight != "lanes":
+            _check_flight(self)
         check_link(self, self)
         if self.link_delay > MAX_DELAY_STEPS * self.step_period:
             raise InputError(f"link_delay must be at most {MAX_DELAY_STEPS} step periods")
@@ -125,7 +132,7 @@ class Config(SensorSettings, LogSettings, RadioSettings, LiveSettings):
 
     @property
     def live(self) -> LiveSettings:
-        return LiveSettings(*(getattr(self, name) for name in LIVE))
+        return LiveSettings(*(getattr(self, name) for name in parameters(LiveSettings)))
 
     @property
     def air(self) -> AirSettings:
@@ -175,6 +182,15 @@ def _check_radio(config: Config) -> None:
         raise InputError(
             f"coordination radio takes up to {MAX_LEADERS} UAVs, not {config.num_uavs}"
         )
+
+
+def _check_flight(config: Config) -> None:
+    if config.detections:
+        raise InputError(f"flight {config.flight} cannot move a log's sensors: they have flown")
+    if config.coordination == "nearby":
+        raise InputError(f"coordination nearby needs lanes, not flight {config.flight}: use joint")
+    if config.flight == "search" and min(config.uav_speed, config.radar_range) < 1e-6:
+        raise InputError("flight search needs a uav_speed and a radar_range above 0")
 
 
 def _check_origin(origin: tuple[float, ...]) -> None:

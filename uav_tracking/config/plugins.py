@@ -1,9 +1,9 @@
-"""Name a policy: `name`, `name:criterion`, or a user's own `package.module:function`."""
+"""Name a policy or flight: `name`, `name:criterion`, or a user's `package.module:function`."""
 
 import importlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from uav_tracking.config.schema import choose
@@ -11,6 +11,7 @@ from uav_tracking.errors import InputError
 
 CRITERIA = ("A", "D", "E", "T")
 POLICY_NAMES = ("quadratic", "linearized", "random", "curvature", "innovation", "all", "fused")
+FLIGHTS = ("lanes", "hover", "search")
 
 
 def split_policy(text: str) -> tuple[str, str | None]:
@@ -26,7 +27,7 @@ def is_function_name(name: str) -> bool:
     return all(part.isidentifier() for part in (*module.split("."), function))
 
 
-def load_function(name: str) -> Callable[..., Any]:
+def load_function(name: str, what: str = "policy") -> Callable[..., Any]:
     """Import `package.module:function`, from the usual places or else the working directory."""
     if not is_function_name(name):
         raise InputError(f"{name!r} is not of the form package.module:function")
@@ -36,10 +37,26 @@ def load_function(name: str) -> Callable[..., Any]:
     try:
         function = getattr(importlib.import_module(module), attribute)
     except Exception as error:
-        raise InputError(f"cannot load policy {name}: {type(error).__name__}: {error}") from None
+        raise InputError(f"cannot load {what} {name}: {type(error).__name__}: {error}") from None
     if not callable(function):
-        raise InputError(f"policy {name} is not a function")
+        raise InputError(f"{what} {name} is not a function")
     return function
+
+
+def flight_name(text: str) -> str:
+    """A flight in its usual case, or a well-formed function name. Imports nothing."""
+    if ":" in text and not is_function_name(text):
+        raise InputError(f"flight {text!r} is not of the form package.module:function")
+    return text if ":" in text else choose("flight", text, FLIGHTS)
+
+
+def check_switch(flight: str, started_with: Collection[str]) -> None:
+    """A parameter call must never decide what code is imported."""
+    if flight not in (*FLIGHTS, *started_with):
+        raise InputError(
+            f"it was not started with flight {flight}: name that in extra_policies at the start, "
+            f"or use {', '.join(FLIGHTS)}"
+        )
 
 
 def policy_name(text: str) -> str:

@@ -187,7 +187,7 @@ class WorldSettings(SharedSettings):
     uav_altitude: float = parameter(
         0.0, "The height of simulated UAVs, in m. Ranges are slant ranges.", -1e6, 1e6
     )
-    uav_speed: float = parameter(2.0, "The speed of UAVs along their lanes, in m/s.", 0, 1e4)
+    uav_speed: float = parameter(2.0, "The speed of UAVs, in m/s.", 0, 1e4)
     radar_range: float = parameter(
         5.4, "How far along the ground a UAV detects targets, in m.", 0, 1e6
     )

@@ -28,6 +28,7 @@ LAYERS = {  # From the bottom up.
     "footprints": Layer("field of view", "#56B4E9", "line", 0.9),
     "area": Layer("", "#777777", "line", 1.2),
     "sensor_paths": Layer("sensor's path", "#7FB2D6", "line", 0.9),
+    "next_legs": Layer("next leg", BLUE, "line", 1.6),
     "trails": Layer("trail", "#DD9CC0", "line", 1.0),
     "detected_bearings": Layer("line of sight", "#BBBBBB", "line", 0.7),
     "detections": Layer("detection", "#888888", "dot", 4),

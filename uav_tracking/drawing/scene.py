@@ -16,8 +16,8 @@ from uav_tracking.drawing.layers import Found, Scene, Sensor
 from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
 from uav_tracking.models.measurements import LARGEST, canonical, join, measures
 from uav_tracking.scoring.metrics import Outcome, policies_of, score
-from uav_tracking.simulation.flight import lanes
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.steering.airspace import lanes
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.tracks import Estimates
 
@@ -206,11 +206,14 @@ class SceneBuilder:
         leads = np.array([sensor.number in carriers for sensor in sensors], bool)
         corners = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
         shapes = {"area": segments(np.array([corners])), "uavs": at[~leads], "leaders": at[leads]}
+        if legs := [leg[:4] for uplink in outcome.uplinks for leg in uplink.legs.values()]:
+            shapes["next_legs"] = np.reshape(legs, (-1, 2, 2))
         if self._flies and config.num_uavs <= MAX_LANES:
             if not config.field_of_view:
                 reach = segments(at[:, None] + config.radar_range * circle(96))
                 shapes["radar_reach"] = self._near_area(reach, 0)
-            shapes["lanes"] = np.array([[(x, bottom), (x, top)] for x in left + lanes(config)])
+            if not legs and config.flight == "lanes":
+                shapes["lanes"] = np.array([[(x, bottom), (x, top)] for x in left + lanes(config)])
         return shapes
 
 

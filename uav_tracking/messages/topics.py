@@ -34,6 +34,10 @@ def pose(index: int, config: Config) -> str:
     return f"{uav(index)}/{'scan_pose' if config.sensors else 'pose'}"
 
 
+def goal(index: int) -> str:
+    return f"{uav(index)}/goal"
+
+
 def radar(index: int) -> str:
     return f"{uav(index)}/radar"
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,10 +24,10 @@ from uav_tracking.messages.states import (
     state_names,
 )
 from uav_tracking.models.kinds import usable
-from uav_tracking.models.measurements import CLASS, LARGEST, MEASUREMENT, SCAN, SCORE, UNNAMED
+from uav_tracking.models.measurements import CLASS, LARGEST, MEASUREMENT, SCAN, SCORE, UNNAMED, join
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.tracking.tracks import NONE_SEEN, Tracks, Uplink
+from uav_tracking.tracking.tracks import NONE_SEEN, Leg, Tracks, Uplink
 
 _LEVEL = np.dtype(MEASUREMENT.descr[:-1])
 """Where every height is 0, a cloud has no such field."""
@@ -123,6 +123,7 @@ def uplink_cloud(uplink: Uplink, config: Config) -> bytes:
         **({"ended": as_text(uplink.ended), "shed": uplink.shed} if config.associates else {}),
         **({"last_seen": last_seen_text(uplink.last_seen)} if uplink.last_seen else {}),
         **classes_key(uplink.classes),
+        **({"legs": _legs_text(uplink.legs)} if uplink.legs else {}),
     )
 
 
@@ -150,6 +151,7 @@ def read_uplink(data: bytes, leader: int, config: Config) -> tuple[Uplink, int]:
         packet_size=size,
         last_seen=read_last_seen_text(seen, step) if seen else NONE_SEEN,
         classes=read_classes(said),
+        legs=_read_legs(said.get("legs", ""), config),
     )
     if seen and not set(uplink.last_seen.track.tolist()) <= set(uplink.ended):
         raise ValueError("a last-seen target is not among the tracks that it ends")
@@ -190,6 +192,20 @@ def read_tracks(data: bytes, config: Config) -> Tracks:
     return Tracks(step_of(nanoseconds, config), estimate, forecast, leaders, classes=classes)
 
 
+def _legs_text(legs: Mapping[int, Leg]) -> str:
+    return ",".join(":".join(map(str, (uav, *leg))) for uav, leg in legs.items())
+
+
+def _read_legs(text: str, config: Config) -> dict[int, Leg]:
+    legs = {}
+    for uav, *words in (each.split(":") for each in text.split(",") if each):
+        numbers = [number for number in map(float, words) if abs(number) < LARGEST]
+        if not (len(numbers) == len(words) == len(Leg._fields) and 0 <= int(uav) < config.num_uavs):
+            raise ValueError("a leg is not a UAV's number and five finite coordinates")
+        legs[int(uav)] = Leg(*numbers)
+    return legs
+
+
 def _unpack_measurements(data: bytes) -> tuple[int, np.ndarray, dict[str, str]]:
     has_height = data.find(_HEIGHT_FIELD, 0, 512) >= 0
     return unpack(data, MEASUREMENT if has_height else _LEVEL, MEASUREMENT)
@@ -201,6 +217,8 @@ def _screened(rows: np.ndarray, expected: np.ndarray, config: Config) -> np.ndar
         most = np.select((rows["kind"] == CLASS, rows["kind"] == SCORE), (MAX_CLASSES - 1, 1), -1)
         expected = expected & ((most < 0) | ((rows["value"] >= 0) & (rows["value"] <= most)))
     good = usable(rows, None if config.associates else config.num_targets, expected)
+    if len(good) < len(rows) and not config.associates:  # A steered UAV says where it is.
+        good = join((good, usable(rows, None, expected & (rows["kind"] == SCAN))))
     if len(rows) and not len(good):
         raise ValueError("no measurement in it is usable")
     return good

@@ -17,6 +17,7 @@ from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import Source, briefing
+from uav_tracking.steering.pilot import Pilot
 from uav_tracking.tracking.audit.evidence import Audit
 from uav_tracking.tracking.policies.registry import Policy, load_policy
 from uav_tracking.tracking.tracks import Estimates, Scans
@@ -41,13 +42,14 @@ class Swarm:
         prior: Estimates | None = None,
         find_policy: Callable[[str], Policy] = load_policy,
         audit: Audit | None = None,
+        new_pilot: Callable[[], Pilot | None] = lambda: None,
     ) -> None:
         prior, self._channel = prior or briefing(config, first_step), Channel(config)
         # No byte leaves the process, so any key will do: it costs the same.
         self._settings, self._key = config.air, b"offline" if config.link_signed else None
         self._ground = Ground(self._settings, self._key, prior, self._channel.max_delay)
         count = 1 if config.coordination == "joint" else config.num_leaders
-        self._airs = [Air(self._settings, find_policy, audit) for _ in range(count)]
+        self._airs = [Air(self._settings, find_policy, audit, new_pilot()) for _ in range(count)]
         self._counted = CountedLink(self._settings, prior, first_step)
         self._sender: Sender | None = None
         self._own_links: dict[tuple[int, bool], Reporter | Sender] = {}

@@ -1,7 +1,7 @@
 """The simulated sensor: each kind of measurement of each target in view, and clutter."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -22,8 +22,13 @@ class Radar:
         self._coverage = Coverage(settings, self._instrument.is_camera)
         self._width = len(self._instrument.kinds)
 
-    def scans(self, poses: Mapping[int, Pose], truth: Truth) -> list[np.ndarray]:
-        """A scan for each UAV in `poses`. Many at once take little longer than a few."""
+    def scans(
+        self, poses: Mapping[int, Pose], truth: Truth, steered: Collection[int] = ()
+    ) -> list[np.ndarray]:
+        """A scan for each UAV in `poses`. Many at once take little longer than a few.
+
+        One that is `steered` has a SCAN row even where targets are named, to say where it is.
+        """
         settings, step, uavs = self._settings, truth.step, list(poses)
         height = settings.uav_altitude - settings.plane_height
         made = [(i, SCAN, 0, UNNAMED, 0, at.x, at.y, at.yaw, 1, height) for i, at in poses.items()]
@@ -44,7 +49,14 @@ class Radar:
             without_misses(own, settings, uav, step)
             for uav, own in zip(uavs, _split(rows, self._width * counts), strict=True)
         ]
-        return self._cluttered(blank, seen, step) if settings.associates else seen
+        if settings.associates:
+            return self._cluttered(blank, seen, step)
+        if steered:
+            blank["reading"] = counts
+            seen = [
+                join((own, blank[[i]])) if uavs[i] in steered else own for i, own in enumerate(seen)
+            ]
+        return seen
 
     def _measure(
         self,

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +33,11 @@ class RunInfo:
     never_seen: tuple[str, ...] = ()  # Targets of a log's truth that no detection names.
     classes: tuple[str, ...] = ()  # Those that detections have given. It only ever grows.
     format: int = dataclasses.field(default=0, compare=False)  # Of the bag that it was read from.
+
+    @property
+    def corner(self) -> complex:
+        """The least x + iy of the area to search. For outside sensors it lies about the origin."""
+        return complex(*(outside_run(self.config) if self.config.sensors else self).bounds[:2])
 
     def time_of(self, step: int) -> float:
         return round(self.start_time + step * self.config.step_period, 9)
@@ -100,8 +105,13 @@ class Simulation:
         x, y, yaw, z = self._flight.pose(uav, step)
         return Pose(self.run_info.bounds[0] + x, self.run_info.bounds[1] + y, yaw, z)
 
+    def steer(self, step: int, goals: Mapping[int, complex]) -> None:
+        """Give UAVs the goals that were chosen in `step`."""
+        self._flight.steer(step, {uav: at - self.run_info.corner for uav, at in goals.items()})
+
     def scans(self, uavs: Sequence[int], truth: Truth) -> list[np.ndarray]:
-        return self._radar.scans({uav: self.pose(uav, truth.step) for uav in uavs}, truth)
+        poses = {uav: self.pose(uav, truth.step) for uav in uavs}
+        return self._radar.scans(poses, truth, self._flight.courses)
 
 
 def outside_run(config: Config) -> RunInfo:

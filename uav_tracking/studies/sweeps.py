@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from uav_tracking.config.parameters import LIVE, Config
-from uav_tracking.config.plugins import policy_name
+from uav_tracking.config.plugins import flight_name, policy_name
 from uav_tracking.config.schema import as_text, choose, parameters, updated
 from uav_tracking.errors import InputError
 from uav_tracking.studies.variants import Policies, usual_policies, variants
@@ -29,8 +29,8 @@ class Sweep(NamedTuple):
             raise InputError(f"--sweep takes from 1 to {MAX_VALUES} values")
         declared = parameters(Config)[name]
         values = [declared.parse(name, word) for word in words]
-        if name == "policy":
-            values = [policy_name(value) for value in values]
+        if name in ("policy", "flight"):
+            values = list(map(policy_name if name == "policy" else flight_name, values))
         if declared.is_list:
             single = all(len(value) == 1 for value in values)
             values = [value[0] if single else as_text(value) for value in values]

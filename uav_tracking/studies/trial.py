@@ -8,12 +8,13 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.logs.source import LogSource
+from uav_tracking.logs.source import LogSource, open_source
 from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.progress import Progress
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.offline import Swarm, steps_of
-from uav_tracking.simulation.source import RunInfo, Source
+from uav_tracking.simulation.source import RunInfo, Simulation, Source
+from uav_tracking.steering.pilot import Pilot
 from uav_tracking.studies.variants import Policies
 from uav_tracking.tracking.tracks import Estimates, Scans
 from uav_tracking.verdict import Verdict, audit_of, judge
@@ -41,6 +42,7 @@ class Trial(Outputs):
         policies: Policies,
         sinks: Sequence[Sink] | None,
         label: str,
+        source: Source | None = None,
     ) -> None:
         """It takes the policy and criterion of `variant`, or with None those that were recorded.
 
@@ -55,7 +57,7 @@ class Trial(Outputs):
         self.audit = audit_of(self.config, of_bag=bool(info.format))
         self._used_audit = None if sinks is None else self.audit
         self._swarm: Swarm | None = None
-        self.source: Source | None = None
+        self.source = source
 
     def verdict(self, doubts: Sequence[str] = ()) -> Verdict:
         # A leader knows the tracks a step late, and under a link_rate not what was lost.
@@ -67,10 +69,21 @@ class Trial(Outputs):
         scans, truth, timeline, prior, recorded, classes = given
         if timeline or not self._swarm:
             self.run_info = dataclasses.replace(timeline or self.run_info, config=self.config)
-            self._swarm = Swarm(self.config, scans.step, prior, self._policies, self._used_audit)
+            given_to = prior, self._policies, self._used_audit, self._new_pilot
+            self._swarm = Swarm(self.config, scans.step, *given_to)
         if len(classes) > len(self.run_info.classes):
             self.run_info = dataclasses.replace(self.run_info, classes=classes)
-        self.add(self._swarm.step(scans, truth, None if self._variant else recorded))
+        self.add(outcome := self._swarm.step(scans, truth, None if self._variant else recorded))
+        if isinstance(self.source, Simulation):
+            legs = (each for uplink in outcome.uplinks for each in uplink.legs.items())
+            self.source.steer(scans.step, {uav: complex(leg.x, leg.y) for uav, leg in legs})
+
+    def _new_pilot(self) -> Pilot | None:
+        """Recorded sensors have flown already."""
+        if not isinstance(self.source, Simulation):
+            return None
+        config = self.config
+        return Pilot(config.air, self.run_info.corner, config.flight, self._policies.function)
 
 
 def run_steps(
@@ -84,6 +97,12 @@ def run_steps(
 ) -> list[Trial]:
     """A trial of each variant over the `steps`. Their `total` is 0 where it is not known."""
     trials = [Trial(info, each, policies, sinks, _label(each, variants)) for each in variants]
+    return _run(trials, steps, progress, total)
+
+
+def _run(
+    trials: list[Trial], steps: Iterable[StepInput], progress: Progress | None, total: int
+) -> list[Trial]:
     progress, of_total = progress or (lambda line: None), f" of {total:,}" if total else ""
     try:
         for done, given in enumerate(steps, 1):
@@ -102,18 +121,28 @@ def run_trials(
     sinks: Sequence[Sink] | None = None,
     progress: Progress | None = None,
 ) -> list[Trial]:
-    """`run_steps` over a source. A log's long silences are skipped."""
+    """`run_steps` over a source. A log's long silences are skipped.
+
+    Steered UAVs fly by what was tracked, so then each variant has a source of its own.
+    """
     info, truths, total = source.run_info, source.truths(), source.run_info.config.steps
     if isinstance(source, LogSource):
         truths, total = source.truths(source.busy_steps), len(source.busy_steps)
 
-    def steps() -> Iterator[StepInput]:
+    def steps(source: Source, truths: Iterator[Truth]) -> Iterator[StepInput]:
         last = -1
         for scans, truth in steps_of(source, truths):
             lapse, last = scans.step - last, scans.step
             yield StepInput(dataclasses.replace(scans, lapse=lapse) if lapse > 1 else scans, truth)
 
-    trials = run_steps(info, steps(), variants, policies, sinks, progress, total)
+    if info.config.flight != "lanes":
+        trials = []
+        for each in variants:
+            own = open_source(info.config)
+            trial = Trial(info, each, policies, sinks, _label(each, variants), own)
+            trials += _run([trial], steps(own, own.truths()), progress, total)
+        return trials
+    trials = run_steps(info, steps(source, truths), variants, policies, sinks, progress, total)
     for trial in trials:
         trial.source = source
     return trials

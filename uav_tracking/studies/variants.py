@@ -27,8 +27,8 @@ class Policies:
         )
 
     def function(self, name: str) -> Callable[..., Any]:
-        """A user's own function, unguarded."""
-        return self._functions.get(name) or load_function(name)
+        """A user's own flight."""
+        return self._functions.get(name) or load_function(name, "flight")
 
     def named(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values`, with a name in place of a function given as the policy or the flight."""

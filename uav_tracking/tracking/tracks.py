@@ -194,6 +194,16 @@ class Tracks:
     classes: Classes = dataclasses.field(default_factory=dict)
 
 
+class Leg(NamedTuple):
+    """From where a UAV is to its goal, at the height that it has."""
+
+    start_x: float
+    start_y: float
+    x: float
+    y: float
+    z: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Uplink:
     step: int
@@ -212,6 +222,8 @@ class Uplink:
     classes: Classes = dataclasses.field(default_factory=dict)  # Of the ids that it speaks of.
     # For observers too.
     assigned: Assigned | None = dataclasses.field(default=None, repr=False, compare=False)
+    # By UAV, for the leader's own and for observers. No link carries them.
+    legs: Mapping[int, Leg] = dataclasses.field(default_factory=dict)
 
     @property
     def fed(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from uav_tracking.drawing.search import outlines
 from uav_tracking.logs.geojson import DECIMALS, Json, feature, places, point
 from uav_tracking.models.plane import Plane
 
-SHAPES = "searched", "well_searched", "sensor_paths", "footprints", "trails"
+SHAPES = "searched", "well_searched", "sensor_paths", "footprints", "next_legs", "trails"
 """The layers of a scene that go into the feed as they are."""
 METRES = {"type": "name", "properties": {"name": 'LOCAL_CS["metres",UNIT["metre",1]]'}}
 """Without it, GDAL would take the metres of a run with no place on the Earth for degrees."""
@@ -19,7 +19,9 @@ METRES = {"type": "name", "properties": {"name": 'LOCAL_CS["metres",UNIT["metre"
 
 def collection(scene: Scene, plane: Plane | None, age: float, status: Json) -> Json:
     """`age` is the scene's, in s."""
-    layers = SHAPES + ("area",) * ("lanes" in scene.shapes)  # Any other area is only a view.
+    layers = SHAPES + ("area",) * bool(
+        {"lanes", "next_legs"} & scene.shapes.keys()
+    )  # Any other area is only a view.
     features = [
         *(_targets("tracks", scene.tracks, plane, age) if scene.tracks else ()),
         *(_targets("last_seen", scene.last_seen, plane, age) if scene.last_seen else ()),

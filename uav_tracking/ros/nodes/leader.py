@@ -8,15 +8,17 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
 from uav_tracking.config.parameters import LIVE, Config
+from uav_tracking.config.plugins import check_switch
 from uav_tracking.config.schema import updated
-from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
 from uav_tracking.messages.status import WorldStatus
@@ -25,11 +27,13 @@ from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.link import CountedLink
 from uav_tracking.ros.nodes.barrier import StepParts
 from uav_tracking.ros.nodes.lockstep import LockstepNode
-from uav_tracking.ros.nodes.messages import searched_message
+from uav_tracking.ros.nodes.messages import goal_message, searched_message
 from uav_tracking.ros.nodes.radio import Radio
 from uav_tracking.ros.nodes.verdicts import LiveVerdict
 from uav_tracking.simulation.flight import heard_by
 from uav_tracking.simulation.source import RunInfo, briefing
+from uav_tracking.steering.pilot import Pilot
+from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.policies.innovation import loops
 from uav_tracking.tracking.policies.registry import POLICIES, load_policy
 from uav_tracking.tracking.tracks import Scans, Tracks, Uplink
@@ -58,7 +62,13 @@ class LeaderNode(LockstepNode):
         if config.associates:
             importlib.import_module("uav_tracking.tracking.naming")  # The same.
         self._verdict = LiveVerdict(self)
-        self._live, self._air = config.live, Air(config.air, audit=self._verdict.audit)
+        self._pilot = Pilot(config.air, 0, config.flight)
+        self._live = config.live
+        self._air = Air(config.air, audit=self._verdict.audit, pilot=self._pilot)
+        self._goals: dict[int, Publisher] = {}
+        if config.flight != "lanes":
+            for uav in (home_leaders(config) == index).nonzero()[0].tolist():
+                self._advertise_goal(uav, (topics.uav(uav), topics.RECORDER))
         self._tracks: collections.deque[Tracks] = collections.deque(maxlen=8)
         self._missed_tracks = 0
         self._radars: dict[int, Subscription] = {}
@@ -113,11 +123,13 @@ class LeaderNode(LockstepNode):
         self._publish(only.uplink, {*link.alive, self._index})
 
     def figures(self) -> dict[str, Any]:
-        return super().figures() | vars(self._live) | self._radio.figures()
+        flight = {"flight": self._pilot.flight} if self._goals else {}
+        return super().figures() | vars(self._live) | flight | self._radio.figures()
 
     def introduce(self, run_info: RunInfo) -> None:
         self._verdict.sensors, self._verdict.origin = run_info.sensors, run_info.origin
         self._radio.describe(run_info)
+        self._pilot.locate(run_info.corner)
 
     def hear_world(self, status: WorldStatus) -> None:
         super().hear_world(status)
@@ -130,9 +142,18 @@ class LeaderNode(LockstepNode):
         self._radio.close()
 
     def _publish(self, uplink: Uplink, alive: Collection[int]) -> None:
+        stamp = wire.stamp(uplink.step, self.config)
+        if self.config.sensors:  # Whoever flies them goes by their clock.
+            stamp = max(stamp + self.world.origin, 0)
+        for uav, leg in uplink.legs.items():
+            (self._goals.get(uav) or self._advertise_goal(uav)).publish(goal_message(stamp, leg))
         self._show_searched(uplink, alive)
         self._uplink.publish(wire.uplink_cloud(uplink, self.config))
         self._hear(_uavs_to_hear(self._index, self.config, alive))
+
+    def _advertise_goal(self, uav: int, audience: Collection[str] = ()) -> Publisher:
+        self._goals[uav] = self.advertise(PoseStamped, topics.goal(uav), audience)
+        return self._goals[uav]
 
     def _show_searched(self, uplink: Uplink, alive: Collection[int]) -> None:
         """Joint leaders have searched the same, so the first speaks for all."""
@@ -179,16 +200,18 @@ class LeaderNode(LockstepNode):
             lambda scan: self.put(topics.uav(uav), *scan),
         )
 
-    def _chosen(self, changes: list[Parameter]) -> LiveSettings:
+    def _chosen(self, changes: list[Parameter]) -> Config:
         values = {change.name: change.value for change in changes if change.name in LIVE}
-        live = updated(self.config, vars(self._live) | values).live
+        chosen = updated(self.config, vars(self._live) | {"flight": self._pilot.flight} | values)
+        check_switch(chosen.flight, (self.config.flight, *self.config.extra_policies))
+        live = chosen.live
         if live.policy not in self._policies:  # A parameter call must never import code.
             raise InputError(
                 f"{self.get_name()} was not started with policy {live.policy}: name it in "
                 f"extra_policies at the start, or use {', '.join(self._policies)}"
             )
         self._radio.check(live)
-        return live
+        return chosen
 
     def _normalized(self, changes: list[Parameter]) -> list[Parameter]:
         """Store `Quadratic` as `quadratic`, and 1 as 1.0."""
@@ -200,9 +223,10 @@ class LeaderNode(LockstepNode):
 
     def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
         try:
-            self._live = self._chosen(changes)
+            chosen = self._chosen(changes)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._live, self._pilot.flight = chosen.live, chosen.flight
         return SetParametersResult(successful=True)
 
 

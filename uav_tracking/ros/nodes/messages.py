@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 
 from uav_tracking.messages.clouds import FRAME
 from uav_tracking.simulation.flight import Pose
-from uav_tracking.tracking.tracks import Searched
+from uav_tracking.tracking.tracks import Leg, Searched
 
 QUEUE = 50
 """Steps that a topic's queue holds. The world stays well within this of its listeners."""
@@ -27,6 +27,11 @@ def pose_message(nanoseconds: int, pose: Pose) -> PoseStamped:
     at.x, at.y, at.z = pose.x, pose.y, float(pose.z)
     turn.z, turn.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
     return message
+
+
+def goal_message(nanoseconds: int, leg: Leg) -> PoseStamped:
+    yaw = math.atan2(leg.y - leg.start_y, leg.x - leg.start_x)
+    return pose_message(nanoseconds, Pose(leg.x, leg.y, yaw, leg.z))
 
 
 def searched_message(nanoseconds: int, searched: Searched, height: float) -> OccupancyGrid:

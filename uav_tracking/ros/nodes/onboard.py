@@ -7,20 +7,26 @@ from collections.abc import Iterable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 
 from uav_tracking.config.links import addresses, carrier
+from uav_tracking.config.plugins import check_switch
 from uav_tracking.config.schema import updated
 from uav_tracking.errors import InputError
 from uav_tracking.link.frames import Framing, read_key
 from uav_tracking.link.transports import Outlet
+from uav_tracking.messages import topics
 from uav_tracking.models.measurements import join
 from uav_tracking.pipeline.air import Air
 from uav_tracking.pipeline.reporter import Reporter
 from uav_tracking.ros.nodes.base import SwarmNode
 from uav_tracking.ros.nodes.intake import SILENCE, Intake
+from uav_tracking.ros.nodes.messages import goal_message
 from uav_tracking.ros.nodes.verdicts import LiveVerdict
+from uav_tracking.simulation.source import outside_run
+from uav_tracking.steering.pilot import Pilot
 from uav_tracking.tracking.tracks import Scans
 
 MAX_BEHIND = 5
@@ -40,14 +46,16 @@ class _Boot:
 
 
 class OnboardNode(SwarmNode):
-    live = ("link_rate",)
+    live = ("link_rate", "flight")
 
     def __init__(self) -> None:
         super().__init__("onboard")
         config = self.config
         self._intake, self._verdict, self._live = Intake(self), LiveVerdict(self), config.live
         self._verdict.sensors = config.sensors
-        self._air = Air(config.air, audit=self._verdict.audit)
+        self._pilot = Pilot(config.air, outside_run(config).corner, config.flight)
+        self._air = Air(config.air, audit=self._verdict.audit, pilot=self._pilot)
+        self._goal = self.advertise(PoseStamped, topics.goal(config.uav_id), ())
         self._framing = Framing(read_key(config.link_signed), carrier(config))
         (place,) = filter(None, addresses(config))
         self._outlet = Outlet(place, 1.0, self.get_logger().warning, config.uav_id)
@@ -112,6 +120,7 @@ class OnboardNode(SwarmNode):
         """So the ground knows that the drone and its radio are there, before any scan has come."""
         period = self.config.step_period
         boot = self._idling = self._idling or self._boot(self._intake.time(), now)
+        boot.air.pilot = None  # These steps are not those of its plans.
         step = int((now - boot.began) / period + 1e-6)
         self._send(boot, Scans(step, join(())))
         self._idle_from = boot.began + (step + 1) * period
@@ -127,13 +136,18 @@ class OnboardNode(SwarmNode):
             link.pose, link.gnss_std = (*located.position.tolist(), self._yaw), located.std
         link.is_blind = time.monotonic() > self._scanned + SILENCE + self.config.step_period
         (sent,) = boot.air.step(scans, {0: self._live}, link)
+        for leg in sent.uplink.legs.values():
+            self._goal.publish(goal_message(self.get_clock().now().nanoseconds, leg))
         self._packets += sent.frame.data.count(0)
         self._outlet.send(sent.frame.data, self._live.link_rate)
 
     def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
         values = {change.name: change.value for change in changes if change.name in self.live}
         try:
-            self._live = updated(self.config, vars(self._live) | values).live
+            config, now = self.config, vars(self._live) | {"flight": self._pilot.flight}
+            chosen = updated(config, now | values)
+            check_switch(chosen.flight, (config.flight, *config.extra_policies))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._live, self._pilot.flight = chosen.live, chosen.flight
         return SetParametersResult(successful=True)

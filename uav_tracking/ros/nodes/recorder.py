@@ -60,6 +60,8 @@ class RecorderNode(Listener):
             topics.OBJECTS: PointCloud2,
             topics.DIAGNOSTICS: DiagnosticArray,
         }
+        if config.flight != "lanes":
+            kinds |= dict.fromkeys(map(topics.goal, range(config.num_uavs)), PoseStamped)
         self._names = {
             topic: (
                 self.resolve_topic_name(topic),

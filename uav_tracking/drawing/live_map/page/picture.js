@@ -8,6 +8,7 @@ const SHAPES = {
   area: { stroke: "#444", width: 1.5, key: "Area to search" },
   sensor_paths: { stroke: "#4f94c4", width: 1.5, key: "Drone's path" },
   footprints: { stroke: DRONE, width: 1.5, dashes: [4, 3], key: "In view now" },
+  next_legs: { stroke: DRONE, width: 3, dashes: [9, 4], key: "Next leg" },
   trails: { stroke: "#c9679f", width: 2.5, key: "Target's trail" },
 };
 // Past CROWD symbols in view they are drawn plainly. Slower than MOVING m/s, a heading is noise.

@@ -1,0 +1,1 @@
+"""Where UAVs should fly next, by what their leader knows."""
