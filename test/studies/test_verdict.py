@@ -123,10 +123,10 @@ def test_detections_without_a_track_give_their_speed_only_if_they_line_up(tmp_pa
     assert judge(audit, config, ["a"]).trusted == ("clutter" in scene)
 
 
-@pytest.mark.parametrize(("clutter", "trusted"), [(0.2, True), (3, False)])
-def test_a_drone_that_sees_only_stray_detections_is_no_fault(clutter, trusted):
-    alone = {"coordination": "radio", "link_rate": 1200, "num_uavs": 1, "steps": 40}
-    done = simulate(config="survey", miss_probability=1, clutter_rate=clutter, **alone)
+@pytest.mark.parametrize(("coordination", "trusted"), [("radio", True), ("joint", False)])
+def test_only_a_lone_drone_may_see_nothing_but_stray_detections(coordination, trusted):
+    given = {"coordination": coordination, "link_rate": 1200, "num_uavs": 1, "steps": 40}
+    done = simulate(config="survey", miss_probability=1, clutter_rate=0.2, **given)
     assert done.trusted == trusted and ("stray detections" in done.verdict) == trusted
 
 

@@ -76,7 +76,8 @@ class Associator:
         wide = before.confirmed & (variance > priors.GOOD_POSITION * before.usual)
         wide &= np.pi * variance * around.clutter_density > priors.AMBIGUOUS
         looks = []
-        for batch, part in rounds(scans, found):
+        # Studies fly simulated sensors by the thousand, and their new targets are seldom crowded.
+        for batch, part in rounds(scans, found, hurried=settings.known_reach > 0):
             able = ~grown(wide, len(self.tracks.odds), False)
             able &= self.tracks.odds > self.tracks.least_odds
             sensors = around.footprints, around.clutter, priors.COASTING * around.revisit

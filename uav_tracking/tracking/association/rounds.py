@@ -10,16 +10,20 @@ from uav_tracking.tracking.association.detections import Detections, ScanTable
 ROUNDS, FEW_SCANS = 4, 8
 """A step's scans are weighed in so many batches, each against what the ones before have left.
 A few that share one time go one by one, so that a new target which several see is confirmed at
-once. Many take two batches, as each has its cost."""
+once. Each batch has its cost, so many take two, as do those of a `hurried` run."""
 
 
-def rounds(scans: ScanTable, found: Detections) -> Iterator[tuple[ScanTable, Detections]]:
+def rounds(
+    scans: ScanTable, found: Detections, hurried: bool
+) -> Iterator[tuple[ScanTable, Detections]]:
     """Batches of scans with their detections, whose `owner` and `doubt` go back into `found`.
 
     They are in order of time; or, where all are at once, with neighbours in different batches.
     """
     every, timed = np.arange(len(scans.sensor)), scans.time.any()
-    count = min(ROUNDS if timed else FEW_SCANS if len(every) <= FEW_SCANS else 2, len(every))
+    count = min(
+        ROUNDS if timed else 2 if hurried or len(every) > FEW_SCANS else FEW_SCANS, len(every)
+    )
     batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
     for index in range(count):
         chosen = batch == index
