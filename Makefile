@@ -9,7 +9,7 @@ run: install
 	$(BIN)/uav-tracking swarm steps:=200 --record $(OUT)/bag --out $(OUT)
 
 test: install
-	$(BIN)/python -m pytest -n 3 --dist worksteal
+	$(BIN)/python -m pytest -n 4 --dist worksteal
 
 # With no rclpy there, the live tests skip. ONLY gives pytest other arguments.
 test-oldest: .venv/oldest/installed
