@@ -90,15 +90,18 @@ def test_the_manuals_publisher_is_tracked_once_silence_has_been_explained(live, 
     heard, said = objects(live), complaints(live)
     live.node.create_publisher(PointCloud2, "/frnot/points", 1)
     live.node.create_publisher(PointCloud2, "/front/points", qos_profile_sensor_data)
-    swarm = live.swarm("sensors:=front", "steps:=40", "--json", PATIENT)
+    # On the default tenth of its readings, a target that has just turned is up to 0.5 m off.
+    swarm = live.swarm("sensors:=front", "budget_fraction:=1", "--json", PATIENT)
     live.until(lambda: "Try sensors:=frnot" in said["front"] and "best-effort" in said["front"])
     assert "nothing has come on /front/points for 5 s" in swarm.errors
     live.start(sys.executable, "radar.py")
-    live.until(lambda: heard and heard[-1][0] > heard[0][0] + 3.85)
-    stamp, found = heard[-1]
-    expected = np.array([(1, 6), (1 - 3 * np.sin(stamp / 4), 10)])
-    assert found[found[:, 1].argsort()] == pytest.approx(expected, abs=0.1)
-    assert swarm.report()["results"][0]["sent"] > 0
+
+    def is_right(stamp, found):
+        expected = np.array([(1, 6), (1 - 3 * np.sin(stamp / 4), 10)])
+        return found[found[:, 1].argsort()] == pytest.approx(expected, abs=0.1)
+
+    live.until(lambda: len(heard) >= 30 and all(is_right(*each) for each in heard[-30:]))
+    assert swarm.interrupt() == 0 and swarm.report()["results"][0]["sent"] > 0
 
 
 def test_a_loop_is_one_reset_and_floods_leave_the_other_sensor_alone(live, tmp_path):
