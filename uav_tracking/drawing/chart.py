@@ -26,12 +26,15 @@ class Chart(NamedTuple):
         return self._replace(time=self.time[:count], error=self.error[:count], changes=changes)
 
 
-class Picture(NamedTuple):
+class RunPicture(NamedTuple):
     """All that a renderer needs to draw a run as it stands."""
 
     run_info: RunInfo
     scene: Scene
     chart: Chart
+
+
+Picture = RunPicture
 
 
 def chart_of(history: History, config: Config) -> Chart:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 
-from uav_tracking.drawing.chart import Chart, Picture
+from uav_tracking.drawing.chart import Chart, RunPicture
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import BLUE, LAYERS, RED, Layer, Scene
 from uav_tracking.drawing.scene import STALE_AFTER, duration
@@ -184,7 +184,7 @@ def mark_changes(axes: Axes, changes: Sequence[tuple[float, str]], named: bool =
     return artists
 
 
-def save_run(picture: Picture, path: Path) -> None:
+def save_run(picture: RunPicture, path: Path) -> None:
     figure = Figure(figsize=SIZE)
     RunView(figure, picture.run_info).draw(picture.scene, picture.chart)
     figure.savefig(path, dpi=130)
@@ -231,7 +231,7 @@ class Window:
         self._view: tuple[RunInfo, RunView] | None = None
         pyplot.show(block=False)
 
-    def show(self, picture: Picture | None) -> None:
+    def show(self, picture: RunPicture | None) -> None:
         """Draw one frame, then rest for as long as that took, to leave the cores to the swarm."""
         start = time.monotonic()
         if picture:
