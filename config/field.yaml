@@ -1,5 +1,9 @@
 # Twelve UAVs over 2 km by 3 km, 40 unnamed vehicles, and three thin radios that lose packets.
-# docs/results.md says where the radar's figures come from.
+#
+# The radar follows the marine radar of NTNU's Autoferry sensor fusion data set (CC0). Against the
+# boats with GNSS in scenarios 2 and 16, that one reaches about 500 m, has noise of 4-6 m and
+# 0.080-0.096 rad, detects 93-99% of the targets, and gives 2-4 false detections a scan. Ours looks
+# down from the air, with even clutter and no terrain to hide a vehicle.
 /**:
   ros__parameters:
     policy: fused

@@ -1,5 +1,6 @@
 # Three drones look straight down on a hillside of 15 hectares, where eight people mostly stand
-# still. docs/results.md explains the camera's figures.
+# still. The camera's figures are assumed: its picture covers 104 m, it points to within a degree,
+# and its detector misses a person in one frame of four and gives a false box in one of ten.
 /**:
   ros__parameters:
     policy: fused

@@ -23,8 +23,8 @@ FAINT = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
-class Sightings(TrackTable):
-    """Each target as it was last detected."""
+class _Leads(TrackTable):
+    """Each target as it was last detected, and the courses that it may have taken since."""
 
     time: np.ndarray
     place: np.ndarray
@@ -33,7 +33,7 @@ class Sightings(TrackTable):
     weight: np.ndarray  # (tracks, courses) the chance that it has taken each, unseen.
 
 
-_NEVER = Sightings(np.zeros(1, np.intp), *np.full((3, 1), np.nan), *np.zeros((2, 1, len(COURSES))))
+_NEVER = _Leads(np.zeros(1, np.intp), *np.full((3, 1), np.nan), *np.zeros((2, 1, len(COURSES))))
 
 
 class Belief:
@@ -88,7 +88,7 @@ class Belief:
             np.append(np.ones(count, bool), (seen.time < self._now).repeat(len(COURSES))),
         )
 
-    def _sighted(self, tracks: Estimates, dt: float) -> Sightings:
+    def _sighted(self, tracks: Estimates, dt: float) -> _Leads:
         at, old = as_complex(tracks.mean), self._seen.aligned(tracks.track, _NEVER)
         followed = self._now - old.time < 1.5 * dt
         self._found += np.isnan(old.time).sum()
@@ -98,7 +98,7 @@ class Belief:
         pace = np.where(is_known, np.abs(as_complex(tracks.velocity)), np.inf)
         velocity = as_complex(tracks.velocity)[:, None] + self._travel / self._time * COURSES
         time, weight = np.full(len(at), self._now), np.full(velocity.shape, 1 / len(COURSES))
-        return Sightings(tracks.track, time, at, pace, velocity, weight)
+        return _Leads(tracks.track, time, at, pace, velocity, weight)
 
     def _places(self) -> np.ndarray:
         seen = self._seen

@@ -25,12 +25,14 @@ FINDING = 0.2
 
 
 class Search:
+    """The flight `search`. It gathers what the UAVs see, and plans anew in each `period`."""
+
     def __init__(self, settings: RadioSettings, space: Airspace, box: np.ndarray) -> None:
         """`box` holds the shares of all the UAVs that it may come to plan for."""
         self._space, self._belief = space, Belief(settings, space, box)
         self._speed, step = settings.uav_speed, settings.step_period
         self.period = step * max(round(PERIOD * space.reach / self._speed / step), 1)
-        """In s."""
+        """The time between plans, in s."""
         self._times = MOMENTS * max(HORIZON * space.reach / self._speed, self.period)
         self._planned, self._early = -np.inf, step / 2
         self._looks: list[np.ndarray] = []
