@@ -16,10 +16,10 @@ from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.link import packet as format_
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
-from uav_tracking.link.packet import Grid, Packet, Reading, Reports, Scan, Sync, Value
+from uav_tracking.link.packet import Grid, PackedScan, Packet, Reading, Reports, Sync, Value
 from uav_tracking.link.readings import Fixes
 from uav_tracking.link.receiver import Receiver
-from uav_tracking.link.reports import References, quantized
+from uav_tracking.link.reports import RecentReports, quantized
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.pipeline.station import Station
@@ -43,8 +43,8 @@ def packets(draw):
     values = st.tuples(st.none() | value, st.none() | value).filter(any)
     rest = cell, few(st.builds(Reading, track, values), 1)
     sensor = st.integers(0, 999)
-    scan = st.builds(Scan, sensor, st.just(0), st.tuples(*[cell] * 5), *rest)
-    scan |= st.builds(Scan, sensor, st.integers(1, 15), st.just(()), *rest)
+    scan = st.builds(PackedScan, sensor, st.just(0), st.tuples(*[cell] * 5), *rest)
+    scan |= st.builds(PackedScan, sensor, st.integers(1, 15), st.just(()), *rest)
     grid = Grid(draw(st.integers(1, 6)), draw(st.integers(0, 60)), draw(st.integers(-99, 99)))
     shape = st.tuples(st.integers(-99, 99), st.integers(1, 32), st.integers(0, 3))
     report = st.tuples(track, st.tuples(*[cell] * 4), shape | st.just((0, 0, 0)))
@@ -105,7 +105,7 @@ def test_a_covariance_comes_back_within_a_factor_in_every_direction(minor, ratio
     covariance = turn @ np.diag([minor * ratio, minor]) ** 2 @ turn.T
     sent = dataclasses.replace(Estimates.unstarted(1), covariance=covariance[None])
     sent.mean[0], whole = (3.5, 3.0), np.ones(1, bool)
-    back = References(units).read(Packet(0, 0, reports=quantized(sent, whole, grid, units)))
+    back = RecentReports(units).read(Packet(0, 0, reports=quantized(sent, whole, grid, units)))
     assert back.mean[0] == pytest.approx((3.5, 3.0), abs=1e-4)
     scales = np.linalg.eigvals(np.linalg.solve(covariance, back.covariance[0])).real
     assert scales.min() > 0.4 and scales.max() < 2.5

@@ -17,7 +17,7 @@ from uav_tracking.tracking.policies import bundles, innovation
 from uav_tracking.tracking.policies.greedy import quadratic_information
 from uav_tracking.tracking.policies.rates import Velocities
 from uav_tracking.tracking.policies.registry import POLICIES
-from uav_tracking.tracking.request import Motion, Request
+from uav_tracking.tracking.request import Request, StateForecast
 from uav_tracking.tracking.track_filter import TrackFilter
 
 
@@ -116,7 +116,7 @@ def with_rates(size):
     rows["std"] *= np.where(rows["kind"] == RANGE_RATE, 1, 20)
     roots, velocity = rng.normal(0, 0.05, (3, 2 * size, 3 * size)), rng.normal(size=(3, size))
     whole = roots @ roots.swapaxes(1, 2)
-    motion = Motion(velocity, whole)
+    motion = StateForecast(velocity, whole)
     request = dataclasses.replace(request, covariance=whole[:, :size, :size], motion=motion)
     model = request.linearized()
     gradient, misfit = np.hstack((model.gradient, 0 * model.gradient)), model.innovation.copy()

@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_tracking.link.bulletin import Bulletin
 from uav_tracking.link.shapes import trace
-from uav_tracking.link.track_report import MAX_BACK, Motion, Report, brief, whole
+from uav_tracking.link.track_report import MAX_BACK, Report, TrackState, brief, whole
 
 CYCLE = 3.0
 """In s: each track has a whole report this often, if a third of the rate is enough for that."""
@@ -36,7 +36,7 @@ class Agenda:
     def told(self, said: Bulletin) -> None:
         self._told |= said.reports
 
-    def ranked(self, step: int, items: Mapping[int, Motion], rate: int) -> list[int]:
+    def ranked(self, step: int, items: Mapping[int, TrackState], rate: int) -> list[int]:
         """The tracks that are worth a report: new and overdue ones, then by gain for each bit."""
         self._told = {track: each for track, each in self._told.items() if track in items}
         self.has_classes = any(each.class_id >= 0 for each in items.values())
@@ -55,7 +55,7 @@ class Agenda:
         return [track for *_, track in sorted(ranks, reverse=True)]
 
     def reports(
-        self, step: int, items: Mapping[int, Motion], tracks: list[int], parts: int = 0
+        self, step: int, items: Mapping[int, TrackState], tracks: list[int], parts: int = 0
     ) -> Iterator[tuple[int, str]]:
         """The bits of each, whole and in so many `parts`, or by default as brief as it can be."""
         for track in tracks:
@@ -65,7 +65,7 @@ class Agenda:
             else:
                 yield track, whole(item, parts or 1, self.has_classes)
 
-    def _gain(self, age: int, item: Motion, told: Motion) -> float:
+    def _gain(self, age: int, item: TrackState, told: TrackState) -> float:
         """By how much a report lowers the ground's squared error, in this step and the next.
 
         That error is the drone's own variance plus the square of the gap between their estimates.
@@ -81,7 +81,7 @@ class Agenda:
         is_worth = error + doubt > NEGLIGIBLE * variance
         return (error + max(self._loss, DOUBT) * doubt) * is_worth
 
-    def _base(self, step: int, track: int, item: Motion) -> Report | None:
+    def _base(self, step: int, track: int, item: TrackState) -> Report | None:
         """Its last report, if a brief one can build on that."""
         base = self._told.get(track)
         if not base or base.motion.class_id != item.class_id or step - base.step > MAX_BACK:

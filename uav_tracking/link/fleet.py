@@ -25,7 +25,7 @@ class UnplacedError(ValueError):
 
 
 @dataclasses.dataclass(frozen=True)
-class Heard:
+class HeardBulletin:
     """A bulletin that has passed its check."""
 
     profile: Profile
@@ -37,7 +37,7 @@ class Heard:
 
 
 @dataclasses.dataclass(eq=False)
-class _Boot:
+class _BootRecord:
     profile: Profile
     newest: int  # A step,
     heard: float  # and when that came.
@@ -49,7 +49,7 @@ class _Boot:
 class Fleet:
     def __init__(self, framing: Framing) -> None:
         self._framing = framing
-        self._boots: dict[int, list[_Boot]] = collections.defaultdict(list)
+        self._boots: dict[int, list[_BootRecord]] = collections.defaultdict(list)
         self._held: dict[int, collections.deque[bytes]] = collections.defaultdict(
             lambda: collections.deque(maxlen=MAX_HELD)
         )
@@ -64,7 +64,7 @@ class Fleet:
         except ValueError:
             return False
 
-    def admit(self, frame: bytes, now: float = 0.0) -> list[Heard]:
+    def admit(self, frame: bytes, now: float = 0.0) -> list[HeardBulletin]:
         """The frame's bulletin, after any earlier ones that it lets us place.
 
         `now` is the receiver's own time in s. Raises ValueError if the frame is damaged,
@@ -82,7 +82,7 @@ class Fleet:
         if not self._framing.is_sound(frame, ()):
             raise ValueError("it fails its check")
         boot = next((each for each in boots if each.profile == profile), None)
-        boot = boot or _Boot(profile, step, now)
+        boot = boot or _BootRecord(profile, step, now)
         self._check(frame, boot, step)
         if boot not in boots:
             read_body(copy.copy(read), profile, step, {})  # No drone appears by a bad packet.
@@ -91,8 +91,8 @@ class Fleet:
         return [*self._released(boot, step, now), self._read(frame, boot, step, read, now)]
 
     def _placings(
-        self, frame: bytes, boots: list[_Boot], now: float, last: int | None = None
-    ) -> Iterator[tuple[_Boot, int, Reader]]:
+        self, frame: bytes, boots: list[_BootRecord], now: float, last: int | None = None
+    ) -> Iterator[tuple[_BootRecord, int, Reader]]:
         """The boot and the step with which a plain bulletin passes its check, and its body.
 
         The step is about the boot's newest, or about where the clock says that it is by now, or
@@ -110,7 +110,7 @@ class Fleet:
                 if step >= 0 and self._framing.is_sound(frame, profile.context(step)):
                     yield boot, step, read
 
-    def _released(self, boot: _Boot, step: int, now: float) -> list[Heard]:
+    def _released(self, boot: _BootRecord, step: int, now: float) -> list[HeardBulletin]:
         """The held bulletins that prove to be of this boot. Each is tried only once for a boot's
         profile, as every try is a chance for a damaged one to pass."""
         held, found = self._held.pop(boot.profile.drone, ()), []
@@ -120,7 +120,7 @@ class Fleet:
                 found.append(self._read(frame, *placing, now))
         return found
 
-    def _check(self, frame: bytes, boot: _Boot, step: int) -> None:
+    def _check(self, frame: bytes, boot: _BootRecord, step: int) -> None:
         if boot.frames.get(frame) == step or step <= boot.newest - MEMORY:
             raise OldError("its step has passed")
         # Only a signature makes an epoch worth believing. A boot that still sends after a later
@@ -130,7 +130,9 @@ class Fleet:
         if self._framing.is_signed and any(each.profile.epoch > sent for each in others):
             raise OldError("it is from an earlier run")
 
-    def _read(self, frame: bytes, boot: _Boot, step: int, read: Reader, now: float) -> Heard:
+    def _read(
+        self, frame: bytes, boot: _BootRecord, step: int, read: Reader, now: float
+    ) -> HeardBulletin:
         self._check(frame, boot, step)
         profile, said = boot.profile, read_body(read, boot.profile, step, boot.bases)
         boot.frames[frame] = step
@@ -151,4 +153,4 @@ class Fleet:
         while boot.frames[oldest := next(iter(boot.frames))] <= boot.newest - MEMORY:
             del boot.frames[oldest]
         time = profile.start_time + step * profile.period
-        return Heard(profile, step, time, boot.serial, len(frame), said)
+        return HeardBulletin(profile, step, time, boot.serial, len(frame), said)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.link.bits import Reader, fixed, fixed_all, number, signed, unary, within
-from uav_tracking.link.shapes import Shape, code_count
+from uav_tracking.link.shapes import Ellipsoid, code_count
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import BEARING, RANGE, UNNAMED
 
@@ -41,7 +41,7 @@ class Reading(NamedTuple):
     values: tuple[Value | None, ...]  # By kind: the range, the bearing, and up to the last other.
 
 
-class Scan(NamedTuple):
+class PackedScan(NamedTuple):
     sensor: int
     age: int  # Steps since the packet that holds the sensor's fix.
     fix: tuple[int, ...]  # At age 0: x, y, height, and the change of x and y in a step.
@@ -58,7 +58,7 @@ class Grid(NamedTuple):
 
 
 Codes = tuple[int, ...]
-"""Of a covariance: in the plane its size, stretch and angle, and otherwise those of a Shape."""
+"""Of a covariance: in the plane its size, stretch and angle, and otherwise those of an Ellipsoid."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Packet:
     sync: Sync | None = None
     ended: tuple[int, ...] = ()
     restart: tuple[int, ...] = ()
-    scans: tuple[Scan, ...] = ()
+    scans: tuple[PackedScan, ...] = ()
     reports: Reports | None = None
 
 
@@ -164,7 +164,7 @@ def _shape(codes: Codes) -> str:
 
 def _read_shape(read: Reader, dimensions: int) -> Codes:
     if dimensions == 3:
-        Shape.of(codes := tuple(read.signed(1) for _ in range(code_count(dimensions))), 1)
+        Ellipsoid.of(codes := tuple(read.signed(1) for _ in range(code_count(dimensions))), 1)
         return codes
     size, stretch = within(read.signed(1), -200, 200), within(read.number(1), 0, 33)
     return size, stretch, read.fixed(angle_bits(stretch))
@@ -217,10 +217,12 @@ def _read_lists(
         every = range(max(kinds[-1], BEARING) + 1)
         return Reading(named, tuple(value(kind) if kind in kinds else None for kind in every))
 
-    def scan() -> Scan:
+    def scan() -> PackedScan:
         sensor, age = within(read.number(units.sensor_order), 0, 2**16), read.fixed(AGE_BITS)
         fix, offset = () if age else tuple(map(read.signed, units.fix_orders)), read.signed()
-        return Scan(sensor, age, fix, offset, tuple(reading() for _ in range(read.number() + 1)))
+        return PackedScan(
+            sensor, age, fix, offset, tuple(reading() for _ in range(read.number() + 1))
+        )
 
     ended, restart = (tuple(track() for _ in range(read.number())) for _ in range(2))
     scans = tuple(scan() for _ in range(read.number(1)))

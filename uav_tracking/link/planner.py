@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.link.packet import MAX_HORIZON, MAX_WIDTH, Grid, Packet, encode
-from uav_tracking.link.reports import References, quantized, states
+from uav_tracking.link.reports import RecentReports, quantized, states
 from uav_tracking.link.units import Units
 from uav_tracking.models.gaussians import inverse
 from uav_tracking.tracking.tracks import Estimates, rows_of
@@ -43,7 +43,7 @@ class Planner:
     """
 
     def __init__(
-        self, packet: Packet, offer: Offer, references: References, units: Units, loss: float
+        self, packet: Packet, offer: Offer, references: RecentReports, units: Units, loss: float
     ) -> None:
         self._packet, self._units, self._loss = packet, units, max(loss, LEAST_LOSS)
         estimates, urgent = offer.estimates, URGENT * units.stride**2
@@ -123,7 +123,7 @@ class Planner:
         return width, bits, gain - total(self._weight * brief) * risk
 
     def _distances(
-        self, track: np.ndarray, state: np.ndarray, variance: np.ndarray, references: References
+        self, track: np.ndarray, state: np.ndarray, variance: np.ndarray, references: RecentReports
     ) -> tuple[np.ndarray, np.ndarray]:
         """How far each track is from each of its last reports, and whether it may be brief."""
         step, units = self._packet.step, self._units

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from uav_tracking.link.packet import AGE_BITS, Packet, Reading, Scan, Value
+from uav_tracking.link.packet import AGE_BITS, PackedScan, Packet, Reading, Value
 from uav_tracking.link.units import FINE, TICKS, Units
 from uav_tracking.models.kinds import usable
 from uav_tracking.models.measurements import BEARING, LARGEST, MEASUREMENT
@@ -51,7 +51,9 @@ class Fixes:
         with np.errstate(over="ignore"):
             return usable(np.array(rows, MEASUREMENT), None)
 
-    def scans(self, step: int, rows: np.ndarray, drift: dict[int, np.ndarray]) -> tuple[Scan, ...]:
+    def scans(
+        self, step: int, rows: np.ndarray, drift: dict[int, np.ndarray]
+    ) -> tuple[PackedScan, ...]:
         """`rows` as the next packet says them. `drift` is each sensor's motion in a step, in m."""
         units, scans = self._units, dict[tuple, dict[tuple[int, int], list]]()
         for sensor, kind, reading, track, offset, x, y, value, std, height in rows.tolist():
@@ -66,7 +68,7 @@ class Fixes:
             values += [None] * (kind + 1 - len(values))
             values[kind] = Value(code, cell)
         return tuple(
-            Scan(
+            PackedScan(
                 sensor,
                 *self._fix(step, sensor, place, drift),
                 offset,
@@ -96,11 +98,11 @@ class Fixes:
         ]
 
 
-def last_seen_scans(seen: LastSeen, step: int, units: Units) -> tuple[Scan, ...]:
+def last_seen_scans(seen: LastSeen, step: int, units: Units) -> tuple[PackedScan, ...]:
     """For a packet of `step` that ends these tracks."""
     cells = np.rint((seen.position - units.centre[:2]) / units.range_cell).tolist()
     return tuple(
-        Scan(units.num_sensors, 1, (), then - step, (Reading(i, (_cell(x), _cell(y))),))
+        PackedScan(units.num_sensors, 1, (), then - step, (Reading(i, (_cell(x), _cell(y))),))
         for i, (x, y), then in zip(seen.track.tolist(), cells, seen.step.tolist(), strict=True)
     )
 
@@ -122,9 +124,9 @@ def split_last_seen(packet: Packet, units: Units) -> tuple[Packet, LastSeen]:
     return dataclasses.replace(packet, scans=tuple(scans)), seen
 
 
-def class_scans(classes: Classes, units: Units) -> tuple[Scan, ...]:
+def class_scans(classes: Classes, units: Units) -> tuple[PackedScan, ...]:
     readings = tuple(Reading(i, (None, _cell(classes[i]))) for i in sorted(classes))
-    return (Scan(units.num_sensors + 1, 1, (), 0, readings),) if readings else ()
+    return (PackedScan(units.num_sensors + 1, 1, (), 0, readings),) if readings else ()
 
 
 def classes_in(packet: Packet, units: Units) -> Classes:

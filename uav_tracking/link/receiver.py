@@ -11,7 +11,7 @@ from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import STEP_BITS, MismatchError, Packet, decode
 from uav_tracking.link.readings import Fixes, classes_in, split_last_seen
-from uav_tracking.link.reports import References
+from uav_tracking.link.reports import RecentReports
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import UNNAMED, join
 from uav_tracking.tracking.tracks import Uplink
@@ -34,7 +34,7 @@ class Peer:
     """What the packets of one leader have said."""
 
     fixes: Fixes
-    references: References
+    references: RecentReports
     epoch: int = 0
     policy: str = ""
     synced: int = -1  # The step of its latest sync.
@@ -54,7 +54,7 @@ class Receiver:
         """If `strict`, a packet that names a target which the config lacks counts as damaged."""
         self.units, self.framing = Units(settings), Framing(key, carrier(settings))
         self.peers = [
-            Peer(Fixes(self.units), References(self.units)) for _ in range(settings.num_leaders)
+            Peer(Fixes(self.units), RecentReports(self.units)) for _ in range(settings.num_leaders)
         ]
         self._expires = settings.associates
         self._limit = settings.num_targets if strict and not settings.associates else UNNAMED

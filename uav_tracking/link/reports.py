@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_tracking.link.packet import MAX_HORIZON, Codes, Grid, Packet, Reports, angle_bits
-from uav_tracking.link.shapes import Shape, codes_of
+from uav_tracking.link.shapes import Ellipsoid, codes_of
 from uav_tracking.link.units import LOOKAHEAD, Units
 from uav_tracking.models.measurements import LARGEST, UNNAMED
 from uav_tracking.tracking.tracks import Estimates, TrackTable, rows_of
@@ -40,7 +40,7 @@ class Recent(TrackTable):
         return state
 
 
-class References:
+class RecentReports:
     """The recent reports in one leader's packets."""
 
     def __init__(self, units: Units) -> None:
@@ -141,7 +141,7 @@ def _covariance(codes: Codes, cell: float) -> ArrayLike:
     """In the plane the variance is 2^size·cell² across the ellipse, and 2^stretch times that along
     it."""
     if len(codes) > 3:
-        return np.multiply(Shape.of(codes, 1).covariance(), cell**2)
+        return np.multiply(Ellipsoid.of(codes, 1).covariance(), cell**2)
     size, stretch, angle = codes
     minor, turn = 2.0**size * cell**2, math.pi * angle / (1 << angle_bits(stretch))
     extra, cos, sin = minor * (2**stretch - 1), math.cos(turn), math.sin(turn)

@@ -11,7 +11,7 @@ MAX_SLOPE = 2**40
 Vector = Sequence[float]
 
 
-class Shape(NamedTuple):
+class Ellipsoid(NamedTuple):
     """A covariance P = LDLᵀ, where L has ones on its diagonal and the slopes below it.
 
     Its codes go axis by axis. The first of each is log₂ of its variance, less that of the axis
@@ -23,7 +23,7 @@ class Shape(NamedTuple):
     slopes: Sequence[Vector]  # By row of L.
 
     @classmethod
-    def of(cls, codes: Sequence[int], parts: int) -> "Shape":
+    def of(cls, codes: Sequence[int], parts: int) -> "Ellipsoid":
         """Raises ValueError if they are out of range."""
         variances, slopes, size, left = list[float](), [], 0, iter(codes)
         for change in left:
@@ -45,7 +45,7 @@ class Shape(NamedTuple):
 
 
 def codes_of(covariance: Sequence[Vector], parts: int) -> list[int]:
-    """The codes of a Shape that is near it. Each slope makes up for the rounding of the others."""
+    """The codes of an Ellipsoid near it. Each slope makes up for the rounding of the others."""
     codes, sizes, variances = list[int](), list[int](), list[float]()
     rows, errors = list[list[float]](), list[list[float]]()  # Of L, and what rounding took off.
     for i, entries in enumerate(covariance):

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from uav_tracking.link.bits import Reader, number, point, signed, within
-from uav_tracking.link.shapes import Shape, Vector, code_count, codes_of, trace
+from uav_tracking.link.shapes import Ellipsoid, Vector, code_count, codes_of, trace
 
 MAX_BACK = 32
 """The most steps between a brief report and the one that it builds on."""
@@ -18,7 +18,7 @@ LEAST_PACE, USUAL_PACE, MOST_PACE = -6, 2, 12
 """Log₂ of a pace in steps."""
 
 
-class Motion(NamedTuple):
+class TrackState(NamedTuple):
     """What a report says of a track. Time is counted in the drone's steps."""
 
     mean: Vector
@@ -36,7 +36,7 @@ class Cells(NamedTuple):
     """What the numbers of a whole report count, and those of the brief ones that build on it."""
 
     position: Vector  # For each axis.
-    slopes: Sequence[Vector]  # As in its Shape.
+    slopes: Sequence[Vector]  # As in its Ellipsoid.
     velocity: float
 
     def counts(self, offset: Vector) -> list[int]:
@@ -54,7 +54,7 @@ class Report(NamedTuple):
     """As the ground has read it."""
 
     step: int
-    motion: Motion
+    motion: TrackState
     cells: Cells
     whole: int  # The step of the whole report that it goes back to.
 
@@ -67,7 +67,7 @@ def on_link(track: int, first_track: int) -> int:
     return 2 * track + 1 if track < first_track else 2 * (track - first_track)
 
 
-def whole(track: Motion, parts: int, has_classes: bool) -> str:
+def whole(track: TrackState, parts: int, has_classes: bool) -> str:
     """`parts` is 1 or FINE."""
     first, *codes = all_codes = codes_of(track.covariance, parts)
     pace = round(parts * min(max(math.log2(track.pace), LEAST_PACE), MOST_PACE))
@@ -80,7 +80,7 @@ def whole(track: Motion, parts: int, has_classes: bool) -> str:
     return "".join(bits)
 
 
-def brief(step: int, track: Motion, base: Report) -> str:
+def brief(step: int, track: TrackState, base: Report) -> str:
     ratio = math.log2(trace(track.covariance) / trace(base.motion.covariance))
     doublings = int(ratio + math.copysign(0.3, ratio))  # A close call is not worth its bits.
     before, cells = _scaled(base, doublings)
@@ -101,7 +101,9 @@ def read_whole(read: Reader, step: int, dimensions: int, parts: int, has_classes
     mean = [n * cell for n, cell in zip(read.point(dimensions), cells.position, strict=True)]
     velocity = [read.signed(2 + order) * cells.velocity for _ in range(dimensions)]
     coasting, class_id = bool(read.fixed(1)), read_class(read, 1) if has_classes else -1
-    return Report(step, Motion(mean, velocity, covariance, pace, coasting, class_id), cells, step)
+    return Report(
+        step, TrackState(mean, velocity, covariance, pace, coasting, class_id), cells, step
+    )
 
 
 def read_brief(
@@ -124,7 +126,7 @@ def read_class(read: Reader, order: int) -> int:
     return within(read.number(order), 0, 2**32) - 1
 
 
-def _scaled(base: Report, doublings: int) -> tuple[Motion, Cells]:
+def _scaled(base: Report, doublings: int) -> tuple[TrackState, Cells]:
     """With its covariance doubled so many times."""
     _, motion, cells, _ = base
     if not doublings:
@@ -137,8 +139,8 @@ def _scaled(base: Report, doublings: int) -> tuple[Motion, Cells]:
 
 def _scales(codes: list[int], pace: float, parts: int) -> tuple[list[list[float]], Cells]:
     """The covariance, with the twelfth of a squared cell that rounding adds, and the cells."""
-    variances, slopes = Shape.of(codes, parts)
-    covariance = Shape(
+    variances, slopes = Ellipsoid.of(codes, parts)
+    covariance = Ellipsoid(
         [each * (1 + 1 / (12 * parts**2)) for each in variances], slopes
     ).covariance()
     velocity = 2 * math.sqrt(trace(covariance) / len(variances)) / (pace * parts)

@@ -6,38 +6,38 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-Table = TypeVar("Table", bound="Columns")
+TableT = TypeVar("TableT", bound="Columns")
 
 
 @dataclasses.dataclass(frozen=True)
 class Columns:
     """Every field of a subclass is an array, or such a table, with a row for the same things."""
 
-    def __getitem__(self: Table, rows: Any) -> Table:
+    def __getitem__(self: TableT, rows: Any) -> TableT:
         if isinstance(rows, slice):
             return self._mapped(lambda own: own[rows])
         rows = np.asarray(rows)
         index = rows.nonzero()[0] if rows.dtype == bool else rows.astype(np.intp, copy=False)
         return self.take(index, 0)
 
-    def take(self: Table, index: np.ndarray, axis: int) -> Table:
+    def take(self: TableT, index: np.ndarray, axis: int) -> TableT:
         """As an array's, so that a column may be either."""
         return type(self)(**{name: own.take(index, axis) for name, own in vars(self).items()})
 
-    def __setitem__(self: Table, rows: Any, new: Table) -> None:
+    def __setitem__(self: TableT, rows: Any, new: TableT) -> None:
         for name, own in vars(self).items():
             own[rows] = getattr(new, name)
 
-    def joined(self: Table, *others: Table) -> Table:
+    def joined(self: TableT, *others: TableT) -> TableT:
         return self._mapped(lambda *parts: np.concatenate(parts), *others)
 
-    def replaced(self: Table, rows: Any, new: Table) -> Table:
+    def replaced(self: TableT, rows: Any, new: TableT) -> TableT:
         """A copy in which `rows` are those of `new`."""
         result = self._mapped(np.copy)
         result[rows] = new
         return result
 
-    def _mapped(self: Table, function: Callable[..., np.ndarray], *others: Table) -> Table:
+    def _mapped(self: TableT, function: Callable[..., np.ndarray], *others: TableT) -> TableT:
         columns = {}
         for name, own in vars(self).items():
             rest = [getattr(other, name) for other in others]

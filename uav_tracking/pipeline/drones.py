@@ -7,11 +7,19 @@ from collections.abc import Iterator
 
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.bulletin import Profile
-from uav_tracking.link.fleet import Fleet, Heard
+from uav_tracking.link.fleet import Fleet, HeardBulletin
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.receiver import OldError
 from uav_tracking.pipeline.fleet_ground import FleetGround
-from uav_tracking.pipeline.hearing import LATELY, MAX_LAG, PROOF, SILENCE, Hearing, Receipt, Step
+from uav_tracking.pipeline.hearing import (
+    LATELY,
+    MAX_LAG,
+    PROOF,
+    SILENCE,
+    GroundStep,
+    Hearing,
+    Receipt,
+)
 
 PERIODS = 0.1, 1.0
 """In s: the limits of the station's step, which is otherwise that of the first drone."""
@@ -21,14 +29,14 @@ MAX_STRAYS = 256
 
 
 @dataclasses.dataclass
-class _Boot:
+class _BootClock:
     """One boot of one drone."""
 
     correction: float = 0.0  # What is added to its clock, in s.
-    newest: Heard | None = None  # Of the packets that were used.
+    newest: HeardBulletin | None = None  # Of the packets that were used.
     serial: int = 0
     least_delay: float = math.inf  # From its own clock to the station's.
-    strays: list[tuple[Heard, Receipt]] = dataclasses.field(default_factory=list)
+    strays: list[tuple[HeardBulletin, Receipt]] = dataclasses.field(default_factory=list)
     """Its latest packets, while they are off the flight's clock."""
 
 
@@ -48,8 +56,8 @@ class Drones:
     def _end_flight(self) -> None:
         self.ground: FleetGround | None = None
         """Of the present flight, if it is one of such drones."""
-        self._boots: dict[Profile, _Boot] = collections.defaultdict(_Boot)
-        self._pending: list[Heard] = []
+        self._boots: dict[Profile, _BootClock] = collections.defaultdict(_BootClock)
+        self._pending: list[HeardBulletin] = []
         self._newest, self._newest_at = -math.inf, 0.0  # The flight's time, and when that came.
         self._zero = 0.0  # The flight's time at which clocks that were never set read 0.
         self._step, self._due = -1, math.inf
@@ -79,7 +87,7 @@ class Drones:
                 counts["late"] += 1
         return True
 
-    def steps(self, now: float) -> Iterator[Step]:
+    def steps(self, now: float) -> Iterator[GroundStep]:
         """A step waits a little for the other drones' packets. Later ones join the next."""
         if not self.ground or not self._pending or (now < math.inf and now < self._due):
             return
@@ -91,14 +99,14 @@ class Drones:
         assert self.ground
         return math.ceil(round((time - self.ground.start_time) / self.ground.period, 2))
 
-    def _lag(self, heard: Heard, now: float) -> float:
+    def _lag(self, heard: HeardBulletin, now: float) -> float:
         """How far a packet is behind the flight's clock, in s."""
         time = heard.time + self._boots[heard.profile].correction
         return self._newest + now - self._newest_at - time
 
-    def _place(self, heard: Heard, receipt: Receipt) -> None:
+    def _place(self, heard: HeardBulletin, receipt: Receipt) -> None:
         hearing, now, is_unset = self._hearing, receipt.time, heard.time < YEAR_2001
-        boot = self._boots.setdefault(heard.profile, _Boot(self._zero * is_unset))
+        boot = self._boots.setdefault(heard.profile, _BootClock(self._zero * is_unset))
         lag, drone = self._lag(heard, now), heard.profile.drone
         is_forgotten = now > self._newest_at + max(self._settings.memory, MAX_LAG)
         if not hearing.flight or (is_forgotten and not boot.newest and abs(lag) <= MAX_LAG):
@@ -124,13 +132,13 @@ class Drones:
         boot.strays = [*boot.strays[-MAX_STRAYS:], (heard, receipt)]
         return self._judge(boot, drone, now)
 
-    def _leads(self, heard: Heard, boot: _Boot, now: float) -> bool:
+    def _leads(self, heard: HeardBulletin, boot: _BootClock, now: float) -> bool:
         """A drone that alone is heard takes the flight's clock with it, at whatever pace."""
         others = (m for i, m in self._hearing.meters.items() if i != heard.profile.drone - 1)
         goes_on = boot.newest and heard.time + boot.correction >= self._newest - MAX_LAG
         return bool(goes_on) and all(meter.is_silent(now) for meter in others)
 
-    def _judge(self, boot: _Boot, drone: int, now: float) -> None:
+    def _judge(self, boot: _BootClock, drone: int, now: float) -> None:
         """Strays that keep coming begin a new flight, or are of a drone whose clock is wrong."""
         strays = [each for each in boot.strays if each[1].time > now - LATELY]
         if len(strays) < PROOF or strays[-1][0].time < strays[0][0].time + 1:
@@ -158,7 +166,7 @@ class Drones:
             self._use(*each)
         return None
 
-    def _begin(self, packets: list[tuple[Heard, Receipt]]) -> None:
+    def _begin(self, packets: list[tuple[HeardBulletin, Receipt]]) -> None:
         first, receipt = packets[0]
         self._hearing.begin_flight(self._end_flight)
         self._end_flight()
@@ -178,7 +186,7 @@ class Drones:
         for each in packets:
             self._use(*each)
 
-    def _use(self, heard: Heard, receipt: Receipt) -> None:
+    def _use(self, heard: HeardBulletin, receipt: Receipt) -> None:
         assert self.ground
         hearing, boot, now = self._hearing, self._boots[heard.profile], receipt.time
         drone, time = heard.profile.drone, heard.time + boot.correction
@@ -200,7 +208,7 @@ class Drones:
         if ahead > 0:
             self._due = min(self._due, now + (self.ground.period / 2 if ahead == 1 else 0))
 
-    def _review(self, heard: Heard, boot: _Boot, receipt: Receipt) -> None:
+    def _review(self, heard: HeardBulletin, boot: _BootClock, receipt: Receipt) -> None:
         """Name what would make the picture wrong while it looks healthy."""
         assert self.ground
         warn, drone, now = self._hearing.warn, heard.profile.drone, receipt.time

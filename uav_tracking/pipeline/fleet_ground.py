@@ -12,12 +12,12 @@ from numpy.polynomial import Polynomial
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.link.agenda import CYCLE
 from uav_tracking.link.bulletin import Profile
-from uav_tracking.link.fleet import Heard
+from uav_tracking.link.fleet import HeardBulletin
 from uav_tracking.link.shapes import Vector, trace
 from uav_tracking.link.tiles import Tile, searched_of
 from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
-from uav_tracking.tracking.fusion.picture import CYCLES, Picture, Sender
+from uav_tracking.tracking.fusion.picture import CYCLES, FusedPicture, SenderTraits
 from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, REMEMBERED, Sources
 from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink, rows_of
 
@@ -29,7 +29,7 @@ _FUSED = LiveSettings("fused")
 
 
 @dataclasses.dataclass(eq=False)
-class _Boot:
+class _BootView:
     """What one boot of one drone has told of itself."""
 
     profile: Profile
@@ -56,7 +56,7 @@ class _Boot:
 
 
 class FleetGround:
-    """Step k is at `start_time` + k·`period`, on the clock of `Heard.time`."""
+    """Step k is at `start_time` + k·`period`, on the clock of `HeardBulletin.time`."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class FleetGround:
         shares_classes: bool = False,
     ) -> None:
         """By default `origin` is the first that a drone tells of, and tracks have a height once
-        any drone gives one. `first_track` is as for Picture. If it `shares_classes` with the
+        any drone gives one. `first_track` is as for FusedPicture. If it `shares_classes` with the
         drones, their indices stand, and otherwise tracks have those of `classes`."""
         self._shares_classes = shares_classes
         self.period, self.start_time, self.origin = period, start_time, origin
@@ -78,8 +78,8 @@ class FleetGround:
         self.classes: tuple[str, ...] = ()
         self.poses: dict[int, tuple[float, float, float]] = {}
         """By drone less one: x, y and yaw."""
-        self._picture, self._now = Picture(first_track), 0.0
-        self._boots: dict[Profile, _Boot] = {}
+        self._picture, self._now = FusedPicture(first_track), 0.0
+        self._boots: dict[Profile, _BootView] = {}
 
     @property
     def grids(self) -> list[Searched]:
@@ -93,7 +93,7 @@ class FleetGround:
     def step(
         self,
         step: int,
-        arrived: Sequence[Heard],
+        arrived: Sequence[HeardBulletin],
         alive: Iterable[int] = (),
         lapse: float | None = None,
     ) -> tuple[Tracks, list[Uplink]]:
@@ -123,9 +123,9 @@ class FleetGround:
             uplinks.append(Uplink(step, leader, *said, reports=reports, packet_size=size))
         return tracks, uplinks
 
-    def _hear(self, arrived: Sequence[Heard]) -> Sources:
+    def _hear(self, arrived: Sequence[HeardBulletin]) -> Sources:
         """Take in all that they say, and return their news of tracks."""
-        rows, searchers, places = list[tuple](), set[_Boot](), {}
+        rows, searchers, places = list[tuple](), set[_BootView](), {}
         for heard in arrived:
             boot, time = self._boot(heard.profile), heard.time - self.start_time
             self._note(boot, heard, time)
@@ -150,7 +150,7 @@ class FleetGround:
         lately = (each for each in boots if self._now - each.heard <= CYCLES * each.cycle)
         return sorted({each.profile.drone - 1 for each in lately})
 
-    def _boot(self, profile: Profile) -> _Boot:
+    def _boot(self, profile: Profile) -> _BootView:
         if profile not in self._boots:
             self.origin = self.origin or profile.origin
             self.dimensions = self._given or max(self.dimensions, profile.dimensions)
@@ -159,11 +159,11 @@ class FleetGround:
                 self.height = profile.height if self.height is None else self.height
                 rise = profile.height - self.height
             projection = _projection(profile.origin, self.origin)
-            self._boots[profile] = _Boot(profile, len(self._boots), projection, rise)
-            self._picture.senders.append(Sender((0, 0, 0), 0, 0, 0, 0))
+            self._boots[profile] = _BootView(profile, len(self._boots), projection, rise)
+            self._picture.senders.append(SenderTraits((0, 0, 0), 0, 0, 0, 0))
         return self._boots[profile]
 
-    def _note(self, boot: _Boot, heard: Heard, time: float) -> None:
+    def _note(self, boot: _BootView, heard: HeardBulletin, time: float) -> None:
         """All but its tracks."""
         said, profile, is_latest = heard.said, boot.profile, time >= boot.heard
         for index, name in said.class_names.items():
@@ -183,7 +183,7 @@ class FleetGround:
         boot.contact += min(time - boot.heard, boot.cycle / 2)
         boot.heard, (across, up) = time, (std**2 for std in boot.gnss_std)
         times = boot.cycle, max(self._now - time, 0), profile.memory, boot.contact
-        self._picture.senders[boot.number] = Sender((across, across, up), *times)
+        self._picture.senders[boot.number] = SenderTraits((across, across, up), *times)
 
     def _sources(self, rows: list[tuple]) -> Sources:
         """The rows of `_rows`, moved into the ground's plane."""
@@ -203,7 +203,9 @@ class FleetGround:
         return news[np.abs(np.hstack((news.mean, news.velocity))).max(axis=1) + spread < LARGEST]
 
 
-def _rows(boot: _Boot, heard: Heard, time: float, shares_classes: bool) -> Iterable[tuple]:
+def _rows(
+    boot: _BootView, heard: HeardBulletin, time: float, shares_classes: bool
+) -> Iterable[tuple]:
     """The columns of Sources for each track that it speaks of, in the drone's own plane."""
     profile, said = boot.profile, heard.said
 
@@ -229,7 +231,7 @@ def _rows(boot: _Boot, heard: Heard, time: float, shares_classes: bool) -> Itera
         yield row(track, ENDED, (0.0, 0.0), _AT_REST, 0, -1)
 
 
-def _searched(boot: _Boot) -> Searched:
+def _searched(boot: _BootView) -> Searched:
     grid = searched_of(boot.tiles, next(reversed(boot.tiles)))
     half = np.multiply(grid.probability.shape[::-1], grid.cell / 2)
     x, y = boot.placed(*(grid.corner + half))[:2] - half

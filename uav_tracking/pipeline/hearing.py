@@ -18,7 +18,7 @@ LATELY = 10.0
 """Seconds over which a link's rate and loss are measured."""
 VERDICTS = ("accepted", "damaged", "repeated", "mismatched", "late")
 
-Step = tuple[Tracks, list[Uplink]]
+GroundStep = tuple[Tracks, list[Uplink]]
 
 
 class Receipt(NamedTuple):

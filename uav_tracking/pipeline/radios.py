@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.bulletin import Bulletin, Profile, Sighting, Status, frames_in, is_bulletin
 from uav_tracking.link.channel import Frame
-from uav_tracking.link.fleet import Fleet, Heard
+from uav_tracking.link.fleet import Fleet, HeardBulletin
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import Receiver
-from uav_tracking.link.track_report import Cells, Motion, Report, on_link
+from uav_tracking.link.track_report import Cells, Report, TrackState, on_link
 from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.tracking.control_unit import ControlUnit
 from uav_tracking.tracking.fusion.sources import pace_of
@@ -67,7 +67,7 @@ class Radios:
     def _nothing(self) -> Estimates:
         return Estimates.unstarted(0, dimensions=self._settings.dimensions)
 
-    def _as_heard(self, leader: int, tracks: Tracks) -> Heard:
+    def _as_heard(self, leader: int, tracks: Tracks) -> HeardBulletin:
         """What the UAV would have said of these tracks, with nothing rounded."""
         settings, step, first = self._settings, tracks.step, self._settings.first_track
         own, classes = tracks.estimate[tracks.estimate.started], tracks.classes
@@ -76,7 +76,7 @@ class Radios:
         said = Bulletin(Status(0, 1, (settings.gnss_std, 0.0)))
         columns = own.track, own.mean, own.velocity * settings.step_period, own.covariance, pace
         for track, *rest in zip(*(each.tolist() for each in columns), strict=True):
-            motion = Motion._make((*rest, False, classes.get(track, -1)))
+            motion = TrackState._make((*rest, False, classes.get(track, -1)))
             said.reports[on_link(track, first)] = Report(step, motion, Cells((), (), 0), step)
         seen = tracks.last_seen
         for track, place, then in zip(seen.track.tolist(), seen.position, seen.step, strict=True):
@@ -87,4 +87,4 @@ class Radios:
         said.ended, self._told[leader] = list(self._told.get(leader, set()) - told), told
         period, size = settings.step_period, settings.dimensions
         profile = Profile(leader + 1, -1, 0.0, period, settings.memory, size, bool(first))
-        return Heard(profile, step, 0.0, 0, 0, said)
+        return HeardBulletin(profile, step, 0.0, 0, 0, said)

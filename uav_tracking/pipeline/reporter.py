@@ -17,7 +17,7 @@ from uav_tracking.link.bulletin import Profile, Sighting, Status
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.notices import Notices
-from uav_tracking.link.track_report import FINE, Motion, on_link
+from uav_tracking.link.track_report import FINE, TrackState, on_link
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import LARGEST, SCAN
 from uav_tracking.pipeline.endings import Endings
@@ -150,7 +150,7 @@ class Reporter:
         self._has_spare = False
         return packed(notes, coarse[:count])
 
-    def _items(self, tracked: Tracked) -> dict[int, Motion]:
+    def _items(self, tracked: Tracked) -> dict[int, TrackState]:
         own, period = tracked.estimates, self._profile.period
         if tracked.growth is None or tracked.coasting is None:
             return {}
@@ -160,7 +160,7 @@ class Reporter:
         pace = pace_of(own.variance / own.dimensions, growth, GROWTH_STEPS)
         columns = own.track, own.mean, velocity, own.covariance, pace, tracked.coasting
         return {
-            self._on_link(track): Motion._make((*rest, tracked.classes.get(track, -1)))
+            self._on_link(track): TrackState._make((*rest, tracked.classes.get(track, -1)))
             for track, *rest in zip(*(each[own.started].tolist() for each in columns), strict=True)
         }
 

@@ -17,7 +17,7 @@ from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import BEHIND, MEMORY, OldError
 from uav_tracking.pipeline.ground import Ground
-from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, Receipt, Step
+from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, GroundStep, Receipt
 
 PATIENCE = 0.5
 """In s: how long a step waits for a leader's packet. A later one is still fused."""
@@ -28,7 +28,7 @@ MAX_KEPT = 8192
 
 
 @dataclasses.dataclass
-class Entry:
+class HeardFrame:
     """A frame that has come, and what was made of it."""
 
     frame: bytes
@@ -57,7 +57,7 @@ class Leader:
     sources: set[str] = dataclasses.field(default_factory=set)  # That bring copies of its packets.
 
 
-class Run:
+class SwarmRun:
     def __init__(self, settings: RadioSettings, framing: Framing, first: Mark) -> None:
         self._ground = Ground(settings, max_delay=MEMORY, strict=True)
         self.receiver, self._period = self._ground.receiver, settings.step_period
@@ -129,7 +129,7 @@ class Run:
         done = self._open
         return not done or packet.step >= max(done.start, done.stop - MEMORY)
 
-    def steps(self, now: float) -> Iterator[Step]:
+    def steps(self, now: float) -> Iterator[GroundStep]:
         """Those that every leader has had its say on, or that have waited long enough."""
         while True:
             following = self._open.stop
@@ -168,12 +168,12 @@ class Run:
         )
 
 
-class Trial(Run):
+class TrialRun(SwarmRun):
     """A run that is not shown, because it may be only strays or repeats."""
 
     def __init__(self, settings: RadioSettings, framing: Framing, first: Mark) -> None:
         super().__init__(settings, framing, first)
-        self.entries: collections.deque[Entry] = collections.deque(maxlen=MAX_KEPT)
+        self.entries: collections.deque[HeardFrame] = collections.deque(maxlen=MAX_KEPT)
 
     @property
     def is_copy(self) -> bool:
@@ -195,10 +195,10 @@ class Trial(Run):
         span = (self.newest.step - self.first.step) * self._period
         return len(self.entries) >= PROOF and span >= (MAX_LAG if self.is_repeating else 1)
 
-    def find(self, frame: bytes) -> Entry | None:
+    def find(self, frame: bytes) -> HeardFrame | None:
         return next((each for each in self._latest() if each.frame == frame), None)
 
-    def is_part_of(self, run: Run, now: float) -> bool:
+    def is_part_of(self, run: SwarmRun, now: float) -> bool:
         """Whether it is only other leaders of that run, or that run after a leap."""
         lag, began = run.lag(self.newest), self.first.time
         if run.went_on(began):
@@ -207,5 +207,5 @@ class Trial(Run):
         is_ahead = self.first.step > run.newest.step and -MAX_LAG <= lag < 0
         return is_ahead and run.newest.time <= began < now - PATIENCE
 
-    def _latest(self) -> Iterator[Entry]:
+    def _latest(self) -> Iterator[HeardFrame]:
         return itertools.islice(reversed(self.entries), MEMORY // 2)

@@ -9,7 +9,7 @@ from uav_tracking.link.bulletin import is_bulletin
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import MismatchError
 from uav_tracking.pipeline.drones import Drones
-from uav_tracking.pipeline.hearing import Hearing, Receipt, Step
+from uav_tracking.pipeline.hearing import GroundStep, Hearing, Receipt
 from uav_tracking.pipeline.swarms import Swarms
 
 LEAST_FRAME = 4
@@ -48,7 +48,7 @@ class Station:
         with contextlib.suppress(ValueError):
             self._swarms.hold(frame, Receipt(now, source, len(frame) + overhead))
 
-    def steps(self, now: float) -> Iterator[Step]:
+    def steps(self, now: float) -> Iterator[GroundStep]:
         """Those that are due. Each is of the flight that `hearing` has as it comes out."""
         yield from self.drones.steps(now)
         yield from self._swarms.steps(now)

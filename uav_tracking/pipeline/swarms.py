@@ -12,8 +12,8 @@ from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import BEHIND, CYCLE, Receiver
-from uav_tracking.pipeline.hearing import PROOF, SILENCE, Hearing, Receipt, Step
-from uav_tracking.pipeline.runs import MAX_KEPT, QUIET, Entry, Mark, Run, Trial
+from uav_tracking.pipeline.hearing import PROOF, SILENCE, GroundStep, Hearing, Receipt
+from uav_tracking.pipeline.runs import MAX_KEPT, QUIET, HeardFrame, Mark, SwarmRun, TrialRun
 from uav_tracking.pipeline.track_ids import TrackIds, together
 from uav_tracking.tracking.tracks import Tracks, Uplink
 
@@ -35,9 +35,9 @@ class Swarms:
         self._settings, self._framing, self._hearing = settings, framing, hearing
         self._decoder = Receiver(settings, None, strict=True)
         self._decoder.framing, self._units = framing, self._decoder.units
-        self._shown: dict[Run, _Shown] = {}
-        self._trials: list[Trial] = []
-        self._unplaced: collections.deque[Entry] = collections.deque(maxlen=MAX_KEPT // 8)
+        self._shown: dict[SwarmRun, _Shown] = {}
+        self._trials: list[TrialRun] = []
+        self._unplaced: collections.deque[HeardFrame] = collections.deque(maxlen=MAX_KEPT // 8)
         self._accepted: collections.OrderedDict[int, None] = collections.OrderedDict()  # Hashes.
         self._epochs: dict[int, int] = {}  # The latest of each leader.
         self._start = 0.0  # By the epochs, the latest flight did not begin before this.
@@ -59,7 +59,7 @@ class Swarms:
     def hear(self, frame: bytes, receipt: Receipt) -> bool:
         """Whether the frame is sound, and then it is counted. Raises MismatchError."""
         packet = self._decoder.decoded(frame)
-        heard = Entry(frame, packet, receipt, hash(frame) in self._accepted)
+        heard = HeardFrame(frame, packet, receipt, hash(frame) in self._accepted)
         runs = (*self._shown, *self._trials)
         placed = {run: own for run in runs if (own := run.receiver.placed(frame, packet))}
         if not (placed or heard.is_copy or self._decoder.placed(frame, packet)):
@@ -84,9 +84,9 @@ class Swarms:
         """Keep a frame that was counted as damaged. It may only have lacked its step."""
         packet = self._decoder.decoded(frame)
         if not packet.sync:
-            self._unplaced.append(Entry(frame, packet, receipt, False, "damaged"))
+            self._unplaced.append(HeardFrame(frame, packet, receipt, False, "damaged"))
 
-    def steps(self, now: float) -> Iterator[Step]:
+    def steps(self, now: float) -> Iterator[GroundStep]:
         yield from self._steps(now)
         for trial in list(self._trials):
             if self._judge(trial, now):
@@ -99,7 +99,7 @@ class Swarms:
                 for leader in set(range(self._settings.num_leaders)) - run.leaders.keys():
                     self._hearing.warn(f"unheard {leader}", f"leader_{leader} has not been heard")
 
-    def _steps(self, now: float) -> Iterator[Step]:
+    def _steps(self, now: float) -> Iterator[GroundStep]:
         """Whichever run is ahead makes the flight's steps, with the others' latest tracks."""
         for run, shown in self._shown.items():
             for step in run.steps(now):
@@ -111,16 +111,19 @@ class Swarms:
                     parts = [each.latest for each in self._shown.values() if each.latest]
                     yield together(self._step, [p for p in parts if p.step >= oldest]), uplinks
 
-    def _begun(self, first: Mark) -> Run:
+    def _begun(self, first: Mark) -> SwarmRun:
         """The station's very first run needs no trial."""
         if not self._hearing.flight:
             self._hearing.begin_flight(self._end_flight)
             return self._show(first)
         self._trials.sort(key=lambda trial: trial.newest.time)
-        self._trials = [*self._trials[1 - MAX_RUNS :], Trial(self._settings, self._framing, first)]
+        self._trials = [
+            *self._trials[1 - MAX_RUNS :],
+            TrialRun(self._settings, self._framing, first),
+        ]
         return self._trials[-1]
 
-    def _note_second_link(self, heard: Entry, placed: dict[Run, Packet]) -> None:
+    def _note_second_link(self, heard: HeardFrame, placed: dict[SwarmRun, Packet]) -> None:
         """Another source of the same bytes is no other sender. Blank packets prove nothing."""
         if heard.is_blank:
             return
@@ -136,19 +139,19 @@ class Swarms:
                     earlier.is_copy = True
                     self._count(earlier, "repeated")
 
-    def _may_follow(self, run: Run) -> bool:
+    def _may_follow(self, run: SwarmRun) -> bool:
         """Whether it is a trial that may be the next flight: it began after the last stopped."""
-        if not isinstance(run, Trial) or len(run.entries) < PROOF or run.is_repeating:
+        if not isinstance(run, TrialRun) or len(run.entries) < PROOF or run.is_repeating:
             return False
         return not any(shown.went_on(run.first.time - QUIET, 0) for shown in self._shown)
 
-    def _may_join(self, run: Run, packet: Packet, heard: Entry) -> bool:
+    def _may_join(self, run: SwarmRun, packet: Packet, heard: HeardFrame) -> bool:
         is_known = packet.leader in run.leaders
         return run.expects(packet, heard.receipt, heard.is_copy) and (
             is_known or self._is_fresh(heard)
         )
 
-    def _is_fresh(self, heard: Entry) -> bool:
+    def _is_fresh(self, heard: HeardFrame) -> bool:
         """Whether a sync is not signed as one of an earlier flight."""
         sync, leader = heard.packet.sync, heard.packet.leader
         if not self._units.signed or not sync:
@@ -164,13 +167,13 @@ class Swarms:
             )
         return False
 
-    def _distance(self, run: Run, packet: Packet, receipt: Receipt) -> tuple[bool, bool, int]:
+    def _distance(self, run: SwarmRun, packet: Packet, receipt: Receipt) -> tuple[bool, bool, int]:
         leader = run.leaders.get(packet.leader)
         is_stranger = not leader or leader.source != receipt.source
         newest = leader.newest if leader else run.newest
         return run in self._trials, is_stranger, abs(packet.step - packet.quiet - 1 - newest.step)
 
-    def _take(self, run: Run, heard: Entry) -> None:
+    def _take(self, run: SwarmRun, heard: HeardFrame) -> None:
         """Add a placed packet to a run, with those of its leader that had lacked their step."""
         packet, now = heard.packet, heard.receipt.time
         was_lost = packet.sync and run.receiver.has_lost(packet)
@@ -184,14 +187,14 @@ class Swarms:
                     held.packet = earlier
                     self._add(run, held)
 
-    def _add(self, run: Run, heard: Entry) -> None:
+    def _add(self, run: SwarmRun, heard: HeardFrame) -> None:
         packet, receipt, hearing = heard.packet, heard.receipt, self._hearing
         peer, before = run.receiver.peers[packet.leader], run.newest
         newest, epoch, leader = peer.newest, peer.epoch, run.leaders.get(packet.leader)
         has_moved = leader and leader.streak >= PROOF and leader.source != receipt.source
         if not run.note(packet, receipt):
             return None
-        if isinstance(run, Trial):
+        if isinstance(run, TrialRun):
             return run.entries.append(heard)
         shown = self._shown[run]
         self._accepted[hash(heard.frame)] = None
@@ -215,7 +218,7 @@ class Swarms:
             shown.ids.note_gap(before.step + 1, bool(is_anew or heard.is_blank or has_moved))
         return None
 
-    def _judge(self, trial: Trial, now: float) -> bool:
+    def _judge(self, trial: TrialRun, now: float) -> bool:
         """Give a run on trial its place, if that is clear by now."""
         rivals = [run for run in self._shown if run.went_on(trial.first.time)]
         is_echo = trial.is_copy and any(run.went_on(trial.first.time, 0) for run in self._shown)
@@ -238,12 +241,12 @@ class Swarms:
                 self._add(run, heard)
         return bool(run)
 
-    def _show(self, first: Mark, shift: int = 0) -> Run:
-        run = Run(self._settings, self._framing, first)
+    def _show(self, first: Mark, shift: int = 0) -> SwarmRun:
+        run = SwarmRun(self._settings, self._framing, first)
         self._shown[run] = _Shown(TrackIds(self._settings, self._taken, shift), len(self._shown))
         return run
 
-    def _name_twins(self, trial: Run, rivals: list[Run]) -> None:
+    def _name_twins(self, trial: SwarmRun, rivals: list[SwarmRun]) -> None:
         twins = [
             f"leader_{index} ({run.leaders[index].source} and {leader.source})"
             for index, leader in sorted(trial.leaders.items())
@@ -257,7 +260,7 @@ class Swarms:
             "from different places: run `uav-tracking onboard` with its own uav_id on each drone",
         )
 
-    def _count(self, heard: Entry, verdict: str) -> None:
+    def _count(self, heard: HeardFrame, verdict: str) -> None:
         if heard.verdict:
             self._hearing.counts[heard.verdict] -= 1
         self._hearing.counts[verdict] += 1

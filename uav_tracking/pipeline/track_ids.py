@@ -11,11 +11,11 @@ from typing import TypeVar
 import numpy as np
 
 from uav_tracking.config.settings import RadioSettings
-from uav_tracking.pipeline.hearing import Step
+from uav_tracking.pipeline.hearing import GroundStep
 from uav_tracking.tracking.matching import SAME_TARGET, neighbours, separation
 from uav_tracking.tracking.tracks import Estimates, Tracks, TrackTable, Uplink, among
 
-Table = TypeVar("Table", bound=TrackTable)
+TableT = TypeVar("TableT", bound=TrackTable)
 Said = TypeVar("Said", Tracks, Uplink)
 
 
@@ -42,7 +42,7 @@ class TrackIds:
         """No packet came from step `first` on. With `is_restart` there are signs of why."""
         self._gaps.append((first, is_restart))
 
-    def step(self, tracks: Tracks, uplinks: list[Uplink]) -> Step:
+    def step(self, tracks: Tracks, uplinks: list[Uplink]) -> GroundStep:
         """A step of the run, in the ids and steps of the flight."""
         estimate = tracks.estimate
         fed = np.concatenate([np.zeros(0, np.intp), *(each.fed for each in uplinks)])
@@ -101,7 +101,7 @@ class TrackIds:
         self._give({track for track in ids if track not in self._shown})
         return [self._shown[track] for track in ids]
 
-    def _table(self, table: Table) -> Table:
+    def _table(self, table: TableT) -> TableT:
         track = np.array(self._ids(table.track.tolist()), np.intp)
         return dataclasses.replace(table, track=track)[track.argsort()]
 
@@ -131,7 +131,7 @@ def together(step: int, parts: Sequence[Tracks]) -> Tracks:
     if len(parts) == 1:
         return parts[0]
 
-    def joined(tables: list[Table]) -> Table:
+    def joined(tables: list[TableT]) -> TableT:
         table = tables[0].joined(*tables[1:])
         return table[table.track.argsort()]
 

@@ -24,7 +24,7 @@ class Pose(NamedTuple):
     z: float = 0.0  # Only a run in three dimensions gives it.
 
 
-class Flight:
+class FlightPaths:
     """A UAV keeps to its lane until it is given a goal. Any other flight starts on an even grid."""
 
     def __init__(self, settings: Config) -> None:

@@ -20,11 +20,11 @@ from uav_tracking.models.measurements import (
 from uav_tracking.models.places import ground_distance, sight_axes, unit_vectors
 from uav_tracking.simulation.coverage import Offset
 
-Readings = dict[int, tuple[np.ndarray, Any]]
+ValuesByKind = dict[int, tuple[np.ndarray, Any]]
 """For each kind's code, the values and their standard deviations."""
 
 
-class Instrument:
+class SensorModel:
     def __init__(self, settings: WorldSettings) -> None:
         self._settings, self.kinds = settings, _measured_kinds(settings)
         self._stds = [np.array(kind.std(settings)) for kind in self.kinds.values()]
@@ -38,7 +38,7 @@ class Instrument:
 
     def read(
         self, offset: Offset, velocity: np.ndarray | None, yaw: np.ndarray, draws: list[np.ndarray]
-    ) -> Readings:
+    ) -> ValuesByKind:
         """Of things at each `offset` with that `velocity`, from UAVs that fly along their `yaw`."""
         (noise, *choices), read, errors = draws, {}, {}
         for (code, kind), stds, drawn in zip(self.kinds.items(), self._stds, noise, strict=True):
@@ -59,7 +59,7 @@ class Instrument:
     def _own_velocity(self, yaw: np.ndarray) -> np.ndarray:
         return self._settings.uav_speed * unit_vectors(yaw, 0 * yaw)
 
-    def _over_ground(self, read: Readings, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _over_ground(self, read: ValuesByKind, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The range rate without the UAV's `own` velocity, by the line of sight as measured."""
         (bearing, bearing_std), (elevation, elevation_std) = read[BEARING], self._elevation(read)
         sight = unit_vectors(bearing, elevation)
@@ -68,7 +68,7 @@ class Instrument:
         variance = across[0] * (bearing_std * np.cos(elevation)) ** 2 + across[1] * elevation_std**2
         return over_ground(*read[RANGE_RATE], sight, np.sqrt(variance / across.sum(axis=0)), own)
 
-    def _elevation(self, read: Readings) -> tuple[np.ndarray, Any]:
+    def _elevation(self, read: ValuesByKind) -> tuple[np.ndarray, Any]:
         """As measured, or else as the range puts it in the targets' plane."""
         height = self._settings.uav_altitude - self._settings.target_height
         if ELEVATION in read or not height:
@@ -87,7 +87,9 @@ def _dot(gradient: list[Any], velocity: np.ndarray) -> Any:
     return sum(each * own for each, own in zip(gradient, velocity.T, strict=False))
 
 
-def _line_of_sight(offset: Offset, errors: dict[int, np.ndarray], read: Readings) -> Readings:
+def _line_of_sight(
+    offset: Offset, errors: dict[int, np.ndarray], read: ValuesByKind
+) -> ValuesByKind:
     """A camera errs across its line of sight, wherever that points: by bearing_std to the left and
     by elevation_std upwards. So its bearing is vaguer the steeper it looks."""
     x, y, z = offset

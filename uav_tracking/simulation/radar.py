@@ -10,7 +10,7 @@ from uav_tracking.models.measurements import MEASUREMENT, SCAN, UNNAMED, join
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.coverage import Coverage, Offset
 from uav_tracking.simulation.flight import Pose, gnss_errors
-from uav_tracking.simulation.instrument import Instrument
+from uav_tracking.simulation.instrument import SensorModel
 from uav_tracking.tracking.streams import Purpose, Streams, stream
 
 
@@ -18,7 +18,7 @@ class Radar:
     def __init__(self, settings: WorldSettings) -> None:
         self._settings, self._noise = settings, Streams(settings.seed, Purpose.NOISE)
         self._clutter = Streams(settings.seed, Purpose.CLUTTER)
-        self._instrument = Instrument(settings)
+        self._instrument = SensorModel(settings)
         self._coverage = Coverage(settings, self._instrument.is_camera)
         self._width = len(self._instrument.kinds)
 

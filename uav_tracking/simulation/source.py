@@ -11,7 +11,7 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.scoring.truth import Truth
-from uav_tracking.simulation.flight import Flight, Pose
+from uav_tracking.simulation.flight import FlightPaths, Pose
 from uav_tracking.simulation.radar import Radar
 from uav_tracking.simulation.targets import first_estimate, wandering
 from uav_tracking.tracking.tracks import Estimates
@@ -95,7 +95,7 @@ class Simulation:
             (0.0, 0.0, config.area_width, config.area_length),
             origin=config.datum,
         )
-        self._flight, self._radar = Flight(config), Radar(config)
+        self._flight, self._radar = FlightPaths(config), Radar(config)
 
     def truths(self) -> Iterator[Truth]:
         config = self.run_info.config

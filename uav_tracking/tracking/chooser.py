@@ -22,13 +22,13 @@ from uav_tracking.tracking.gate import Gate
 from uav_tracking.tracking.last_seen import Reminders
 from uav_tracking.tracking.policies.rates import Velocities
 from uav_tracking.tracking.policies.registry import Policy
-from uav_tracking.tracking.request import Motion, Request
+from uav_tracking.tracking.request import Request, StateForecast
 from uav_tracking.tracking.starters import starters, with_distances
 from uav_tracking.tracking.streams import Purpose, stream
 from uav_tracking.tracking.tracks import Classes, Estimates, Scans, Tracked, Uplink, among, by_row
 
 
-class _Heard(NamedTuple):
+class _Screened(NamedTuple):
     """One step's readings that belong to a track, screened and ready to choose from."""
 
     step: int
@@ -40,7 +40,7 @@ class _Heard(NamedTuple):
     wanted: np.ndarray  # (m,) those that should start a track.
     own: np.ndarray  # (leaders,) how many measurements their members gathered.
     gathered: np.ndarray  # (leaders,) the same for all that they speak for.
-    motion: Motion | None
+    motion: StateForecast | None
 
 
 class Chooser:
@@ -125,7 +125,7 @@ class Chooser:
         forecast: Estimates,
         alive: Collection[int],
         lives: Collection[LiveSettings],
-    ) -> _Heard:
+    ) -> _Screened:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
         heard, measured = tracked.rows, measures(tracked.rows)
         counts = np.bincount(heard["sensor"], measured, settings.num_uavs)
@@ -154,7 +154,7 @@ class Chooser:
         if settings.coordination == "nearby":
             leader = nearest_leaders(rows, speaker, forecast, settings.range_model)
         motion = self._velocities.forecast(scans.step, rows, forecast)
-        return _Heard(
+        return _Screened(
             scans.step, sendable, rows, forecast, leader, agrees, wanted, own, gathered, motion
         )
 
@@ -166,7 +166,7 @@ class Chooser:
         return credit if len(credit) == count else np.zeros(count)
 
     def _shares(
-        self, heard: _Heard, live: LiveSettings, complete: bool, credit: np.ndarray | None
+        self, heard: _Screened, live: LiveSettings, complete: bool, credit: np.ndarray | None
     ) -> np.ndarray:
         counts, wanted = heard.own, heard.wanted
         if live.policy == "all":
@@ -193,7 +193,7 @@ class Chooser:
 
     def _pick(
         self,
-        heard: _Heard,
+        heard: _Screened,
         caps: np.ndarray,
         live: LiveSettings,
         index: int,

@@ -16,7 +16,7 @@ from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Tracks, Uplink, b
 
 
 @dataclasses.dataclass
-class _Step:
+class _PastStep:
     step: int
     lapse: float
     predicted: TrackFilter
@@ -44,7 +44,7 @@ class ControlUnit:
         self._forecast = self._next.estimates()
         self._remembered = Remembered.told(NONE_SEEN, 0, 0)
         self._classes: dict[int, int] = {}
-        self._history: collections.deque[_Step] = collections.deque(maxlen=max_delay + 1)
+        self._history: collections.deque[_PastStep] = collections.deque(maxlen=max_delay + 1)
 
     def forecast(self, step: int, lapse: float | None = None) -> Estimates:
         """The estimates at `step`, if nothing more arrives. `lapse` is as for `advance`."""
@@ -64,7 +64,7 @@ class ControlUnit:
         """
         lapse = self._lapse(step, lapse)
         predicted = self._next if lapse == 1 else self._latest.predicted(lapse)
-        self._history.append(_Step(step, lapse, predicted, self._remembered, [], leaders))
+        self._history.append(_PastStep(step, lapse, predicted, self._remembered, [], leaders))
         first = min((uplink.step for uplink in arrived), default=step)
         for place, entry in enumerate([each for each in self._history if each.step >= first]):
             if place:

@@ -62,7 +62,7 @@ class Spatial(NamedTuple):
         return np.vstack(products) / self.variance
 
 
-class Motion(NamedTuple):
+class StateForecast(NamedTuple):
     """What it takes to weigh a range rate."""
 
     velocity: np.ndarray  # (targets, d) of the prediction.
@@ -96,7 +96,7 @@ class Request:
     step: int
     covered: np.ndarray | None = None
     """(targets,) those that another leader should see to. None where the leaders choose jointly."""
-    motion: Motion | None = None
+    motion: StateForecast | None = None
     """Only where sensors give range rates, and the control unit's model has a velocity."""
 
     @functools.cached_property

@@ -11,7 +11,7 @@ from uav_tracking.config.settings import FilterSettings, LiveSettings
 from uav_tracking.models.columns import Columns
 from uav_tracking.models.gaussians import Mixture
 
-Table = TypeVar("Table", bound="TrackTable")
+TableT = TypeVar("TableT", bound="TrackTable")
 Classes = Mapping[int, int]
 """For the ids of tracks and last-seen targets that have a class, its index in `RunInfo.classes`."""
 GROWTH_STEPS = 3
@@ -40,7 +40,7 @@ class TrackTable(Columns):
 
     track: np.ndarray  # Ids, ascending. A measurement's `target` is one of these.
 
-    def aligned(self: Table, track: np.ndarray, blank: Table) -> Table:
+    def aligned(self: TableT, track: np.ndarray, blank: TableT) -> TableT:
         """A row for each of the ids `track`. Those that it lacks get the one row of `blank`."""
         if track is self.track or np.array_equal(track, self.track):
             return self

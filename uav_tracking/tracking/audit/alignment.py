@@ -54,7 +54,7 @@ LEAST_SPAN = 0.2
 _TERMS = PLANE + 1
 
 
-class _Fit(NamedTuple):
+class _SightFit(NamedTuple):
     terms: np.ndarray
     scale: float  # How many times the stated noise the true one is.
     best: np.ndarray  # (n,) the likeliest reference of each detection.
@@ -90,7 +90,7 @@ def misalignment(sensor: int, seen: References) -> Disagreement | None:
 def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | None:
     if len(np.unique(seen.step)) < LEAST_SCANS:
         return None
-    problem = _Problem(seen)
+    problem = _Alignment(seen)
     as_it_is = problem.refined(np.zeros(_TERMS), ())
     free = sorted({term for fault in problem.faults for term in fault} - {LIFT, PAN})
     tries = [(np.zeros(_TERMS), free)]
@@ -126,7 +126,7 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     return Disagreement([correction], distance, gain, deviations, problem.harm(fit) >= harmful)
 
 
-class _Problem:
+class _Alignment:
     def __init__(self, seen: References) -> None:
         self._seen, self._rows = seen, np.arange(len(seen.step))
         _, bearing, elevation = seen.reading.T
@@ -154,7 +154,7 @@ class _Problem:
         self._peak = peak * useful / np.maximum(useful.sum(axis=1, keepdims=True), 1)
         """The density of a perfect match, over that of unrelated detections."""
 
-    def refined(self, terms: np.ndarray, free: Sequence[int], scale: float = 3.0) -> _Fit:
+    def refined(self, terms: np.ndarray, free: Sequence[int], scale: float = 3.0) -> _SightFit:
         """Expectation-maximization of the `free` terms, and of the noise's scale."""
         fit, parts = self._weighed(terms, scale), self._seen.has.sum(axis=1)
         for _ in range(8):
@@ -182,7 +182,7 @@ class _Problem:
         some = rng.permutation(self._rows)[:32]
         return max(tried, key=lambda terms: self._weighed(terms, 1.5, some).score)
 
-    def simplest(self, fit: _Fit) -> tuple[tuple[int, ...], np.ndarray]:
+    def simplest(self, fit: _SightFit) -> tuple[tuple[int, ...], np.ndarray]:
         """The fault with the fewest terms that explains the matches of `fit`, and those terms."""
         matched, found = (fit.odds > 1).astype(float), []
         weight = np.linalg.inv(self._tolerance(fit, 0.05))
@@ -196,13 +196,13 @@ class _Problem:
             found.append((cost + order / 2, fault, terms))
         return min(found, key=lambda each: each[0])[1:]
 
-    def change(self, fit: _Fit) -> np.ndarray:
+    def change(self, fit: _SightFit) -> np.ndarray:
         """(n, 3) by how much the correction changes each detection's error."""
         change = self._errors(fit.terms, fit.best) - self._errors(np.zeros(_TERMS), fit.best)
         change[:, 1:] = wrap(change[:, 1:])
         return change
 
-    def deviations(self, fit: _Fit, covariance: np.ndarray | None = None) -> float:
+    def deviations(self, fit: _SightFit, covariance: np.ndarray | None = None) -> float:
         """The usual `change` of a matched detection, by default against the stated noise."""
         if not (matched := fit.odds > 1).any():
             return 0.0
@@ -211,10 +211,10 @@ class _Problem:
         squared = (change * np.linalg.solve(noise, change)).sum(axis=(1, 2))
         return float(np.sqrt(np.median(squared[matched])))
 
-    def harm(self, fit: _Fit) -> float:
+    def harm(self, fit: _SightFit) -> float:
         return self.deviations(fit, self._tolerance(fit, 0.5))
 
-    def may_be_chance(self, fit: _Fit, reach: float) -> bool:
+    def may_be_chance(self, fit: _SightFit, reach: float) -> bool:
         """Some correction lays any still target on another, so each place counts only once."""
         cells = np.rint(self._seen.place[self._rows, fit.best, :2] / (NEAR * reach))
         _, cell, count = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
@@ -222,7 +222,7 @@ class _Problem:
         evidence = (mixed / count[cell.ravel()]).sum()
         return bool(evidence < TERM_COST / 2 * (1 + np.count_nonzero(fit.terms)))
 
-    def _tolerance(self, fit: _Fit, least: float) -> np.ndarray:
+    def _tolerance(self, fit: _SightFit, least: float) -> np.ndarray:
         """(n, 3, 3) the covariance of the errors that need no mending.
 
         A fit may have taken an offset for noise, so each part of the sensor's own noise is what
@@ -259,13 +259,15 @@ class _Problem:
         errors = self._errors(terms, best)
         return np.einsum("ni,nij,nj->n", errors, self._weight[self._rows, best], errors)
 
-    def _weighed(self, terms: np.ndarray, scale: float, rows: np.ndarray | None = None) -> _Fit:
+    def _weighed(
+        self, terms: np.ndarray, scale: float, rows: np.ndarray | None = None
+    ) -> _SightFit:
         rows = self._rows if rows is None else rows
         errors = self._errors(terms, rows=rows)
         squared = np.einsum("nci,ncij,ncj->nc", errors, self._weight[rows], errors) / scale**2
         parts = self._seen.has[rows].sum(axis=1, keepdims=True)
         odds = self._peak[rows] / scale**parts * np.exp(-np.abs(squared) / 2)
-        return _Fit(terms, scale, odds.argmax(axis=1), odds.max(axis=1))
+        return _SightFit(terms, scale, odds.argmax(axis=1), odds.max(axis=1))
 
     def _stepped(
         self, terms: np.ndarray, free: Sequence[int], best: np.ndarray, weight: np.ndarray

@@ -23,7 +23,7 @@ from uav_tracking.tracking.audit.alignment import blamed, misalignment
 from uav_tracking.tracking.audit.faults import LEAST_SCANS, Disagreement
 from uav_tracking.tracking.audit.references import References
 from uav_tracking.tracking.audit.registration import disagreements, examine, is_mirrored
-from uav_tracking.tracking.audit.sightings import Counterparts, Sampler
+from uav_tracking.tracking.audit.sampler import Counterparts, Sampler
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
 HORIZON = 600

@@ -28,7 +28,7 @@ from uav_tracking.tracking.audit.faults import (
     X,
     Y,
 )
-from uav_tracking.tracking.audit.sightings import Counterparts, Sightings
+from uav_tracking.tracking.audit.sampler import Counterparts, Plots
 
 TERMS = X, Y, TURN, LENGTH, SCALE
 FAULTS = {
@@ -46,7 +46,7 @@ FINEST_SIGHT = 0.03
 """The same share for cameras, whose places move far with a slight tilt or an uneven ground."""
 
 
-class _Fit(NamedTuple):
+class _PlaceFit(NamedTuple):
     terms: np.ndarray
     scale: float
     weight: np.ndarray  # (rows,) the chance that each detection is of its best candidate's target.
@@ -131,7 +131,7 @@ def _by_chance(pairs: Counterparts, rows: np.ndarray, tolerance: float, terms: i
     return math.comb(n, m) * math.perm(n, m) * tolerance ** (2 * m - terms)
 
 
-def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
+def _blamed(own: Plots, other: Plots, fit: _PlaceFit) -> list[Correction]:
     """The simplest fault that explains the matches. If one sensor made them all, it may be its."""
     sides = [(own, other)]
     if (mostly := other.sensor == np.bincount(other.sensor).argmax()).mean() > 0.9:
@@ -152,7 +152,7 @@ def _blamed(own: Sightings, other: Sightings, fit: _Fit) -> list[Correction]:
     return sorted(each for cost, each in found if cost < least + TERM_COST / 2)
 
 
-def _is_unique(pairs: Counterparts, fit: _Fit, rows: np.ndarray) -> bool:
+def _is_unique(pairs: Counterparts, fit: _PlaceFit, rows: np.ndarray) -> bool:
     """Whether no other shift does nearly as well. Many lay one row of vehicles on another."""
     own = _with_terms(pairs.own, fit.terms)
     taken = _squared(pairs.other.place - own.place, own, pairs.other) < (5 * fit.scale) ** 2
@@ -198,7 +198,7 @@ def _best_guess(
 
 def _refined(
     pairs: Counterparts, terms: np.ndarray, free: Sequence[int], scale: float = 4.0
-) -> _Fit:
+) -> _PlaceFit:
     fit, rows = _weighed(pairs, terms, scale), np.arange(len(pairs.step))
     for _ in range(8):
         own, other = (_picked(side, rows, fit.best) for side in (pairs.own, pairs.other))
@@ -211,12 +211,14 @@ def _refined(
     return fit
 
 
-def _weighed(pairs: Counterparts, terms: np.ndarray, scale: float) -> _Fit:
+def _weighed(pairs: Counterparts, terms: np.ndarray, scale: float) -> _PlaceFit:
     off = pairs.other.place - _corrected(pairs.own, terms)
     squared = _squared(off, pairs.own, pairs.other, terms) / scale**2
     odds = _peak(pairs) / scale**2 * np.exp(-squared / 2) * pairs.valid
     best = odds.max(axis=1)
-    return _Fit(terms, scale, best / (1 + best), odds.argmax(axis=1), float(np.log1p(best).sum()))
+    return _PlaceFit(
+        terms, scale, best / (1 + best), odds.argmax(axis=1), float(np.log1p(best).sum())
+    )
 
 
 def _peak(pairs: Counterparts) -> np.ndarray:
@@ -227,8 +229,8 @@ def _peak(pairs: Counterparts) -> np.ndarray:
 
 
 def _stepped(
-    own: Sightings,
-    other: Sightings,
+    own: Plots,
+    other: Plots,
     weight: np.ndarray,
     terms: np.ndarray,
     free: Sequence[int],
@@ -251,7 +253,7 @@ def _stepped(
     return terms
 
 
-def _noise(own: Sightings, other: Sightings, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+def _noise(own: Plots, other: Plots, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of their difference z, as ½E|z|² and ½E[z²]."""
     ours, theirs = (
         (side.along - side.across) * side.ray / side.ray.conj() for side in (own, other)
@@ -261,7 +263,7 @@ def _noise(own: Sightings, other: Sightings, turn: float = 0.0) -> tuple[np.ndar
 
 
 def _squared(
-    off: np.ndarray, own: Sightings, other: Sightings, terms: np.ndarray | None = None
+    off: np.ndarray, own: Plots, other: Plots, terms: np.ndarray | None = None
 ) -> np.ndarray:
     """The squared Mahalanobis length of a difference."""
     mean, skew = _noise(own, other, 0.0 if terms is None else terms[TURN])
@@ -269,12 +271,12 @@ def _squared(
     return squared / (mean**2 - np.abs(skew) ** 2)
 
 
-def _corrected(seen: Sightings, terms: np.ndarray) -> np.ndarray:
+def _corrected(seen: Plots, terms: np.ndarray) -> np.ndarray:
     stretch = np.exp(terms[SCALE]) + terms[LENGTH] / np.abs(seen.ray)
     return seen.origin + terms[X] + 1j * terms[Y] + seen.ray * stretch * np.exp(1j * terms[TURN])
 
 
-def _with_terms(seen: Sightings, terms: np.ndarray, which: np.ndarray | bool = True) -> Sightings:
+def _with_terms(seen: Plots, terms: np.ndarray, which: np.ndarray | bool = True) -> Plots:
     origin = seen.origin + complex(terms[X], terms[Y]) * which
     ray = np.where(which, _corrected(seen, terms) - origin, seen.ray)
     return dataclasses.replace(seen, origin=origin, ray=ray)
@@ -285,5 +287,5 @@ def _mended(pairs: Counterparts, sensor: int, terms: np.ndarray) -> Counterparts
     return dataclasses.replace(pairs, other=other)
 
 
-def _picked(seen: Sightings, rows: np.ndarray, columns: np.ndarray) -> Sightings:
-    return Sightings(**{name: own[rows, columns] for name, own in vars(seen).items()})
+def _picked(seen: Plots, rows: np.ndarray, columns: np.ndarray) -> Plots:
+    return Plots(**{name: own[rows, columns] for name, own in vars(seen).items()})

@@ -9,14 +9,14 @@ from uav_tracking.tracking.fusion.sources import ENDED, FRESH
 from uav_tracking.tracking.tracks import among, rows_of
 
 
-class Inherited(NamedTuple):
+class Inheritance(NamedTuple):
     ids: np.ndarray  # (groups,) or −1 for one that has no claim to any.
     olds: np.ndarray  # The former ids, ascending,
     heirs: np.ndarray  # and the group that each has gone to.
     is_left: np.ndarray  # (sources,) whether another drone has seen its target go elsewhere.
 
 
-def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inherited:
+def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inheritance:
     """`shown` is the ids that were tracks.
 
     An id goes with those of its holders that see the target, and then with the most and the eldest.
@@ -40,4 +40,4 @@ def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inherited
     heir = np.append(heirs, 0)[rows_of(former, olds)]
     own, theirs = classes[group], classes[heir]
     is_left = (ids[group] < 0) & (former >= 0) & (state[group] > state[heir])
-    return Inherited(ids, olds, heirs, is_left & ((own == theirs) | (own < 0) | (theirs < 0)))
+    return Inheritance(ids, olds, heirs, is_left & ((own == theirs) | (own < 0) | (theirs < 0)))

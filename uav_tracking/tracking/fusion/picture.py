@@ -33,7 +33,7 @@ REACH = 4
 _CORNERS = np.array(((-1, -1, 1, 1), (-1, 1, -1, 1)))[..., None]
 
 
-class Sender(NamedTuple):
+class SenderTraits(NamedTuple):
     """One boot of one drone."""
 
     gnss_variance: tuple[float, float, float]
@@ -67,13 +67,13 @@ class _Held(TrackTable):
         return cls(source.track, source, told, contact, *rest)
 
 
-class Picture:
+class FusedPicture:
     def __init__(self, first_track: int = 0) -> None:
         """Targets without a name get the ids from `first_track` on. Names below it are ids."""
         self._first = self._next = first_track
         self._held = _Held.of(Sources.none(), np.zeros(0), np.zeros(0))
         self._shown = np.zeros(0, np.int64)
-        self.senders: list[Sender] = []
+        self.senders: list[SenderTraits] = []
 
     def hear(self, news: Sources) -> None:
         """For each track the latest news counts, in whatever order it comes.

@@ -11,7 +11,7 @@ from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.kinds import Linearized, linearize
 from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.tracking.iterated import iterated_update
-from uav_tracking.tracking.request import Motion, Request
+from uav_tracking.tracking.request import Request, StateForecast
 from uav_tracking.tracking.track_filter import TrackFilter
 from uav_tracking.tracking.tracks import Estimates
 
@@ -27,7 +27,7 @@ class Velocities:
         self._settings, self._step = settings, 0
         self._filter: TrackFilter | None = None
 
-    def forecast(self, step: int, rows: np.ndarray, forecast: Estimates) -> Motion | None:
+    def forecast(self, step: int, rows: np.ndarray, forecast: Estimates) -> StateForecast | None:
         """None until there are range rates among the `rows`, and a filter that takes them."""
         settings = self._settings
         if self._filter:
@@ -44,7 +44,7 @@ class Velocities:
         state = Mixture(state.weight, state.mean + shift[:, None], state.covariance)
         self._filter, self._step = own.with_columns(state=state, started=forecast.started), step
         covariance = _with_position(_definite(covariance), forecast.covariance)
-        return Motion(forecast.velocity.copy(), covariance)
+        return StateForecast(forecast.velocity.copy(), covariance)
 
     def sent(self, step: int, rows: np.ndarray) -> None:
         """These went out at `step`, which is that of the last forecast."""
@@ -73,7 +73,7 @@ def _definite(matrices: np.ndarray) -> np.ndarray:
     return (matrices + matrices.swapaxes(1, 2)) * (0.5 + 1e-12 * np.eye(matrices.shape[1]))
 
 
-def by_state(request: Request, motion: Motion, second_order: bool = False) -> Linearized:
+def by_state(request: Request, motion: StateForecast, second_order: bool = False) -> Linearized:
     """As `Request.linearized`, with one gradient (2d, m) by the position and then the velocity."""
     rows, at = request.measurements, request.target
     spread = request.covariance[at] if second_order else None

@@ -40,7 +40,7 @@ LOOSE = 40
 
 
 @dataclasses.dataclass(frozen=True)
-class Sightings(Columns):
+class Plots(Columns):
     """Detections that each give a place, with the noise that their sensor stated."""
 
     sensor: np.ndarray
@@ -63,8 +63,8 @@ class Sightings(Columns):
 class Counterparts(Columns):
     """A row for each detection of one sensor, and a column for each that may be of its target."""
 
-    own: Sightings  # Both sides are at one time.
-    other: Sightings
+    own: Plots  # Both sides are at one time.
+    other: Plots
     valid: np.ndarray
     crowd: np.ndarray  # (rows,) how many detections another sensor has in a scan.
     step: np.ndarray  # (rows,)
@@ -84,7 +84,7 @@ class SampledScan(NamedTuple):
 
 
 @dataclasses.dataclass
-class _Step:
+class _RawStep:
     """Its places are worked out only if asked for, as most steps are in no sample."""
 
     time: float
@@ -92,7 +92,7 @@ class _Step:
     tracked: np.ndarray  # The same rows in canonical order, with the ids of their tracks.
     settings: LeaderSettings
 
-    def of(self, sensor: int) -> Sightings:
+    def of(self, sensor: int) -> Plots:
         return self._placed[slice(*self._placed.sensor.searchsorted((sensor, sensor + 1)))]
 
     def rows(self, sensor: int, tracked: bool = False) -> np.ndarray:
@@ -104,13 +104,13 @@ class _Step:
         return canonical(self.raw)
 
     @functools.cached_property
-    def _placed(self) -> Sightings:
+    def _placed(self) -> Plots:
         """In three dimensions, as seen from above."""
         placing = placing_rows(raw := self._canonical, self.settings.dimensions)
         found, rows = places(raw, placing, self.settings.range_model), raw.take(placing[:, 0])
         level, (along, across, *over) = found.direction[:, :2] @ (1, 1j), found.variance.T
         stands = (raw["kind"] == RANGE_RATE) & (np.abs(raw["value"]) < 3 * raw["std"])
-        return Sightings(
+        return Plots(
             rows["sensor"],
             rows["kind"],
             self.tracked["target"][placing[:, 0]],
@@ -125,8 +125,8 @@ class _Step:
 
 
 @dataclasses.dataclass
-class _Sensor:
-    steps: collections.deque[_Step]  # Its last three that had detections.
+class _SensorSample:
+    steps: collections.deque[_RawStep]  # Its last three that had detections.
     samples: list[SampledScan]
     count: int = 0
     stride: int = 1
@@ -140,17 +140,17 @@ class Sampler:
 
     def __init__(self, settings: LeaderSettings, horizon: float = math.inf) -> None:
         self._settings, self._horizon = settings, horizon
-        self._sensors: dict[int, _Sensor] = {}
+        self._sensors: dict[int, _SensorSample] = {}
         self.counts: collections.Counter[int] = collections.Counter()
         """How many scans of each sensor have been sampled so far."""
 
     def add(self, step: int, raw: np.ndarray, tracked: Tracked, sights: bool) -> None:
         """`sights` says that some sensor gives an elevation, or a bearing without a range."""
-        now = _Step(step * self._settings.step_period, raw, tracked.rows, self._settings)
+        now = _RawStep(step * self._settings.step_period, raw, tracked.rows, self._settings)
         heard = np.bincount(raw["sensor"][measures(raw)]).nonzero()[0].tolist()
         for index in heard:
             if index not in self._sensors:
-                self._sensors[index] = _Sensor(collections.deque(maxlen=3), [])
+                self._sensors[index] = _SensorSample(collections.deque(maxlen=3), [])
             self._sensors[index].steps.append(now)
         # Sensors take turns, so that no step pays for all of them.
         due = []
@@ -176,7 +176,7 @@ class Sampler:
     def samples(self) -> dict[int, list[SampledScan]]:
         return {index: sensor.samples for index, sensor in sorted(self._sensors.items())}
 
-    def _moving(self, index: int) -> tuple[Sightings, np.ndarray, np.ndarray]:
+    def _moving(self, index: int) -> tuple[Plots, np.ndarray, np.ndarray]:
         """A sensor's last detections, their velocities, and the intervals that gave those, or 0.
 
         A track's own velocity will not do: sensors that disagree pull it to and fro.
@@ -198,7 +198,7 @@ class Sampler:
         own, velocity, interval = self._moving(index)
         others.sort(key=lambda i: (-self._sensors[i].steps[-1].time, rng.random()))
         parts, *motion = zip(*map(self._moving, others[:NEIGHBOURS]), strict=True)
-        other, (its_velocity, its_interval) = Sightings.joined(*parts), map(np.hstack, motion)
+        other, (its_velocity, its_interval) = Plots.joined(*parts), map(np.hstack, motion)
         if not len(own.track) or not len(other.track):
             return None
         rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[:DETECTIONS, None]
@@ -270,7 +270,7 @@ class Sampler:
         return assigned, float(excess), float(np.median(speeds)) if len(speeds) else 0.0
 
 
-def _moved(seen: Sightings, move: np.ndarray) -> Sightings:
+def _moved(seen: Plots, move: np.ndarray) -> Plots:
     doubt = np.abs(SWERVE * move) ** 2
     return dataclasses.replace(
         seen, ray=seen.ray + move, along=seen.along + doubt, across=seen.across + doubt
