@@ -9,15 +9,16 @@ from uav_tracking.link.bulletin import Bulletin
 from uav_tracking.link.shapes import trace
 from uav_tracking.link.track_report import MAX_BACK, Report, TrackState, brief, whole
 
-CYCLE = 3.0
+CYCLE_TIME = 3.0
 """In s: each track has a whole report this often, if a third of the rate is enough for that."""
-BROKEN = 0.2
+MAX_CHAIN_LOSS = 0.2
 """Brief reports follow a whole one until the chance that one of them was lost is about this."""
 WHOLE_BITS, BRIEF_BITS = 64, 20
 """About what a report takes."""
-DOUBT = 0.05
-"""The least weight of the variances that the ground holds, against its errors of position."""
-NEGLIGIBLE = 0.03
+LEAST_DOUBT_WEIGHT = 0.05
+"""What an error in the variance that the ground holds counts for at least, where an equal squared
+error in its position counts 1."""
+LEAST_GAIN = 0.03
 """A report that would take away less than this share of its track's variance is not sent."""
 
 
@@ -41,7 +42,7 @@ class Agenda:
         self._told = {track: each for track, each in self._told.items() if track in items}
         self.has_classes = any(each.class_id >= 0 for each in items.values())
         # Turns take no more than a third of the rate.
-        seconds = max(CYCLE, 3 * len(items) * WHOLE_BITS / rate)
+        seconds = max(CYCLE_TIME, 3 * len(items) * WHOLE_BITS / rate)
         self.cycle = max(int(seconds / min(self._period, 1)), 1)
         ranks = []
         for track, item in items.items():
@@ -78,8 +79,8 @@ class Agenda:
         doubt = growth + abs(variance - before)
         doubt += variance * ((told.coasting, told.class_id) != (item.coasting, item.class_id))
         error = float(gap @ gap + later @ later)
-        is_worth = error + doubt > NEGLIGIBLE * variance
-        return (error + max(self._loss, DOUBT) * doubt) * is_worth
+        is_worth = error + doubt > LEAST_GAIN * variance
+        return (error + max(self._loss, LEAST_DOUBT_WEIGHT) * doubt) * is_worth
 
     def _base(self, step: int, track: int, item: TrackState) -> Report | None:
         """Its last report, if a brief one can build on that."""
@@ -87,7 +88,11 @@ class Agenda:
         if not base or base.motion.class_id != item.class_id or step - base.step > MAX_BACK:
             return None
         age = step - base.whole
-        if age >= self.cycle or age * self._loss > BROKEN or item.pace < base.motion.pace / 4:
+        if (
+            age >= self.cycle
+            or age * self._loss > MAX_CHAIN_LOSS
+            or item.pace < base.motion.pace / 4
+        ):
             return None
         # A brief report can scale a covariance, but not turn or stretch it.
         ratio = trace(item.covariance) / trace(base.motion.covariance)

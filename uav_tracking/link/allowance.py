@@ -8,8 +8,9 @@ from uav_tracking.link.units import Units
 
 LEAST_BITS = 40
 """A packet with room for less is mostly overhead, so the leader saves up."""
-ITEM, TURN = 6, 3
-"""About the bytes of a measurement or a whole report, and what a turn adds to a brief one."""
+ITEM_BYTES, TURN_BYTES = 6, 3
+"""About the bytes of a measurement or a whole report, and how many more a whole report takes than a
+brief one. A *turn* is the repeat of a track as a whole report, or of the sync."""
 HEADROOM = 0.96
 """The share of the rate that a steady sender plans on, so that its bursts fit too."""
 
@@ -54,7 +55,7 @@ class Allowance:
     def cap(self) -> int:
         """How many measurements fit, at what the last ones cost. A token bucket pays for them."""
         overhead, recent = self._framing.size(8), [each for each in self._sent if each.measurements]
-        paid = sum(each.size - overhead for each in recent) + ITEM
+        paid = sum(each.size - overhead for each in recent) + ITEM_BYTES
         cost = paid / (sum(each.measurements for each in recent) + 1)
         # Some of each second is kept back for the packets that turn out dearer than expected.
         share = (self._bytes - min(self._bytes / 20, 2 * cost)) / self._window
@@ -74,7 +75,8 @@ class Allowance:
         """
         turns = self._turns_a_second(items)
         own, saved = (
-            self._since(last, self._bytes - TURN * turns) + TURN * self._since(last, turns)
+            self._since(last, self._bytes - TURN_BYTES * turns)
+            + TURN_BYTES * self._since(last, turns)
             for last in (self._step - 1, self._last)
         )
         if own < (least := self._framing.size(LEAST_BITS)):
@@ -92,8 +94,8 @@ class Allowance:
     def _turns_a_second(self, items: int) -> int:
         """Turns take a tenth of the bytes if that is enough, and never over a third."""
         needed = math.ceil(items * self._window / self._cycle)
-        ample = min(self._bytes // (12 * TURN), items)
-        return max(min(max(needed, ample), self._bytes // (3 * ITEM)), 1)
+        ample = min(self._bytes // (12 * TURN_BYTES), items)
+        return max(min(max(needed, ample), self._bytes // (3 * ITEM_BYTES)), 1)
 
     def _since(self, last: int, each_second: int) -> int:
         """The part of `each_second` that falls to the steps after `last`, up to this one."""

@@ -15,13 +15,16 @@ from uav_tracking.link.tiles import Tile, read_tile
 from uav_tracking.link.track_report import FINE, Report, read_brief, read_class, read_whole
 
 WITH_PROFILE, PLAIN = "01100101", "0111"
-"""To a receiver of version 1, the first is a sync of version 2 and the second is damaged."""
+"""What a bulletin begins with. A receiver of version 1 takes WITH_PROFILE for a sync of version 2,
+and PLAIN for damage."""
 STATUS, ENDED, LAST_SEEN, TILE, CLASS_NAME = range(1, 6)
+"""The tags of the notes that come before the reports."""
 SERIAL_BITS, YAW_BITS, PLACE_CELL = 10, 5, 0.125
 MAX_STEP, MAX_TRACK = 2**40, 2**32
 MAX_NAME = 30
 """In bytes. A class's name then fits the smallest packet."""
 DEGREE = 10**7
+"""An origin is counted in this many parts of a degree."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -16,7 +16,7 @@ MAX_BOOTS = 4
 """How many boots are kept for each drone's number. The one longest unheard gives way."""
 MAX_HELD, HELD_CYCLES = 64, 3
 """How many of a drone's bulletins wait for its profile, and for how many turns of the step bits."""
-MEMORY = 1024
+REPEAT_STEPS = 1024
 """For how many steps a bulletin is known again, should it come twice. An older one is refused."""
 
 
@@ -38,9 +38,11 @@ class HeardBulletin:
 
 @dataclasses.dataclass(eq=False)
 class _BootRecord:
+    """What it takes to place and to read the next bulletins of one boot of one drone."""
+
     profile: Profile
-    newest: int  # A step,
-    heard: float  # and when that came.
+    newest: int  # Its latest step.
+    heard: float  # When the bulletin of that step came.
     serial: int = -1
     frames: dict[bytes, int] = dataclasses.field(default_factory=dict)  # With their steps.
     bases: dict[int, dict[int, Report]] = dataclasses.field(default_factory=dict)  # By track, step.
@@ -121,7 +123,7 @@ class Fleet:
         return found
 
     def _check(self, frame: bytes, boot: _BootRecord, step: int) -> None:
-        if boot.frames.get(frame) == step or step <= boot.newest - MEMORY:
+        if boot.frames.get(frame) == step or step <= boot.newest - REPEAT_STEPS:
             raise OldError("its step has passed")
         # Only a signature makes an epoch worth believing. A boot that still sends after a later
         # one began is another drone with the same number.
@@ -150,7 +152,7 @@ class Fleet:
             self._boots[profile.drone].sort(key=lambda each: each.heard)
         while boot.bases and max(boot.bases[first := next(iter(boot.bases))]) < step - 2 * MAX_BACK:
             del boot.bases[first]
-        while boot.frames[oldest := next(iter(boot.frames))] <= boot.newest - MEMORY:
+        while boot.frames[oldest := next(iter(boot.frames))] <= boot.newest - REPEAT_STEPS:
             del boot.frames[oldest]
         time = profile.start_time + step * profile.period
         return HeardBulletin(profile, step, time, boot.serial, len(frame), said)

@@ -19,9 +19,10 @@ from uav_tracking.link.tiles import Tile, encode_tile, tiles_of
 from uav_tracking.tracking.tracks import Searched
 
 BUSY_SHARE, SPARE_SHARE = 0.02, 0.06
-"""Of the rate, for each of the four kinds: while tracks have to wait, and while they do not."""
+"""The share of the rate that each of the four kinds of notice gets: while tracks have to wait, and
+while they do not."""
 SOONEST, LATEST = 1.0, 8.0
-"""In s: the limits of the time between two repeats, whatever that share allows."""
+"""In s: the limits of the time between two repeats of a notice, whatever the rate."""
 TILE_TURN = 10.0
 """In s. A tile that has waited so long is worth as much as one in which a cell has changed."""
 

@@ -58,7 +58,7 @@ class Grid(NamedTuple):
 
 
 Codes = tuple[int, ...]
-"""Of a covariance: in the plane its size, stretch and angle, and otherwise those of an Ellipsoid."""
+"""A covariance: in the plane its size, stretch and angle, and in space an Ellipsoid's codes."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

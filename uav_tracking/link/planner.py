@@ -15,13 +15,13 @@ from uav_tracking.tracking.tracks import Estimates, rows_of
 
 LEAST_LOSS = 3e-5
 """What a link that is said to lose nothing is taken to lose, so that spare bits buy safety."""
-NEGLIGIBLE = 1e-12
+LEAST_RISK = 1e-12
 """A run of losses that is less likely than this is not planned for."""
-CHOICES = 48
+COUNTS_TRIED = 48
 """How many numbers of tracks a plan is tried with."""
 SKIP_BITS = 6
 """The least that it costs to name a track out of turn."""
-URGENT = 100.0
+URGENT_ERROR = 100.0
 """The squared error, in strides², at which a track that the control unit may lack is counted."""
 
 
@@ -46,7 +46,7 @@ class Planner:
         self, packet: Packet, offer: Offer, references: RecentReports, units: Units, loss: float
     ) -> None:
         self._packet, self._units, self._loss = packet, units, max(loss, LEAST_LOSS)
-        estimates, urgent = offer.estimates, URGENT * units.stride**2
+        estimates, urgent = offer.estimates, URGENT_ERROR * units.stride**2
         state = states(estimates, units)
         reach, usable = self._distances(estimates.track, state, estimates.variance, references)
         # If the last report was lost, the control unit is as wrong as the one before it.
@@ -84,7 +84,7 @@ class Planner:
         """The packet with the reports that gain most, in at most `room` bits."""
         header = len(encode(self._packet, self._units))
         most = min(len(self._state), max((room - header) // 3, 1))
-        counts = np.linspace(1, most, min(most, CHOICES)).round().astype(int)
+        counts = np.linspace(1, most, min(most, COUNTS_TRIED)).round().astype(int)
         own = min(max(np.count_nonzero(self._weight == 1), 1), most)
         counts = np.array(sorted({*counts.tolist(), own}))
         exponents = np.arange(self._finest, max(self._finest + 10, 3))
@@ -111,10 +111,12 @@ class Planner:
         widest = np.fmax.accumulate(np.fmax(self._reach, 0), axis=1)[:, None, last]
         width = np.ceil(np.log2(2 * widest / cell + 1.001)) * (widest > 0)
         orders = np.array([units.cell_orders(each) for each in exponents.tolist()])[:, None]
-        whole = 11 + _length(2 * np.abs(self._state[:CHOICES]) / cell[..., None], orders).sum(
+        whole = 11 + _length(2 * np.abs(self._state[:COUNTS_TRIED]) / cell[..., None], orders).sum(
             axis=2
         )
-        mean = whole.cumsum(axis=1)[:, np.minimum(last, CHOICES - 1)] / np.minimum(counts, CHOICES)
+        mean = whole.cumsum(axis=1)[:, np.minimum(last, COUNTS_TRIED - 1)] / np.minimum(
+            counts, COUNTS_TRIED
+        )
         bits = total(brief) * (1 + width * self._state.shape[1]) + total(~brief) * mean
         window = np.abs(2 * exponents[:, None] + 8 * width - 13.5)
         bits += horizon + _length(width, 2) + _length(window, 1) + total(self._skips)
@@ -127,7 +129,7 @@ class Planner:
     ) -> tuple[np.ndarray, np.ndarray]:
         """How far each track is from each of its last reports, and whether it may be brief."""
         step, units = self._packet.step, self._units
-        horizons = min(math.ceil(math.log(NEGLIGIBLE, min(self._loss, 0.5))), MAX_HORIZON)
+        horizons = min(math.ceil(math.log(LEAST_RISK, min(self._loss, 0.5))), MAX_HORIZON)
         known = references.of(track)
         reach = np.abs(known.predicted(step, horizons) - state[:, None]).T.copy().max(axis=0).T
         ratio, age = variance / known.variance, step - known.whole

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from uav_tracking.link.packet import AGE_BITS, PackedScan, Packet, Reading, Value
-from uav_tracking.link.units import FINE, TICKS, Units
+from uav_tracking.link.units import DRIFT_PARTS, TICKS, Units
 from uav_tracking.models.kinds import usable
 from uav_tracking.models.measurements import BEARING, LARGEST, MEASUREMENT
 from uav_tracking.tracking.tracks import NONE_SEEN, Classes, LastSeen
@@ -87,11 +87,11 @@ class Fixes:
             if fix and math.dist(self._place(fix, age), place) <= 1.5 * cell:
                 return age, ()
         offsets = (at - centre for at, centre in zip(place, self._units.centre, strict=True))
-        velocity = FINE * drift.get(sensor, np.zeros(2))
+        velocity = DRIFT_PARTS * drift.get(sensor, np.zeros(2))
         return 0, tuple(round(part / cell) for part in (*offsets, *velocity.tolist()))
 
     def _place(self, fix: tuple[int, ...], age: int) -> list[float]:
-        cells = fix[0] + fix[3] * age / FINE, fix[1] + fix[4] * age / FINE, fix[2]
+        cells = fix[0] + fix[3] * age / DRIFT_PARTS, fix[1] + fix[4] * age / DRIFT_PARTS, fix[2]
         return [
             centre + count * self._units.fix_cell
             for centre, count in zip(self._units.centre, cells, strict=True)

@@ -16,12 +16,14 @@ from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import UNNAMED, join
 from uav_tracking.tracking.tracks import Uplink
 
-CYCLE = 1 << STEP_BITS
-BEHIND = 3
-"""A packet with no sync may follow this many later ones. The rest of the CYCLE is for losses."""
+STEP_CYCLE = 1 << STEP_BITS
+"""A packet with no sync gives its step only modulo this."""
+MAX_BEHIND = 3
+"""A packet with no sync may come after this many later ones. The rest of the STEP_CYCLE allows for
+packets that were lost."""
 END_REPEATS = 3
 """How many packets in a row tell of a track's end."""
-MEMORY = 64
+KEPT_STEPS = 64
 """A packet this many steps behind its leader's newest is too old."""
 
 
@@ -41,7 +43,7 @@ class Peer:
     steps: set[int] = dataclasses.field(default_factory=set)
     expiry: dict[int, int] = dataclasses.field(default_factory=dict)  # A step for each track.
     unplaced: collections.deque[tuple[bytes, Packet]] = dataclasses.field(
-        default_factory=lambda: collections.deque(maxlen=2 * CYCLE)
+        default_factory=lambda: collections.deque(maxlen=2 * STEP_CYCLE)
     )
 
     @property
@@ -101,16 +103,16 @@ class Receiver:
         if packet.sync:
             return packet if self.framing.is_sound(frame, ()) else None
         peer = self.peers[packet.leader]
-        return self._placed(frame, packet, peer.newest - BEHIND) if peer.steps else None
+        return self._placed(frame, packet, peer.newest - MAX_BEHIND) if peer.steps else None
 
     def has_lost(self, packet: Packet) -> bool:
         """Whether its leader's packets just before this one were too far on to be placed."""
         peer = self.peers[packet.leader]
-        return not peer.steps or packet.step - peer.newest >= CYCLE - BEHIND
+        return not peer.steps or packet.step - peer.newest >= STEP_CYCLE - MAX_BEHIND
 
     def placed_before(self, frame: bytes, packet: Packet, step: int) -> Packet | None:
         """As `placed`, for a new packet that came before its leader's sync of `step`."""
-        for first in range(step - 2 * CYCLE + BEHIND, step, CYCLE):
+        for first in range(step - 2 * STEP_CYCLE + MAX_BEHIND, step, STEP_CYCLE):
             placed = self._placed(frame, packet, first)
             if placed and placed.step not in self.peers[packet.leader].steps:
                 return placed
@@ -121,9 +123,11 @@ class Receiver:
         peer = self.peers[packet.leader]
         if packet.sync and packet.sync.epoch < peer.epoch:
             raise OldError("it is from an earlier run")
-        if packet.step in peer.steps or packet.step <= peer.newest - MEMORY:
+        if packet.step in peer.steps or packet.step <= peer.newest - KEPT_STEPS:
             raise OldError("its step has passed")
-        peer.steps = {step for step in peer.steps if step > packet.step - MEMORY} | {packet.step}
+        peer.steps = {step for step in peer.steps if step > packet.step - KEPT_STEPS} | {
+            packet.step
+        }
         if packet.sync:
             peer.epoch = packet.sync.epoch
             if packet.step > peer.synced:
@@ -165,7 +169,7 @@ class Receiver:
 
     def _placed(self, frame: bytes, packet: Packet, first: int) -> Packet | None:
         """The packet at the first step from `first` that has its low bits, if the check agrees."""
-        step = first + (packet.step - first) % CYCLE
+        step = first + (packet.step - first) % STEP_CYCLE
         context = self.units.digest, self.peers[packet.leader].epoch, step
         is_sound = step >= 0 and self.framing.is_sound(frame, context)
         return dataclasses.replace(packet, step=step) if is_sound else None

@@ -26,7 +26,7 @@ LAG, SHED_PERIOD = 0.1, 60.0
 GREETING_PERIOD = 5.0
 """In s: how often the ground station sends an empty message to an autopilot that it hears."""
 MAX_PEERS = 1024
-UNREAD = 2048
+MAX_UNREAD = 2048
 """Bytes. A sender discards more input than this, which nobody reads, lest it stall the far end."""
 
 Received = tuple[str, bytes]
@@ -138,7 +138,7 @@ class Serial:
         )
 
     def write(self, data: bytes) -> None:
-        if self._line.in_waiting > UNREAD:
+        if self._line.in_waiting > MAX_UNREAD:
             self._line.reset_input_buffer()
         self._line.write(data)
 

@@ -17,7 +17,7 @@ SHARED = (
 """The settings that change what a receiver makes of the bytes."""
 LOOKAHEAD = 4
 """A velocity is sent as the distance that it covers in this many steps."""
-FINE = 16
+DRIFT_PARTS = 16
 """A sensor's change of place in a step is counted in this many parts of a cell."""
 TICKS = 32
 """A time offset is counted in this many parts of a step."""

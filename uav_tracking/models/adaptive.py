@@ -10,16 +10,19 @@ from uav_tracking.models.gaussians import Mixture
 from uav_tracking.models.motion import STILL_NOISE, FixedModel, Mode, Motion, at_rest, discretized
 
 ACCELERATIONS = np.array([1 / 16, 1, 16])
-"""Of the cruising modes, against the learned one. Wandering and standing come after them."""
+"""The accelerations of the three cruising modes, as multiples of the learned one."""
 CRUISE_SHARES = np.array([0.4, 0.4, 0.2])
+"""How the targets that cruise are divided among those three modes."""
 WANDER, STILL, MODES = len(ACCELERATIONS), len(ACCELERATIONS) + 1, len(ACCELERATIONS) + 2
+"""The indices of the wandering and the standing mode, which follow the cruising ones; and how many
+modes there are."""
 MOVING_STEPS, STANDING_TIME = 20, 600.0
 """For how many steps a moving target keeps to one mode, and for how many seconds one stands."""
-STANDS = 0.25
-"""A target is taken to stand while that mode has this weight, as nothing shows that it moves."""
-LEARNING_WINDOW = 200
+STILL_WEIGHT = 0.25
+"""A target is taken to stand while the standing mode has this weight."""
+SCALE_WINDOW = 200
 """How many sightings of tracks the scales are a mean of."""
-GENTLENESS = 6.0
+GENTLE_TO_LIVELY = 6.0
 """The acceleration settles where the gentlest mode is this much likelier than the liveliest."""
 
 
@@ -73,7 +76,7 @@ class AdaptiveModel:
         standing = usual * (np.arange(MODES) < STILL) + np.diag(usual[:, STILL])
         # Until a velocity has been measured, mixing would widen every mode by the widest.
         unmeasured = state.covariance[:, WANDER - 1, -1, -1] > 50 * haste * self.speed_squared
-        stands = state.weight[:, STILL] > STANDS
+        stands = state.weight[:, STILL] > STILL_WEIGHT
         # Nor may time alone undo the finding that an unseen target stands: a look has to.
         case = np.where(unmeasured | (stands & unseen), 2, stands | unseen)
         switching = np.array((usual, standing, np.eye(MODES)))[case]
@@ -108,7 +111,7 @@ class AdaptiveModel:
             return self
         weight, velocity = state.weight[seen], state.mean[seen, :WANDER, self.dimensions :]
         sightings, shares = self.sightings + len(seen), weight.sum(axis=0) / len(seen)
-        rate = max(len(seen) / (sightings + 5), min(len(seen) / LEARNING_WINDOW, 0.1))
+        rate = max(len(seen) / (sightings + 5), min(len(seen) / SCALE_WINDOW, 0.1))
         # Counting its variance, a velocity that is hardly known leaves the speed as it is.
         unsure = state.covariance.diagonal(axis1=2, axis2=3)[seen, :WANDER, self.dimensions :]
         squares = velocity**2 + np.minimum(unsure, self.speed_squared)
@@ -120,7 +123,7 @@ class AdaptiveModel:
         least = FixedModel(self.settings).speed_squared / 300
         speed_squared = max(self.speed_squared + rate * float(change), least)
         acceleration = self.acceleration * 4 ** (
-            rate * (GENTLENESS * shares[WANDER - 1] - shares[0])
+            rate * (GENTLE_TO_LIVELY * shares[WANDER - 1] - shares[0])
         )
         wandering, standing = (
             max(old + rate * (0.95 * float(new) - old), 0.02)
@@ -166,7 +169,7 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     weight, variance = state.weight, state.variance
     stands = (
         among
-        & (weight[:, STILL] > STANDS)
+        & (weight[:, STILL] > STILL_WEIGHT)
         & (np.einsum("nm,nm->n", weight, variance) > 4 * variance[:, STILL])
     )
     if not stands.any():
@@ -179,14 +182,14 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
 def as_reported(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     """`likeliest`, and in space with the doubt that a lone camera leaves.
 
-    A target that moves along the ray seems to stand. So the standing mode gains the share STANDS
+    A target that moves along the ray seems to stand. So the standing mode gains the share STILL_WEIGHT
     of what a cruising one is unsure of along it.
     """
     state = likeliest(state, among)
     if state.dimensions == 2:
         return state
     covariance, (variance, along) = state.covariance.copy(), _long_axis(state)
-    covariance[:, STILL, :3, :3] += STANDS * variance * along
+    covariance[:, STILL, :3, :3] += STILL_WEIGHT * variance * along
     return Mixture(state.weight, state.mean, covariance)
 
 

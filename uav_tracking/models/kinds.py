@@ -24,6 +24,7 @@ from uav_tracking.models.measurements import (
 )
 
 _NEAREST_SQUARED = 1e-12  # Directly under a sensor a bearing has no gradient.
+# A view of a MEASUREMENT in which its five doubles are one array.
 _REALS = np.dtype([("others", "V16"), ("reals", "<f8", 5)])
 
 
@@ -154,7 +155,7 @@ class Linearized(NamedTuple):
     innovation: np.ndarray
     gradient: np.ndarray  # (dimensions, m)
     variance: np.ndarray  # Of the noise.
-    velocity_gradient: np.ndarray | None = None  # Likewise, where any of them is a rate.
+    velocity_gradient: np.ndarray | None = None  # By the velocity, where any of them is a rate.
 
     def information(self) -> tuple[np.ndarray, np.ndarray]:
         """ggᵀ/σ² (dimensions, dimensions, m) and g·innovation/σ² (dimensions, m)."""
@@ -261,5 +262,5 @@ def _curvature(entries: list[Any], covariance: np.ndarray) -> tuple[np.ndarray, 
     return _total([product[i, i] for i in axes]) / 2, np.maximum(squared, 0) / 2
 
 
-_SYMMETRIC = (0, 1, 3), (1, 2, 4), (3, 4, 5)
+_SYMMETRIC = (0, 1, 3), (1, 2, 4), (3, 4, 5)  # Where Hᵢⱼ is among the entries of `Kind.hessian`.
 _total = functools.partial(functools.reduce, operator.iadd)

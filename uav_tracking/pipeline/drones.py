@@ -12,25 +12,26 @@ from uav_tracking.link.frames import Framing
 from uav_tracking.link.receiver import OldError
 from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.pipeline.hearing import (
-    LATELY,
+    ENOUGH_PACKETS,
     MAX_LAG,
-    PROOF,
+    METER_TIME,
     SILENCE,
     GroundStep,
     Hearing,
     Receipt,
 )
 
-PERIODS = 0.1, 1.0
+PERIOD_LIMITS = 0.1, 1.0
 """In s: the limits of the station's step, which is otherwise that of the first drone."""
 YEAR_2001 = 1e9
 """A Unix time before this is that of a clock that was never set."""
 MAX_STRAYS = 256
+"""How many of a drone's packets are kept while they are off the flight's clock."""
 
 
 @dataclasses.dataclass
 class _BootClock:
-    """One boot of one drone."""
+    """How the clock of one boot of one drone stands to the flight's."""
 
     correction: float = 0.0  # What is added to its clock, in s.
     newest: HeardBulletin | None = None  # Of the packets that were used.
@@ -140,8 +141,8 @@ class Drones:
 
     def _judge(self, boot: _BootClock, drone: int, now: float) -> None:
         """Strays that keep coming begin a new flight, or are of a drone whose clock is wrong."""
-        strays = [each for each in boot.strays if each[1].time > now - LATELY]
-        if len(strays) < PROOF or strays[-1][0].time < strays[0][0].time + 1:
+        strays = [each for each in boot.strays if each[1].time > now - METER_TIME]
+        if len(strays) < ENOUGH_PACKETS or strays[-1][0].time < strays[0][0].time + 1:
             return None
         hearing, lags = self._hearing, [self._lag(each, at.time) for each, at in strays]
         is_steady = now > strays[0][1].time + SILENCE and max(lags) - min(lags) < SILENCE
@@ -179,7 +180,7 @@ class Drones:
                 f"times are those of drone {first.profile.drone}, whose clock is "
                 f"{abs(behind):.0f} s {'behind' if behind > 0 else 'ahead of'} this computer's",
             )
-        period = min(max(first.profile.period, PERIODS[0]), PERIODS[1])
+        period = min(max(first.profile.period, PERIOD_LIMITS[0]), PERIOD_LIMITS[1])
         start = first.time + self._boots[first.profile].correction
         self.ground = FleetGround(period, round(start, 6), self._settings.datum)
         self._newest, self._newest_at = start, receipt.time
@@ -237,10 +238,12 @@ class Drones:
                 f"drone {drone} has no GNSS fix and no origin, so its tracks may be misplaced",
             )
         # A reboot is one change of profile. Two drones with one number take turns.
-        turns = self._turns.setdefault(drone, collections.deque(maxlen=2 * PROOF))
+        turns = self._turns.setdefault(drone, collections.deque(maxlen=2 * ENOUGH_PACKETS))
         if not turns or turns[-1][0] != heard.profile:
             turns.append((heard.profile, receipt))
-            is_quick = len(turns) == turns.maxlen and now < turns[0][1].time + PROOF * LATELY
+            is_quick = (
+                len(turns) == turns.maxlen and now < turns[0][1].time + ENOUGH_PACKETS * METER_TIME
+            )
             if is_quick and turns[-3][0] == heard.profile:
                 sources = sorted({turns[-2][1].source, receipt.source})
                 warn(

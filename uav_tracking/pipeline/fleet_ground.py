@@ -10,14 +10,14 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.link.agenda import CYCLE
+from uav_tracking.link.agenda import CYCLE_TIME
 from uav_tracking.link.bulletin import Profile
 from uav_tracking.link.fleet import HeardBulletin
 from uav_tracking.link.shapes import Vector, trace
 from uav_tracking.link.tiles import Tile, searched_of
 from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
-from uav_tracking.tracking.fusion.picture import CYCLES, FusedPicture, SenderTraits
+from uav_tracking.tracking.fusion.picture import SILENT_CYCLES, FusedPicture, SenderTraits
 from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, REMEMBERED, Sources
 from uav_tracking.tracking.tracks import LastSeen, Searched, Tracks, Uplink, rows_of
 
@@ -38,7 +38,7 @@ class _BootView:
     rise: float  # Of its z = 0.
     heard: float = -math.inf
     contact: float = 0.0
-    cycle: float = CYCLE
+    cycle: float = CYCLE_TIME
     gnss_std: tuple[float, float] = (0.0, 0.0)
     classes: dict[int, int] = dataclasses.field(default_factory=dict)
     tiles: dict[Tile, np.ndarray] = dataclasses.field(default_factory=dict)
@@ -139,7 +139,7 @@ class FleetGround:
         for boot in self._boots.values():
             if boot in searchers:
                 boot.searched = _searched(boot)
-            elif self._now - boot.heard > boot.profile.memory + CYCLES * boot.cycle:
+            elif self._now - boot.heard > boot.profile.memory + SILENT_CYCLES * boot.cycle:
                 boot.tiles, boot.searched = {}, None
             if boot.searched and boot in places:
                 self._picture.search(boot.number, *places[boot], boot.searched)
@@ -147,7 +147,7 @@ class FleetGround:
 
     def _heard_lately(self) -> list[int]:
         boots = self._boots.values()
-        lately = (each for each in boots if self._now - each.heard <= CYCLES * each.cycle)
+        lately = (each for each in boots if self._now - each.heard <= SILENT_CYCLES * each.cycle)
         return sorted({each.profile.drone - 1 for each in lately})
 
     def _boot(self, profile: Profile) -> _BootView:
@@ -176,7 +176,10 @@ class FleetGround:
         if not is_latest:
             return
         if status := said.status:
-            boot.cycle, boot.gnss_std = max(status.cycle * profile.period, CYCLE), status.gnss_std
+            boot.cycle, boot.gnss_std = (
+                max(status.cycle * profile.period, CYCLE_TIME),
+                status.gnss_std,
+            )
             if status.pose:
                 x, y, turn = boot.placed(*status.pose[:2])
                 self.poses[profile.drone - 1] = x, y, status.pose[3] + turn

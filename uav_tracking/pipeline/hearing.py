@@ -12,9 +12,9 @@ SILENCE = 2.0
 """In s. A sender that has not been heard for this long, and two of its steps, is silent."""
 MAX_LAG = 10.0
 """In s. A sender that is further behind the others has another clock, not a slower radio."""
-PROOF = 3
+ENOUGH_PACKETS = 3
 """Fewer packets than this may be strays, and change neither the flight nor a sender's clock."""
-LATELY = 10.0
+METER_TIME = 10.0
 """Seconds over which a link's rate and loss are measured."""
 VERDICTS = ("accepted", "damaged", "repeated", "mismatched", "late")
 
@@ -68,7 +68,7 @@ class Meter:
 
     @property
     def _window(self) -> float:
-        return max(LATELY, PROOF * self.period)
+        return max(METER_TIME, ENOUGH_PACKETS * self.period)
 
 
 class Hearing:

@@ -9,7 +9,7 @@ from uav_tracking.pipeline.link import Sent
 from uav_tracking.pipeline.sender import Sender
 from uav_tracking.tracking.tracks import Scans
 
-SETTLE = 5
+SETTLING_STEPS = 5
 """Steps for which a newcomer tracks in silence, until its tracks have taken the ids in use."""
 
 
@@ -22,7 +22,7 @@ class Member:
     def __init__(self, air: Air, link: Sender, newcomer: bool) -> None:
         self._air, self.link, self.step = air, link, -1
         listens = link.units.refresh_steps + 1
-        self.joining_steps = listens + SETTLE
+        self.joining_steps = listens + SETTLING_STEPS
         # They count the steps that it has worked, as one that is held up hears nothing meanwhile.
         self._to_join = self.joining_steps * newcomer
         self._patience = self.joining_steps
@@ -34,7 +34,7 @@ class Member:
         if self.step >= 0:
             self.link.hear(self.step, past)
         self.step = scans.step
-        if self._to_join > SETTLE:
+        if self._to_join > SETTLING_STEPS:
             if past or not self._patience:
                 self._to_join -= 1
             else:  # The others may be gone, or not yet discovered.

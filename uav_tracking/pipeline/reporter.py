@@ -27,7 +27,7 @@ from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Scans, Tracked
 
 REAL_LOSS = 0.05
 """What a link that is not simulated is taken to lose at least."""
-PAYLOAD = 1.5
+LEAST_PAYLOAD = 1.5
 """On a busy link, a packet waits until it can carry this many times its overhead."""
 
 
@@ -129,7 +129,7 @@ class Reporter:
             return sum(framing.size(len(bits)) for bits in packets)
 
         overhead = framing.size(len(bulletin.head(self._profile, step, False)))
-        least = min((1 + PAYLOAD) * overhead, framing.largest, rate // 8)
+        least = min((1 + LEAST_PAYLOAD) * overhead, framing.largest, rate // 8)
         allowance = Allowance(self._spent, step, rate, self._units, framing)
         room = allowance.steady(least, max(size(packed(notes)) - overhead, 0))
         if size(packed(notes)) > room:

@@ -15,13 +15,13 @@ from typing import NamedTuple
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
-from uav_tracking.link.receiver import BEHIND, MEMORY, OldError
+from uav_tracking.link.receiver import KEPT_STEPS, MAX_BEHIND, OldError
 from uav_tracking.pipeline.ground import Ground
-from uav_tracking.pipeline.hearing import MAX_LAG, PROOF, SILENCE, GroundStep, Receipt
+from uav_tracking.pipeline.hearing import ENOUGH_PACKETS, MAX_LAG, SILENCE, GroundStep, Receipt
 
 PATIENCE = 0.5
 """In s: how long a step waits for a leader's packet. A later one is still fused."""
-QUIET = 1.2
+QUIET_TIME = 1.2
 """In s. A leader with the least rate sends nothing for a second at a time."""
 MAX_KEPT = 8192
 """How many frames are kept, to know a repeat by or until their run has its place."""
@@ -51,6 +51,8 @@ class Mark(NamedTuple):
 
 @dataclasses.dataclass
 class Leader:
+    """When and from where a run has last heard one of its leaders."""
+
     newest: Mark
     source: str  # Of its newest packet.
     streak: int = 0  # Packets in a row from that source.
@@ -58,13 +60,17 @@ class Leader:
 
 
 class SwarmRun:
+    """It follows the run's clock, and holds each packet until its step is due."""
+
     def __init__(self, settings: RadioSettings, framing: Framing, first: Mark) -> None:
-        self._ground = Ground(settings, max_delay=MEMORY, strict=True)
+        self._ground = Ground(settings, max_delay=KEPT_STEPS, strict=True)
         self.receiver, self._period = self._ground.receiver, settings.step_period
         self.receiver.framing = framing
         self.first = self.newest = first
         self.leaders: dict[int, Leader] = {}
-        self._advances = collections.deque([first.time], maxlen=PROOF)  # When `newest` last moved.
+        self._advances = collections.deque(
+            [first.time], maxlen=ENOUGH_PACKETS
+        )  # When `newest` last moved.
         self._pending: list[tuple[float, Packet]] = []
         self._open = range(0)  # The latest steps in a row that have come out.
 
@@ -74,7 +80,9 @@ class SwarmRun:
     def went_on(self, since: float, least: float = 1.0) -> bool:
         """Whether it has advanced after that time, for `least` s and by more than a few strays."""
         advances = self._advances
-        return len(advances) == PROOF and advances[0] > since and advances[-1] > since + least
+        return (
+            len(advances) == ENOUGH_PACKETS and advances[0] > since and advances[-1] > since + least
+        )
 
     def lag(self, mark: Mark) -> float:
         """How much later than this run's clock says a step came, in s."""
@@ -85,12 +93,14 @@ class SwarmRun:
         peer, leader = self.receiver.peers[packet.leader], self.leaders.get(packet.leader)
         if leader:
             epoch = packet.sync.epoch if packet.sync else peer.epoch
-            oldest = peer.newest - min(BEHIND + self.receiver.units.window, MEMORY - 1)
+            oldest = peer.newest - min(MAX_BEHIND + self.receiver.units.window, KEPT_STEPS - 1)
             if packet.step in peer.steps or packet.step < oldest or epoch < peer.epoch:
                 return False
             if self.receiver.units.signed and epoch == peer.epoch:
                 return True
-            is_steady = leader.streak >= PROOF and receipt.time < leader.newest.time + QUIET
+            is_steady = (
+                leader.streak >= ENOUGH_PACKETS and receipt.time < leader.newest.time + QUIET_TIME
+            )
             is_stranger = receipt.source != leader.source and receipt.source not in leader.sources
             if is_steady and is_stranger and not is_copy:
                 return False
@@ -98,10 +108,10 @@ class SwarmRun:
                 return True
         # A simulation may run at another pace than its steps' own.
         steps, paces = self.newest.step - self.first.step, [self._period]
-        if steps >= PROOF:
+        if steps >= ENOUGH_PACKETS:
             paces.append((self.newest.time - self.first.time) / steps)
         return any(
-            -PATIENCE - BEHIND * pace
+            -PATIENCE - MAX_BEHIND * pace
             <= receipt.time - mark.time - (packet.step - mark.step) * pace
             <= SILENCE + 2 * pace
             for mark in (self.newest, *([leader.newest] if leader else ()))
@@ -127,7 +137,7 @@ class SwarmRun:
         """Keep a noted packet for its step. False if that is too long past to be filtered again."""
         self._pending.append((now, packet))
         done = self._open
-        return not done or packet.step >= max(done.start, done.stop - MEMORY)
+        return not done or packet.step >= max(done.start, done.stop - KEPT_STEPS)
 
     def steps(self, now: float) -> Iterator[GroundStep]:
         """Those that every leader has had its say on, or that have waited long enough."""
@@ -137,9 +147,9 @@ class SwarmRun:
             if not ahead:
                 return
             first = min(step for _, step in ahead)
-            skips = not self._open or first - following >= MEMORY
+            skips = not self._open or first - following >= KEPT_STEPS
             step, leaders = first if skips else following, self._living(first)
-            is_overdue = now >= ahead[0][0] + PATIENCE or ahead[-1][1] > step + MEMORY // 2
+            is_overdue = now >= ahead[0][0] + PATIENCE or ahead[-1][1] > step + KEPT_STEPS // 2
             if not is_overdue and not all(self._has_spoken(leader, step) for leader in leaders):
                 return
             packets = [packet for _, packet in self._pending if packet.step <= step]
@@ -148,7 +158,7 @@ class SwarmRun:
             yield self._ground.step(step, packets, sorted({*leaders, *self._lagging(now)}))
 
     def _living(self, step: int) -> list[int]:
-        oldest = step - 2 * self.receiver.units.window - BEHIND
+        oldest = step - 2 * self.receiver.units.window - MAX_BEHIND
         return [i for i, peer in enumerate(self.receiver.peers) if peer.newest >= oldest]
 
     def _lagging(self, now: float) -> list[int]:
@@ -157,12 +167,12 @@ class SwarmRun:
         return [
             index
             for index, leader in self.leaders.items()
-            if now < leader.newest.time + QUIET and self.lag(leader.newest) > SILENCE
+            if now < leader.newest.time + QUIET_TIME and self.lag(leader.newest) > SILENCE
         ]
 
     def _has_spoken(self, leader: int, step: int) -> bool:
         """Whether its packet of that step has come, was never sent, or seems to be lost."""
-        return self.receiver.peers[leader].newest >= step + BEHIND or any(
+        return self.receiver.peers[leader].newest >= step + MAX_BEHIND or any(
             each.leader == leader and each.step - each.quiet <= step <= each.step
             for _, each in self._pending
         )
@@ -193,7 +203,7 @@ class TrialRun(SwarmRun):
     @property
     def has_lasted(self) -> bool:
         span = (self.newest.step - self.first.step) * self._period
-        return len(self.entries) >= PROOF and span >= (MAX_LAG if self.is_repeating else 1)
+        return len(self.entries) >= ENOUGH_PACKETS and span >= (MAX_LAG if self.is_repeating else 1)
 
     def find(self, frame: bytes) -> HeardFrame | None:
         return next((each for each in self._latest() if each.frame == frame), None)
@@ -208,4 +218,4 @@ class TrialRun(SwarmRun):
         return is_ahead and run.newest.time <= began < now - PATIENCE
 
     def _latest(self) -> Iterator[HeardFrame]:
-        return itertools.islice(reversed(self.entries), MEMORY // 2)
+        return itertools.islice(reversed(self.entries), KEPT_STEPS // 2)

@@ -6,12 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from uav_tracking.config.settings import LiveSettings, RadioSettings
-from uav_tracking.link.allowance import ITEM, Allowance, Spent
+from uav_tracking.link.allowance import ITEM_BYTES, Allowance, Spent
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
 from uav_tracking.link.readings import class_scans, last_seen_scans
-from uav_tracking.link.receiver import BEHIND, CYCLE
+from uav_tracking.link.receiver import MAX_BEHIND, STEP_CYCLE
 from uav_tracking.models.measurements import canonical, sensor_positions
 from uav_tracking.pipeline.endings import Endings
 from uav_tracking.pipeline.ground import Ground
@@ -170,9 +170,9 @@ class Sender:
         due = np.argsort(waited, kind="stable")[: allowance.turns(len(waited))]
         policy = uplink.live.policy if uplink.live.policy in POLICIES else POLICIES[0]
         quiet, age = step - peer.newest - 1 if peer.steps else 0, step - peer.synced
-        is_old = age >= 2 * CYCLE - BEHIND
+        is_old = age >= 2 * STEP_CYCLE - MAX_BEHIND
         is_cheap = age * uplink.live.link_rate >= 8 * SYNC_BYTES * self.units.window
-        needs_sync = 0 in due or is_old or is_cheap or policy != peer.policy or quiet > BEHIND
+        needs_sync = 0 in due or is_old or is_cheap or policy != peer.policy or quiet > MAX_BEHIND
         sync = Sync(policy, self._epoch) if needs_sync else None
         packet = Packet(step, uplink.leader, quiet, sync)
         packet = self._with_ends(packet, tracked.last_seen, room, uplink.live)
@@ -187,14 +187,16 @@ class Sender:
             return packet
         news = [each for each in own.tolist() if self._classes.get(each) != classes.get(each)]
         turns = [*due.tolist(), *(scan.readings[0].track for scan in packet.scans)]
-        told = [each for each in (*news, *turns) if each in classes][: max(room // (16 * ITEM), 1)]
+        told = [each for each in (*news, *turns) if each in classes][
+            : max(room // (16 * ITEM_BYTES), 1)
+        ]
         scans = class_scans({each: classes[each] for each in told}, self.units)
         return dataclasses.replace(packet, scans=packet.scans + scans)
 
     def _with_ends(self, packet: Packet, seen: LastSeen, room: int, live: LiveSettings) -> Packet:
         """As many as are due and take a fair part of the `room`, each with its last-seen place."""
         endings = self._endings[packet.leader]
-        due = list(endings)[: max(room // (8 * ITEM), 1)]
+        due = list(endings)[: max(room // (8 * ITEM_BYTES), 1)]
         while True:
             scans = last_seen_scans(seen.among(endings.with_place(due)), packet.step, self.units)
             packet = dataclasses.replace(packet, ended=tuple(sorted(due)), scans=scans)

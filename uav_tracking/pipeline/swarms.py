@@ -11,15 +11,15 @@ from collections.abc import Iterator
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.packet import Packet
-from uav_tracking.link.receiver import BEHIND, CYCLE, Receiver
-from uav_tracking.pipeline.hearing import PROOF, SILENCE, GroundStep, Hearing, Receipt
-from uav_tracking.pipeline.runs import MAX_KEPT, QUIET, HeardFrame, Mark, SwarmRun, TrialRun
+from uav_tracking.link.receiver import MAX_BEHIND, STEP_CYCLE, Receiver
+from uav_tracking.pipeline.hearing import ENOUGH_PACKETS, SILENCE, GroundStep, Hearing, Receipt
+from uav_tracking.pipeline.runs import MAX_KEPT, QUIET_TIME, HeardFrame, Mark, SwarmRun, TrialRun
 from uav_tracking.pipeline.track_ids import TrackIds, together
 from uav_tracking.tracking.tracks import Tracks, Uplink
 
 MAX_RUNS = 8
-"""The most that are shown, and the most on trial."""
-SKEW = 2
+"""The most runs that are shown, and the most on trial."""
+MAX_SKEW = 2
 """In s: how far the clocks of leaders that sign their packets may differ."""
 
 
@@ -53,7 +53,7 @@ class Swarms:
             (self._units.digest, peer.epoch, peer.newest + ahead)
             for run in (*self._shown, *self._trials)
             for peer in run.receiver.peers
-            for ahead in range(1, BEHIND + 2 if peer.steps else 0)
+            for ahead in range(1, MAX_BEHIND + 2 if peer.steps else 0)
         }
 
     def hear(self, frame: bytes, receipt: Receipt) -> bool:
@@ -141,9 +141,9 @@ class Swarms:
 
     def _may_follow(self, run: SwarmRun) -> bool:
         """Whether it is a trial that may be the next flight: it began after the last stopped."""
-        if not isinstance(run, TrialRun) or len(run.entries) < PROOF or run.is_repeating:
+        if not isinstance(run, TrialRun) or len(run.entries) < ENOUGH_PACKETS or run.is_repeating:
             return False
-        return not any(shown.went_on(run.first.time - QUIET, 0) for shown in self._shown)
+        return not any(shown.went_on(run.first.time - QUIET_TIME, 0) for shown in self._shown)
 
     def _may_join(self, run: SwarmRun, packet: Packet, heard: HeardFrame) -> bool:
         is_known = packet.leader in run.leaders
@@ -156,7 +156,7 @@ class Swarms:
         sync, leader = heard.packet.sync, heard.packet.leader
         if not self._units.signed or not sync:
             return True
-        if sync.epoch > self._epochs.get(leader, -1) and sync.epoch >= self._start - SKEW:
+        if sync.epoch > self._epochs.get(leader, -1) and sync.epoch >= self._start - MAX_SKEW:
             return True
         if not heard.is_copy:
             self._count(heard, "repeated")
@@ -178,7 +178,7 @@ class Swarms:
         packet, now = heard.packet, heard.receipt.time
         was_lost = packet.sync and run.receiver.has_lost(packet)
         self._add(run, heard)
-        oldest = now - 2 * CYCLE * self._settings.step_period - SILENCE
+        oldest = now - 2 * STEP_CYCLE * self._settings.step_period - SILENCE
         for held in list(self._unplaced) if was_lost else ():
             if held.packet.leader == packet.leader:
                 self._unplaced.remove(held)
@@ -191,7 +191,7 @@ class Swarms:
         packet, receipt, hearing = heard.packet, heard.receipt, self._hearing
         peer, before = run.receiver.peers[packet.leader], run.newest
         newest, epoch, leader = peer.newest, peer.epoch, run.leaders.get(packet.leader)
-        has_moved = leader and leader.streak >= PROOF and leader.source != receipt.source
+        has_moved = leader and leader.streak >= ENOUGH_PACKETS and leader.source != receipt.source
         if not run.note(packet, receipt):
             return None
         if isinstance(run, TrialRun):
@@ -214,7 +214,11 @@ class Swarms:
         # A leader that restarts while no other is heard numbers its tracks from the start.
         missing = packet.step - packet.quiet - 1 - before.step
         is_anew = bool(leader) and epoch != peer.epoch
-        if is_anew or missing > BEHIND or (missing >= 0 and receipt.time > before.time + QUIET):
+        if (
+            is_anew
+            or missing > MAX_BEHIND
+            or (missing >= 0 and receipt.time > before.time + QUIET_TIME)
+        ):
             shown.ids.note_gap(before.step + 1, bool(is_anew or heard.is_blank or has_moved))
         return None
 

@@ -13,7 +13,7 @@ from uav_tracking.errors import InputError
 from uav_tracking.tracking.tracks import TrackTable, rows_of
 
 MAX_PAIRS = 25_000_000
-"""Of a track and a target, in one assignment."""
+"""The most pairs of a track and a target in one assignment."""
 MEMORY_STEPS = 1000
 """A target that is out of the truth for longer comes back as a new one, so memory stays flat."""
 _FEW_PAIRS = 10_000

@@ -14,6 +14,7 @@ from uav_tracking.selection.criteria import E_TIE
 from uav_tracking.selection.problem import Problem, adjoint, fuse, squared_norm
 
 _DECAY = 1e-3
+"""A downdated number is computed afresh once it has fallen to this share of its fresh value."""
 
 
 def greedy_rank_one(problem: Problem, k: int, criterion: str) -> np.ndarray:

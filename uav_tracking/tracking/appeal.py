@@ -1,4 +1,4 @@
-"""A second hearing for readings that the gate refused: perhaps it is the track that is wrong."""
+"""An appeal against the gate: where it refuses readings, perhaps it is the track that is wrong."""
 
 import collections
 
@@ -10,12 +10,12 @@ from uav_tracking.models.measurements import MAX_KINDS, join
 from uav_tracking.tracking.tracks import Estimates
 
 MEMORY_STEPS, MEMORY_ROWS = 50, 10_000
-"""How far back a hearing looks for the readings of sensors that are silent in this step."""
-WITNESSES = 12
-"""The most readings in a hearing."""
-HEARINGS = 8
-"""The most in a step, since each takes a millisecond."""
-FITS = 3.5
+"""How far back an appeal looks for the readings of sensors that are silent in this step."""
+MAX_READINGS = 12
+"""The most readings that one appeal weighs."""
+MAX_APPEALS = 8
+"""The most appeals in a step, since each takes a millisecond."""
+RIVAL_GATE = 3.5
 """A rival position must be within this many standard deviations of every reading."""
 
 
@@ -52,7 +52,7 @@ class Appeals:
         joint = [key for key in against if sensors[key[0]] > 1 and key[0] in outvoted]
         pleas: dict[int, tuple[int, int]] = {}
         for key in (*self._upheld, *lasting, *joint):
-            if len(pleas) < HEARINGS and key[0] in forecast.track:
+            if len(pleas) < MAX_APPEALS and key[0] in forecast.track:
                 pleas.setdefault(int(forecast.track.searchsorted(key[0])), key)
         won = [row for row, key in pleas.items() if self._is_overturned(key, forecast.mean[row])]
         self._upheld = [pleas[row] for row in won]
@@ -78,7 +78,7 @@ class Appeals:
         age = np.concatenate([np.full(len(part), steps) for steps, part in parts])
         source = rows["sensor"].astype(np.intp) * MAX_KINDS + rows["kind"]
         latest = np.sort(np.unique(source, return_index=True)[1])
-        latest = latest[np.argsort(rows["sensor"][latest] != sensor, kind="stable")][:WITNESSES]
+        latest = latest[np.argsort(rows["sensor"][latest] != sensor, kind="stable")][:MAX_READINGS]
         if len(latest) <= settings.dimensions:  # So few readings always fit some place.
             return False
         rows, age = rows[latest[::-1]], age[latest[::-1]]
@@ -88,7 +88,7 @@ class Appeals:
             return False
         model = drifted(rows, np.array((fix[0], position))[:, None], settings.range_model, drift)
         rival, own = (np.abs(model.innovation) / np.sqrt(model.variance)).max(axis=1)
-        return bool(rival <= FITS and own > settings.gate)
+        return bool(rival <= RIVAL_GATE and own > settings.gate)
 
 
 def _pairs(track: np.ndarray, rows: np.ndarray, which: np.ndarray) -> set[tuple[int, int]]:

@@ -9,7 +9,7 @@ from uav_tracking.models.measurements import RANGE
 from uav_tracking.models.places import ground_distance
 from uav_tracking.tracking.tracks import Estimates
 
-NEGLECTED = 3.0
+NEGLECTED_RATIO = 3.0
 """A track with this many times the variance of the best is one that nobody is seeing to."""
 
 
@@ -37,7 +37,9 @@ def covered_by_others(leader: int, alive: Collection[int], forecast: Estimates) 
     tracked = tracked[forecast.mean[tracked, 0].argsort(kind="stable")]
     owner = np.array(sorted(alive))[np.arange(len(tracked)) * len(alive) // max(len(tracked), 1)]
     variance = forecast.variance[tracked]
-    covered[tracked] = (owner != leader) & (variance <= NEGLECTED * variance.min(initial=np.inf))
+    covered[tracked] = (owner != leader) & (
+        variance <= NEGLECTED_RATIO * variance.min(initial=np.inf)
+    )
     return covered
 
 

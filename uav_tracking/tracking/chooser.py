@@ -33,13 +33,13 @@ class _Screened(NamedTuple):
 
     step: int
     sendable: np.ndarray  # (m,) as an uplink would carry them.
-    rows: np.ndarray  # The same at the step's time, with `target` a row of `forecast`.
+    rows: np.ndarray  # `sendable` at the step's time, with `target` a row of `forecast`.
     forecast: Estimates
     leader: np.ndarray  # (m,) whose uplink would carry each.
     agrees: np.ndarray  # (m,) those that a policy may choose.
     wanted: np.ndarray  # (m,) those that should start a track.
     own: np.ndarray  # (leaders,) how many measurements their members gathered.
-    gathered: np.ndarray  # (leaders,) the same for all that they speak for.
+    gathered: np.ndarray  # (leaders,) how many were gathered by all the UAVs that they speak for.
     motion: StateForecast | None
 
 

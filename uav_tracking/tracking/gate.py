@@ -18,20 +18,20 @@ from uav_tracking.models.places import ground_distance, places, placing_rows
 from uav_tracking.tracking.appeal import Appeals
 from uav_tracking.tracking.tracks import Estimates, TrackTable
 
-TOO_WIDE = 0.5
+MAX_WIDTH_SHARE = 0.5
 """A track as wide as this share of its distance from a sensor is too wide to linearize."""
-LIKELY = 3.0
+EXPECTED_STDS = 3.0
 """A reading within this many standard deviations of a track is one that the track expects."""
 IMPOSTOR_WEIGHT = 0.5
 """How much a sighting counts against its track when another track explains it."""
 
 
 @dataclasses.dataclass(frozen=True)
-class _Record(TrackTable):
+class _Failures(TrackTable):
     failures: np.ndarray  # Sightings in a row in which no reading passed the gate.
 
 
-_CLEAN = _Record(np.zeros(1, np.intp), np.zeros(1))
+_NO_FAILURES = _Failures(np.zeros(1, np.intp), np.zeros(1))
 
 
 class Gate:
@@ -39,7 +39,7 @@ class Gate:
 
     def __init__(self, settings: LeaderSettings) -> None:
         self._settings, self._appeals = settings, Appeals(settings)
-        self._record = _CLEAN[:0]
+        self._record = _NO_FAILURES[:0]
         if settings.gate:  # Slow to import: not without a gate, nor in the middle of a step.
             from scipy.spatial import KDTree
 
@@ -52,13 +52,13 @@ class Gate:
         if not settings.gate or not len(rows):
             self._appeals.skip()
             return agrees, needy[target]
-        self._record = self._record.aligned(forecast.track, _CLEAN)
+        self._record = self._record.aligned(forecast.track, _NO_FAILURES)
         distance, too_wide, blurred = self._compare(rows, forecast, target)
         impostor = self._impostors(rows, forecast, np.where(agrees, distance, 0))
         refused = agrees & (distance > settings.gate) & ~impostor
         agrees &= (distance <= settings.gate) & ~impostor
         if settings.recovery_steps:
-            telling = agrees & ~(blurred & (distance > LIKELY))
+            telling = agrees & ~(blurred & (distance > EXPECTED_STDS))
             seen, credible, confirmed, sharp, firm = (
                 np.bincount(target[which], minlength=len(needy)) > 0
                 for which in (slice(None), ~impostor, agrees, agrees & ~too_wide, telling)
@@ -81,8 +81,8 @@ class Gate:
         """For each row, how many standard deviations its detection is off `track`, and whether
         that track is too wide, or blurred.
 
-        A track at distance d is too wide if tr P > (TOO_WIDE·d)². It is blurred if the innovation's
-        deviation is over LIKELY times the noise. A sensor that saw the wrong object is wrong in
+        A track at distance d is too wide if tr P > (MAX_WIDTH_SHARE·d)². It is blurred if the innovation's
+        deviation is over EXPECTED_STDS times the noise. A sensor that saw the wrong object is wrong in
         every row, so all the rows of a detection get the worst answer.
         """
         position, covariance = forecast.mean[track], forecast.covariance[track]
@@ -96,8 +96,8 @@ class Gate:
             sighted = worst_of_detection(rows, rows["kind"] == ELEVATION)
             reach = np.hypot(reach, rows["height"] * sighted)
         reach[(rows["kind"] == EAST) | (rows["kind"] == NORTH)] = np.inf  # These are linear.
-        too_wide = covariance.trace(axis1=1, axis2=2) > (TOO_WIDE * reach) ** 2
-        answers = np.column_stack((np.abs(off), too_wide, width > LIKELY * rows["std"]))
+        too_wide = covariance.trace(axis1=1, axis2=2) > (MAX_WIDTH_SHARE * reach) ** 2
+        answers = np.column_stack((np.abs(off), too_wide, width > EXPECTED_STDS * rows["std"]))
         off, too_wide, blurred = worst_of_detection(rows, answers).T
         return off, too_wide > 0, blurred > 0
 
@@ -106,7 +106,7 @@ class Gate:
 
         A blurred track fits much by chance, so it claims only those at twice the gate's `distance`.
         """
-        impostor, doubtful = np.zeros(len(rows), bool), distance > LIKELY
+        impostor, doubtful = np.zeros(len(rows), bool), distance > EXPECTED_STDS
         if not doubtful.any():
             return impostor
         placing = placing_rows(rows, forecast.dimensions)
@@ -118,5 +118,5 @@ class Gate:
             own, rival = placing.ravel(), nearest.repeat(placing.shape[1])
             off, too_wide, blurred = self._compare(rows[own], forecast, rival)
             far = distance[own] > 2 * self._settings.gate
-            impostor[own] = (off <= LIKELY) & ~too_wide & (far | ~blurred)
+            impostor[own] = (off <= EXPECTED_STDS) & ~too_wide & (far | ~blurred)
         return worst_of_detection(rows, impostor)

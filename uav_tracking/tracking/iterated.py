@@ -13,6 +13,7 @@ from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.models.motion import at_step_time, with_rates
 
 PASSES = 4
+"""How many times the update is expanded anew."""
 COMPILED_FROM = 4000
 """With fewer measurements than this, Numba is not worth loading."""
 BATCH = 4096

@@ -19,8 +19,8 @@ Seen = TypeVar("Seen", bound=LastSeen)
 ROUND_STEPS = 20
 """Where the link has room, every target has its turn within this many steps."""
 IDLE_BYTES, BUSY_BYTES = 300, 1500
-"""A reminder takes about 12 bytes. A leader earns one for so many bytes of its link_rate: when it
-has rate to spare, and when it has none."""
+"""A leader earns one reminder, of about 12 bytes, for each IDLE_BYTES of its link_rate while it has
+rate to spare, and otherwise for each BUSY_BYTES."""
 SAVED_TURNS = 4
 """So many earned reminders are saved for targets whose place has not been told yet."""
 

@@ -15,17 +15,19 @@ from uav_tracking.tracking.association.detections import NO_CLASS, may_be_one
 from uav_tracking.tracking.matching import SAME_TARGET, match, neighbours, separation
 from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Tracked, among, growth
 
-ASTRAY = 36.0
+ASTRAY_SEPARATION = 36.0
 """The `separation` from a leader's track past which the control unit's has lost its target."""
-DOUBLE = 9.0
+TWIN_SEPARATION = 9.0
 """The `separation` within which a track that has an id gives it up for an older id."""
 MAX_DISPUTES = 8
-"""Steps astray after which the id must be another target's. Each step of agreement mends ¼."""
+"""A track that has been astray for more steps than this takes a new id, as its old one must be
+another target's. Each step of agreement takes a quarter of a step off that count."""
 END_STEPS = 10
-"""How often an end is repeated, and how long a track that nobody feeds is left."""
-NAMED_STEPS = 100
-"""The latter for a track that has a name."""
-TIGHTEST = 0.02
+"""For how many steps the end of a track is repeated."""
+ORPHAN_STEPS, NAMED_ORPHAN_STEPS = 10, 100
+"""After how many steps a leader ends a track of the control unit's that nobody feeds: one without
+a name, and one with."""
+LEAST_VARIANCE_SHARE = 0.02
 """A target may have set off by less than its detections' noise. So a track that a lone drone
 reports claims no more than this share of a detection's variance, and all of it when out of view."""
 
@@ -70,7 +72,7 @@ class Naming:
             return tracked
         later = self._associator.later(found.shown.track[order], GROWTH_STEPS)
         coasting, gained = found.coasting[order], growth(own, later)
-        own = _widened(own, found.usual[order] * np.where(coasting, 1, TIGHTEST))
+        own = _widened(own, found.usual[order] * np.where(coasting, 1, LEAST_VARIANCE_SHARE))
         return replace(tracked, estimates=own, growth=gained, coasting=coasting)
 
     def _deferring(self, found: Association, astray: np.ndarray) -> Association:
@@ -91,7 +93,7 @@ class Naming:
         named = found.name != UNNAMED
         ids = np.where(named, found.name, np.array([self._ids.get(key, -1) for key in keys], int))
         theirs = forecast.of(ids)
-        agreed = theirs.started & ((separation(own, theirs) < ASTRAY) | named)
+        agreed = theirs.started & ((separation(own, theirs) < ASTRAY_SEPARATION) | named)
         free = forecast.started & ~among(forecast.track, ids[agreed | named])
         free &= forecast.track >= self._first
         self._adopt(ids, agreed, ~named, found, forecast, free.nonzero()[0])
@@ -128,7 +130,7 @@ class Naming:
         pairs = neighbours(forecast[free], found.shown)
         offered, rows = forecast.track[free[pairs.first]], pairs.second
         dropped = among(offered, [*self._ending, *self._shown])
-        double = (pairs.separation < DOUBLE) & (offered < ids[rows]) & ~dropped
+        double = (pairs.separation < TWIN_SEPARATION) & (offered < ids[rows]) & ~dropped
         fits = unnamed[rows] & np.where(agreed[rows], double, pairs.separation < SAME_TARGET)
         labels = [self._labels.get(each, NO_CLASS) for each in offered.tolist()]
         fits &= may_be_one(np.array(labels, np.intp), found.label[rows])
@@ -149,9 +151,8 @@ class Naming:
             before, steps = self._orphans.get(each, (np.inf, 0))
             steps = steps + 1 if there[each] > before else 0
             orphans[each] = there[each], steps
-            if steps % END_STEPS == 0 and steps >= (
-                END_STEPS if each >= self._first else NAMED_STEPS
-            ):
+            patience = ORPHAN_STEPS if each >= self._first else NAMED_ORPHAN_STEPS
+            if steps >= patience and steps % ORPHAN_STEPS == 0:
                 ending.setdefault(each, 1)
         self._ending = {each: n for each, n in ending.items() if each not in held}
         self._shown, self._remembered, self._orphans = shown, remembered, orphans

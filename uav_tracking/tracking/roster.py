@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_tracking.models.kinds import normalized_innovation
 from uav_tracking.models.motion import at_step_time
-from uav_tracking.tracking.gate import LIKELY
+from uav_tracking.tracking.gate import EXPECTED_STDS
 from uav_tracking.tracking.matching import SAME_TARGET, neighbours, separation
 from uav_tracking.tracking.track_filter import WAITING_STEPS, Filtered, TrackFilter
 from uav_tracking.tracking.tracks import Estimates, Uplink, among
@@ -66,7 +66,7 @@ def restarted(
         rows = at_step_time(rows.compress(resumed[rows["target"]]), own.velocity)
         own = own[rows["target"]]
         off, _ = normalized_innovation(rows, own.mean, own.covariance, tracks.settings.range_model)
-        resumed[rows["target"][np.abs(off) > LIKELY]] = False
+        resumed[rows["target"][np.abs(off) > EXPECTED_STDS]] = False
     return tracks.with_columns(started=table.started | resumed), table.started & ~anew | resumed
 
 

@@ -19,7 +19,7 @@ from uav_tracking.models.measurements import (
     sensor_positions,
 )
 from uav_tracking.models.motion import FixedModel
-from uav_tracking.tracking.association.priors import CROSSING
+from uav_tracking.tracking.association.priors import SCANS_TO_CROSS
 from uav_tracking.tracking.tracks import Estimates, TrackTable, among
 
 WAITING_ROWS, WAITING_STEPS = 8, 50
@@ -35,7 +35,7 @@ class Filtered(TrackTable):
     started: np.ndarray
     state: Mixture
     holders: np.ndarray  # At the control unit: a bit for each leader that feeds the track.
-    rest: np.ndarray  # Likewise: how many more steps an ended track is kept, should it return.
+    rest: np.ndarray  # At the control unit: for how many more steps an ended track may return.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,7 +130,7 @@ class TrackFilter:
             fixes[row] = (
                 fix[0],
                 fix[1] + drift * np.eye(size),
-                reach / (CROSSING * settings.step_period),
+                reach / (SCANS_TO_CROSS * settings.step_period),
             )
         result = replace(self, waiting=waiting)
         if not fixes:

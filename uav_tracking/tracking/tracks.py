@@ -15,8 +15,9 @@ TableT = TypeVar("TableT", bound="TrackTable")
 Classes = Mapping[int, int]
 """For the ids of tracks and last-seen targets that have a class, its index in `RunInfo.classes`."""
 GROWTH_STEPS = 3
+"""Over how many steps without a detection a drone works out how fast a track's variance grows."""
 MAX_CELLS = 512
-"""Along a side of a grid that joins the searched areas of several leaders."""
+"""The most cells along a side of a grid that joins the searched areas of several leaders."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -125,7 +125,9 @@ def test_the_likelihood_is_a_mixture_of_gaussians_and_of_students_t(time, size, 
         mean, spread = sees @ x, sees @ p @ sees.T + np.diag(noise)
         stray = multivariate_t.pdf(value, mean, priors.STRAY_VARIANCE * spread, df=2)
         usual = multivariate_normal.pdf(value, mean, spread)
-        expected += weight[0, mode] * ((1 - priors.STRAY) * usual + priors.STRAY * stray)
+        expected += weight[0, mode] * (
+            (1 - priors.STRAY_SHARE) * usual + priors.STRAY_SHARE * stray
+        )
     first = np.zeros(1, int)
     assert likelihood(state, first, found, first, np.array([1.5]))[0] == pytest.approx([expected])
 

@@ -21,7 +21,7 @@ from uav_tracking.models.measurements import (
 from uav_tracking.tracking.association import lasting, priors, review
 from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections, by_row, read
-from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses, moments
+from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
 from uav_tracking.tracking.association.memory import look_for, successors
 from uav_tracking.tracking.association.rounds import rounds
@@ -32,7 +32,7 @@ from uav_tracking.tracking.association.weighing import weigh
 from uav_tracking.tracking.tracks import Assigned, Estimates, LastSeen, Searched
 
 MAX_DETECTIONS, MAX_TRACKS = 2000, 30_000
-"""In one scan; and in all, with the tentative and the remembered ones."""
+"""The most detections in one scan, and the most tracks, tentative and remembered ones included."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,14 +73,14 @@ class Associator:
         found = self._thinned(every := around.weighable(scans, every))
         scans = around.meet(scans, found, dt, self._model.speed_squared)
         self._crossings.advance(dt, around.revisit)
-        wide = before.confirmed & (variance > priors.GOOD_POSITION * before.usual)
-        wide &= np.pi * variance * around.clutter_density > priors.AMBIGUOUS
+        wide = before.confirmed & (variance > priors.GOOD_VARIANCE * before.usual)
+        wide &= np.pi * variance * around.clutter_density > priors.MAX_FALSE_COVERED
         looks = []
         # Studies fly simulated sensors by the thousand, and their new targets are seldom crowded.
         for batch, part in rounds(scans, found, hurried=settings.known_reach > 0):
             able = ~grown(wide, len(self.tracks.odds), False)
             able &= self.tracks.odds > self.tracks.least_odds
-            sensors = around.footprints, around.clutter, priors.COASTING * around.revisit
+            sensors = around.footprints, around.clutter, priors.COASTING_LOOKS * around.revisit
             seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, *sensors)
             self.tracks = update(self.tracks, seen, pairs, part, self._model, self._heirs)
             self.tracks = initiate(self.tracks, part, self._crossings, self._model, around.revisit)
@@ -90,7 +90,7 @@ class Associator:
 
         estimates, kept, heirs = self._review(found, grown(variance, len(self.tracks.odds)))
         # A false track must not teach that targets are seldom seen, which would breed more of them.
-        trusted = estimates.started & (self.tracks.sharpness > priors.TRUSTED)
+        trusted = estimates.started & (self.tracks.sharpness > priors.TRUSTED_SHARPNESS)
         self._count(trusted, was_believed, was_hidden)
         around.learn(scans, found, looks, self.tracks, replace(estimates, started=trusted), kept)
         return self._conclude(rows, scan_of_row, every, found, estimates, kept, heirs)
@@ -102,7 +102,7 @@ class Associator:
 
     def forget(self, keys: np.ndarray) -> None:
         """These tracks' targets have been found elsewhere."""
-        self.tracks.odds[np.isin(self.tracks.track, keys)] = GONE
+        self.tracks.odds[np.isin(self.tracks.track, keys)] = MERGED_ODDS
 
     def _predict(self, steps: float) -> np.ndarray:
         """Targets move, end and hide. Returns the variance of each one's likeliest position.
@@ -182,9 +182,9 @@ class Associator:
         order = order[tracks.track[order].argsort(kind="stable")]
         exists = estimates.started & kept & (tracks.odds > 0)
         good = exists & review.is_placed(tracks, estimates.variance, self._around.revisit)
-        coasting = tracks.unseen > priors.COASTING * self._around.revisit
+        coasting = tracks.unseen > priors.COASTING_LOOKS * self._around.revisit
         if settings.coordination == "radio":
-            good &= ~coasting | (tracks.state.weight[:, STILL] > priors.STANDS_ALONE)
+            good &= ~coasting | (tracks.state.weight[:, STILL] > priors.SURELY_STILL)
         tracks.reported[good] = True
         shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
 

@@ -12,6 +12,7 @@ from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.sensors import grown
 
 NEIGHBOURS, MAX_RETURNS = 8, 5000
+"""How many of the nearest false detections give a density, and how many are kept in all."""
 _APART = 1e12
 """A third coordinate that keeps the sensors apart in one k-d tree."""
 

@@ -10,7 +10,7 @@ from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections, may_be_one
 
 MAX_PAIRS = 200_000
-"""Of a new ray and an earlier one, in a round. Past it, the oldest rays are left out."""
+"""The most pairs of a new ray and an earlier one in a round. The oldest rays give way."""
 MAX_AGE = 512
 """In steps. A moving camera's rays are kept so long, ever more thinly."""
 
@@ -56,7 +56,7 @@ class Crossings:
         allowed &= may_be_one(own.label[:, None], earlier.label)
         first, second = allowed.nonzero()
         depth, variance, ratio = self._crossed(own, earlier, first, second, model)
-        good = (ratio > priors.BRANCH).nonzero()[0]
+        good = (ratio > priors.LEAST_BRANCH).nonzero()[0]
         first, second, depth, variance, ratio = (
             each[good] for each in (first, second, depth, variance, ratio)
         )
@@ -64,7 +64,7 @@ class Crossings:
         group = np.unique(first + 1j * np.rint(20 * np.log(depth)), return_inverse=True)[1]
         best = best_of_each(group, ratio / variance)
         share = np.bincount(group, ratio) / (1 + np.bincount(first, ratio))[first[best]]
-        best, share = best[share > priors.BRANCH], share[share > priors.BRANCH]
+        best, share = best[share > priors.LEAST_BRANCH], share[share > priors.LEAST_BRANCH]
         placed = own[first[best]]
         placed = placed.beside(placed.origin + depth[best, None] * placed.direction)
         placed.variance[:, 0] = variance[best]
@@ -98,7 +98,7 @@ class Crossings:
         gap = ((depth[:, None] * a - other[:, None] * b - apart) ** 2).sum(axis=1)
         noise = depth**2 * own.variance[first, 0] + other**2 * earlier.variance[second, 0] + 1e-18
         moved = model.speed_squared * (own.time[first] - earlier.time[second]) ** 2
-        spread, most = np.array((noise, noise + moved)), (priors.PARALLAX * depth) ** 2
+        spread, most = np.array((noise, noise + moved)), (priors.MAX_DEPTH_ERROR * depth) ** 2
         fit = np.array([[model.standing], [1 - model.standing]]) * (spread < most * sine_squared)
         if a.shape[1] > 2:  # Student's t with two degrees of freedom, of the gap as an angle.
             fit = fit * other / np.sqrt(spread) * (2 + gap / spread) ** -1.5
@@ -106,10 +106,10 @@ class Crossings:
         ahead = (np.minimum(depth, other) > 0) & (level < self._reach)
         # Along its epipolar line the second ray may lie anywhere in half a turn.
         ratio = ahead * fit.sum(axis=0) / (np.pi * earlier.background[second])
-        ratio *= priors.DETECTION_PROBABILITY * earlier.free[second].clip(priors.STRAY, 1)
+        ratio *= priors.DETECTION_PROBABILITY * earlier.free[second].clip(priors.STRAY_SHARE, 1)
         # A ray of the same scan that is all but parallel may be of the same target, too far off to
         # be placed yet. That takes its share from the crossings with the others.
-        width = (own.variance[first, 0] + earlier.variance[second, 0]) / priors.PARALLAX**2
+        width = (own.variance[first, 0] + earlier.variance[second, 0]) / priors.MAX_DEPTH_ERROR**2
         parallel = np.exp(-sine_squared / (2 * width)) / (2 * np.pi * width) ** (
             (a.shape[1] - 1) / 2
         )

@@ -39,7 +39,7 @@ class ScanTable(Columns):
     position: np.ndarray  # (scans, 3) of the sensor.
     view: np.ndarray  # (scans, 5) as models/views.py has it. The first is the yaw.
     exposure: np.ndarray  # The share of the sensor's footprint that it covered.
-    leads: np.ndarray  # Whether it is its sensor's last in its round.
+    is_last: np.ndarray  # Whether it is its sensor's last in its round.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,8 +62,9 @@ class Detections(Places):
     factors: np.ndarray
     # The associator fills in the rest.
     noisier: np.ndarray  # (n, dimensions) how many times the stated variances its own are.
-    clutter: np.ndarray  # The densities there of false detections, and of new targets' first ones:
-    births: np.ndarray  # in the plane, or for a ray by angle.
+    # Densities in the plane, or for a ray by angle: of false detections, and of new targets.
+    clutter: np.ndarray
+    births: np.ndarray
     fastest: np.ndarray  # The greatest speed that its sensor could follow.
     on_ground: np.ndarray  # Whether it has a range rate, where the ground gives returns too.
     owner: np.ndarray  # The row of the track that has it, or −1.

@@ -10,13 +10,13 @@ from uav_tracking.tracking.association.detections import Detections, ScanTable
 from uav_tracking.tracking.association.sensors import RINGS, grown, ring_of
 
 SECTORS = 24
-"""Cells of direction."""
+"""Into how many directions a footprint is divided."""
 _DIRECTIONS = unit_vectors(2 * np.pi * np.arange(SECTORS) / SECTORS).T
 _RADII, _TURNS = 1.25 ** -np.arange(0.5, 20), unit_vectors(2 * np.pi * np.arange(48) / 48)
 _PROBES = (_RADII[:, None, None] * _TURNS).reshape(-1, 2)
 """Points of a unit disc, at which a view is tried against the ground."""
 _PATCHES = np.pi * _RADII.repeat(len(_TURNS)) ** 2 / (_RADII @ _RADII * len(_TURNS))
-"""The area that each of them stands for."""
+"""The area of the unit disc that each of the _PROBES stands for."""
 
 
 class Footprints:
@@ -156,7 +156,7 @@ class Footprints:
         """Find how far these stated views reach along the ground, and how much of it they hold."""
         sensor, height = scans.sensor, scans.position[:, 2] - self._ground
         if not self._known:
-            np.maximum.at(self._limit, sensor, priors.SIGHT * np.abs(height))
+            np.maximum.at(self._limit, sensor, priors.REACH_IN_HEIGHTS * np.abs(height))
         offset = np.empty((len(sensor), len(_PROBES), 3))
         offset[..., :2], offset[..., 2] = (
             self._limit[sensor, None, None] * _PROBES,

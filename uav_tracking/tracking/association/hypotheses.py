@@ -16,34 +16,39 @@ from uav_tracking.tracking.tracks import Estimates, TrackTable
 
 SAMPLES = 16
 """How many points stand for the places where a wide track's target may be."""
-GONE = -50.0
+MERGED_ODDS = -50.0
 """The log odds of a track that has been merged into another."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Hypotheses(TrackTable):
-    """Its columns are changed in place. `track` holds keys, which mean nothing outside their
-    associator. A track gets its key at the end of its first step."""
+    """An associator's tracks, tentative ones too.
 
-    name: np.ndarray  # That detections have given it, or UNNAMED.
+    The columns are changed in place. `track` holds keys, which mean nothing outside their
+    associator. A track gets its key at the end of its first step.
+    """
+
+    name: np.ndarray  # The name that detections have given it, or UNNAMED.
     state: Mixture
     odds: np.ndarray  # The log odds that it exists.
-    least_odds: np.ndarray  # Below these it is deleted.
+    least_odds: np.ndarray  # The log odds below which it is deleted.
     visible: np.ndarray  # The probability that it is not hidden, if it exists.
     genuine: np.ndarray  # The log odds that it is a target, and not clutter that lasts.
     sharpness: np.ndarray  # The recent mean log likelihood ratio of its detections.
     confirmed: np.ndarray
-    reported: np.ndarray  # Whether it has ever been.
+    reported: np.ndarray  # Whether it has ever been reported.
     roughness: np.ndarray  # How many times its sensors' variance its detections scatter.
     usual: np.ndarray  # The usual variance of its innovations, summed over the axes.
-    origin: np.ndarray  # (n, dimensions) where it was first detected,
-    viewpoint: np.ndarray  # and from where; or, if it began where rays cross, last from where.
-    baseline: np.ndarray  # How far apart those rays began, or 0.
+    origin: np.ndarray  # (n, dimensions) where it was first detected.
+    # (n, dimensions) where the sensor was at its first detection. For a track that began where
+    # rays cross, it moves to each new place from which the track is detected.
+    viewpoint: np.ndarray
+    baseline: np.ndarray  # If it began where rays cross, how far apart their sensors were; or 0.
     doppler: np.ndarray  # Whether it began on a range rate among the ground's returns.
     label: np.ndarray  # The class that leads among its detections, or NO_CLASS.
-    votes: np.ndarray  # (n, 3) for that class, for others, and for others since its last.
-    last_position: np.ndarray  # Where it was last detected,
-    unseen: np.ndarray  # and how many seconds ago.
+    votes: np.ndarray  # (n, 3) detections of that class, of others, and of others in a row.
+    last_position: np.ndarray  # Where it was last detected.
+    unseen: np.ndarray  # The seconds since it was last detected.
     age: np.ndarray  # In s.
     sightings: np.ndarray  # Earlier steps with a detection.
     record: np.ndarray  # A bit for each of its latest looks: whether it was detected.
@@ -165,7 +170,9 @@ class Hypotheses(TrackTable):
         row. So a run of another class is another target's.
         """
         agreed, differed, run = self.votes[row].T
-        confusion = np.maximum((differed - run + 0.2) / (agreed + differed + 1), priors.CONFUSION)
+        confusion = np.maximum(
+            (differed - run + 0.2) / (agreed + differed + 1), priors.CLASS_CONFUSION
+        )
         differs = (label != self.label[row]) & (label != NO_CLASS) & (agreed > 0)
         return np.where(differs, confusion ** (1 + np.minimum(run, 9)), 1)
 

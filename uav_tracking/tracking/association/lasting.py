@@ -29,8 +29,8 @@ def weigh(
     model: AdaptiveModel,
 ) -> None:
     """Add the evidence of a round's `looks`, of which those at `hits` gave each `detection`."""
-    gain = np.log1p(-priors.STEADY * looks.seen) - np.log1p(-priors.GLINT * looks.seen)
-    gain[hits] = np.log(priors.STEADY / priors.GLINT)
+    gain = np.log1p(-priors.TARGET_HITS * looks.seen) - np.log1p(-priors.GLINT_HITS * looks.seen)
+    gain[hits] = np.log(priors.TARGET_HITS / priors.GLINT_HITS)
     if tracks.doppler.any():
         gain[tracks.doppler[looks.track]] = 0
         own = found.has_rate[detection] & tracks.doppler[looks.track[hits]]
@@ -61,10 +61,14 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
     if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
         coarseness = usual / (2 * np.median(usual[settled]))
         bar = (
-            priors.COARSE * np.log(np.maximum(coarseness, 1)) * (tracks.on_place & ~tracks.reported)
+            priors.COARSE_ODDS
+            * np.log(np.maximum(coarseness, 1))
+            * (tracks.on_place & ~tracks.reported)
         )
     moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
-    moved &= tracks.on_place & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.SHARP))
+    moved &= (
+        tracks.on_place & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.MOVER_SHARPNESS))
+    )
     genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
     own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray]
     row, baseline = own.owner, own.origin - tracks.viewpoint[own.owner]
@@ -76,7 +80,7 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
         path = position[row] - tracks.origin[row]
         squared = np.minimum((path**2).sum(axis=1), ((path - baseline) ** 2).sum(axis=1))
         cruises = (tracks.state.weight[row, :WANDER].sum(axis=1) > 0.9) & (
-            tracks.sharpness[row] > priors.TRUSTED
+            tracks.sharpness[row] > priors.TRUSTED_SHARPNESS
         )
         genuine[row[cruises & (squared > SAME_TARGET * usual[row])]] = np.inf
     return tracks.confirmed & (genuine > bar)

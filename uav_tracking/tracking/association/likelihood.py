@@ -19,7 +19,7 @@ def likelihood(
     """For pairs of a `track` and a `detection`: the likelihood, the trust and the surprise.
 
     The detection has k numbers, and their noise R is `roughness` times its own. With S = HPHᵀ + R,
-    d² the squared Mahalanobis length of the innovation, ε = STRAY and c = STRAY_VARIANCE, each
+    d² the squared Mahalanobis length of the innovation, ε = STRAY_SHARE and c = STRAY_VARIANCE, each
     mode has the density
 
         ((1 − ε)·exp(−d²/2) + ε·Γ(1 + k/2)·(1 + d²/2c)^(−1 − k/2)/c^(k/2)) / √|2πS|,
@@ -35,9 +35,9 @@ def likelihood(
         state.weight.T.take(track, axis=1) / np.sqrt(determinant),
         1 / (2 * wide + squared),
     )
-    usual = (1 - priors.STRAY) * peak * np.exp(np.maximum(squared / -2, -200))
+    usual = (1 - priors.STRAY_SHARE) * peak * np.exp(np.maximum(squared / -2, -200))
     tail = 2 * wide * gamma(1 + count / 2) * 2 ** (count / 2)
-    stray = priors.STRAY * tail * peak * faint ** (1 + count / 2)
+    stray = priors.STRAY_SHARE * tail * peak * faint ** (1 + count / 2)
     both = usual + stray
     total = both.sum(axis=0)
     trust = (usual + stray * faint * (2 + count)).sum(axis=0) / total
@@ -97,7 +97,7 @@ def _planar(
     detection: np.ndarray,
     roughness: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The same in closed form, where every detection is a place in the plane and no more."""
+    """`_general` in closed form, where every detection is a place in the plane and no more."""
     mean, p, t = state.mean, state.covariance, found.time[detection]
 
     def of(values: np.ndarray) -> np.ndarray:

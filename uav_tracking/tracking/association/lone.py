@@ -15,7 +15,7 @@ from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.tracks import Estimates
 
 MAX_PAIRS = 1_000_000
-"""Of a lone reading and a track, in a step. Past it, the earliest readings are shed."""
+"""The most pairs of a lone reading and a track in a step. The earliest readings are shed."""
 
 
 def fuse_lone(

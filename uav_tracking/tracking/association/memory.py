@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from uav_tracking.models.adaptive import STANDS, STILL, likeliest
+from uav_tracking.models.adaptive import STILL, STILL_WEIGHT, likeliest
 from uav_tracking.models.gaussians import Mixture, mahalanobis_squared
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.models.places import unit_vectors
@@ -17,7 +17,7 @@ from uav_tracking.tracking.association.update import believe
 from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match, separation
 from uav_tracking.tracking.tracks import Estimates
 
-STRETCH = 10.0
+RAY_ELONGATION = 10.0
 """A track lies along a ray if its variance is so many times greater that way than any other."""
 _QUANTILES = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _POINTS = np.sqrt(-np.log(_QUANTILES))[:, None] * unit_vectors(2.39996 * np.arange(SAMPLES))
@@ -60,8 +60,10 @@ def successors(
     """
     held, same = kept & tracks.reported & (tracks.name == UNNAMED), {}
     # One that stands unseen keeps its id until it has been looked for, lest it leave the map.
-    stands = (tracks.state.weight[:, STILL] > STANDS) & (tracks.odds > 0) & (tracks.visible > 0.5)
-    stands &= estimates.variance < priors.GOOD_POSITION * tracks.usual
+    stands = (
+        (tracks.state.weight[:, STILL] > STILL_WEIGHT) & (tracks.odds > 0) & (tracks.visible > 0.5)
+    )
+    stands &= estimates.variance < priors.GOOD_VARIANCE * tracks.usual
     if len(new) and len(lost := (held & ~(tracks.hit | stands)).nonzero()[0]):
         pairs = recognized(tracks[new], tracks[lost], density, speed_squared)
         same = {new[own]: lost[old] for own, old in pairs.items()}
@@ -98,8 +100,8 @@ def recognized(
     fit = (old.weight * np.exp(-squared / 2) / np.sqrt(np.abs(np.linalg.det(total)))).sum(axis=1)
     predicted = fit / (np.exp(-speeds / (2 * spread)) / spread)[first]
     anyhow = np.exp(-gap / (2 * roamed)) / roamed
-    either = ((1 - priors.STRAY) * predicted + priors.STRAY * anyhow) / (2 * np.pi)
-    ratio = either * expit(lost.odds[second]) / (priors.STRANGERS * density)
+    either = ((1 - priors.STRAY_SHARE) * predicted + priors.STRAY_SHARE * anyhow) / (2 * np.pi)
+    ratio = either * expit(lost.odds[second]) / (priors.UNSEEN_SHARE * density)
     return match(Candidates(first, second, -ratio), ratio > 1)
 
 
@@ -115,10 +117,10 @@ def relocated(new: Estimates, old: Estimates) -> dict[int, int]:
     While one camera alone sees a target, its track may drift along the ray by far more than its
     covariance says. A second camera then starts another track, somewhere along that ray.
     """
-    first, second = (STRETCH * new.variance[:, None] < old.variance).nonzero()
+    first, second = (RAY_ELONGATION * new.variance[:, None] < old.variance).nonzero()
     length, axes = np.linalg.eigh(old.covariance[second])
-    is_ray = length[:, -1] > STRETCH * length[:, -2]
-    length[:, -1] *= STRETCH**2
+    is_ray = length[:, -1] > RAY_ELONGATION * length[:, -2]
+    length[:, -1] *= RAY_ELONGATION**2
     wide = replace(old[second], covariance=(axes * length[:, None]) @ axes.swapaxes(1, 2))
     apart = separation(new[first], wide)
     return match(

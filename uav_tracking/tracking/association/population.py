@@ -16,11 +16,11 @@ class Population:
     @property
     def ending(self) -> float:
         """The chance, in a look, that a target ceases to exist. As many new ones appear."""
-        return self._rate(max(self._endings, 0), priors.ENDINGS)
+        return self._rate(max(self._endings, 0), priors.ENDING_CHANCE)
 
     @property
     def occlusion(self) -> float:
-        return self._rate(self._occlusions, priors.OCCLUSIONS)
+        return self._rate(self._occlusions, priors.OCCLUSION_CHANCE)
 
     def turnover(self, revisit: float, memory: float) -> float:
         """The share of targets replaced in a second, if looks are `revisit` s apart, and as if

@@ -7,15 +7,15 @@ from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections
-from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
+from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses
 from uav_tracking.tracking.association.update import Heirs
 from uav_tracking.tracking.matching import SAME_TARGET, neighbours
 from uav_tracking.tracking.tracks import Estimates
 
-RECORD = 12
+RECORD_LOOKS = 12
 """How many of a track's latest looks its `record` holds."""
-_ALL = (1 << RECORD) - 1
-_BITS = np.array([each.bit_count() for each in range(_ALL + 1)])
+_FULL_RECORD = (1 << RECORD_LOOKS) - 1
+_BIT_COUNTS = np.array([each.bit_count() for each in range(_FULL_RECORD + 1)])
 
 
 def note_sightings(
@@ -25,7 +25,9 @@ def note_sightings(
     hit, count = tracks.hit, len(tracks.hit)
     tracks.sightings[:] += hit
     tracks.unseen[hit], tracks.last_position[hit], tracks.unsearched[hit] = 0, position[hit], 1
-    np.copyto(tracks.record, (tracks.record << 1 | hit) & _ALL, where=hit | (tracks.looked > 0))
+    np.copyto(
+        tracks.record, (tracks.record << 1 | hit) & _FULL_RECORD, where=hit | (tracks.looked > 0)
+    )
     owned = np.bincount(found.owner + 1, minlength=count + 1)[1:]
     noise = np.bincount(found.owner + 1, found.variance.sum(axis=1), count + 1)[1:]
     innovation = predicted + tracks.roughness * noise / np.maximum(owned, 1)
@@ -42,7 +44,7 @@ def confirm(tracks: Hypotheses) -> np.ndarray:
     sure = (tracks.odds > logit(priors.CONFIRM)) & (
         tracks.on_place | (tracks.genuine > logit(priors.CONFIRM))
     )
-    sure |= (tracks.name != UNNAMED) & (tracks.odds > GONE)
+    sure |= (tracks.name != UNNAMED) & (tracks.odds > MERGED_ODDS)
     new = (tracks.hit & ~tracks.confirmed & sure).nonzero()[0]
     tracks.confirmed[new], tracks.least_odds[new] = True, logit(priors.DELETE)
     tracks.odds[new] = np.maximum(tracks.odds[new], logit(priors.CONFIRM))
@@ -57,23 +59,23 @@ def merge_alternating(
     Two targets would now and then be detected together, or missed together. The record of a
     track that has long been out of view is of other steps, and cannot be compared.
     """
-    turns = _BITS[(tracks.record ^ tracks.record >> 1) & _ALL >> 1]
-    current = (tracks.hit | (tracks.looked > 0.5)) & (tracks.unseen < RECORD * revisit)
+    turns = _BIT_COUNTS[(tracks.record ^ tracks.record >> 1) & _FULL_RECORD >> 1]
+    current = (tracks.hit | (tracks.looked > 0.5)) & (tracks.unseen < RECORD_LOOKS * revisit)
     if len(rows := ((turns >= 3) & current & (tracks.odds > -2)).nonzero()[0]) < 2:
         return
     pairs = neighbours(estimates[rows], estimates[rows])
     first, second = rows[pairs.first], rows[pairs.second]
     one, other = tracks.record[first], tracks.record[second]
-    same = (one & other == 0) & (_BITS[one | other] >= RECORD - 1) & (first < second)
+    same = (one & other == 0) & (_BIT_COUNTS[one | other] >= RECORD_LOOKS - 1) & (first < second)
     same &= pairs.separation < SAME_TARGET**3
     first, second = first[same], second[same]
     jump = ((estimates.mean[first] - estimates.mean[second]) ** 2).sum(axis=1)
     tracks.roughness[first] *= 1 + jump / tracks.usual[first]
     tracks.usual[first] += jump
     tracks.genuine[first[tracks.on_place[first]]] = np.inf
-    tracks.visible[first], tracks.record[first] = 1, _ALL
+    tracks.visible[first], tracks.record[first] = 1, _FULL_RECORD
     tracks.odds[first] = np.maximum(tracks.odds[first], tracks.odds[second])
-    tracks.odds[second] = GONE
+    tracks.odds[second] = MERGED_ODDS
     heirs.append((second, first))
 
 
@@ -94,8 +96,8 @@ def is_placed(tracks: Hypotheses, variance: np.ndarray, revisit: float) -> np.nd
     A Doppler radar also loses a target that slows down among the ground's returns, so the course
     of one that it no longer sees cannot be relied on.
     """
-    briefly = (tracks.unseen < priors.COASTING * revisit) & (variance < 4 * tracks.usual)
-    is_known = (variance < priors.GOOD_POSITION * tracks.usual) & (
+    briefly = (tracks.unseen < priors.COASTING_LOOKS * revisit) & (variance < 4 * tracks.usual)
+    is_known = (variance < priors.GOOD_VARIANCE * tracks.usual) & (
         ~tracks.doppler | (tracks.visible > 0.5)
     )
     return tracks.hit | briefly | is_known

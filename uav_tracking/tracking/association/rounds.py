@@ -33,7 +33,7 @@ def rounds(
             # Were all of a fast sensor's scans to start tracks, their twins would pass for clutter.
             own_scans = chosen.nonzero()[0]
             last = best_of_each(scans.sensor[own_scans], own_scans)
-            scans.leads[np.delete(own_scans, last)] = False
-            part.free[:] = scans.leads[found.scan[own]]
+            scans.is_last[np.delete(own_scans, last)] = False
+            part.free[:] = scans.is_last[found.scan[own]]
         yield scans[chosen], part
         found.owner[own], found.doubt[own] = part.owner, part.doubt

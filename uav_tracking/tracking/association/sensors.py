@@ -6,7 +6,7 @@ from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import Detections
 
 RINGS = 96
-"""Cells of distance. Three rings double the distance, from 4 mm up."""
+"""Into how many distances a sensor's reach is divided. Three rings double it, from 4 mm up."""
 _NEARNESS = 0.5 ** np.abs(np.arange(RINGS) - np.arange(RINGS)[:, None])
 
 
@@ -107,7 +107,9 @@ class Spreads:
             counts = share * ground / either, np.ones(len(own)), scans
             np.add.at(self._still, sensor, np.column_stack(counts))
             self._still /= np.maximum(self._still[:, 1:2] / priors.LEARNING_WINDOW, 1)
-            self._sees_ground |= bool((self._still[:, 0] > priors.GROUND * self._still[:, 2]).any())
+            self._sees_ground |= bool(
+                (self._still[:, 0] > priors.GROUND_RETURNS * self._still[:, 2]).any()
+            )
             found.on_ground[own] = self._sees_ground
 
 

@@ -57,10 +57,12 @@ class Surroundings:
             self._scanned = grown(self._scanned, len(sights), -np.inf)
             self._scanned[scans.sensor, :2] = scans.position[:, :2]
             self._scanned[scans.sensor, 2] = self._now
-            lately = sights & (self._scanned[:, 2] > self._now - priors.COASTING * self.revisit)
+            lately = sights & (
+                self._scanned[:, 2] > self._now - priors.COASTING_LOOKS * self.revisit
+            )
             extent = np.ptp(self._scanned[lately, :2], axis=0).max() if lately.any() else 0
             self._baseline = max(self._baseline, float(extent))
-            sights &= self._baseline > priors.PARALLAX**2 * self._farthest
+            sights &= self._baseline > priors.MAX_DEPTH_ERROR**2 * self._farthest
         self.footprints.sights = sights
         return found[~rays | sights[found.sensor]] if rays.any() else found
 
@@ -96,13 +98,15 @@ class Surroundings:
         scanned = np.bincount(sensor, scans.exposure, len(self.footprints.reach))
         interval = self._intervals.learn(scanned, dt) + 1e-9
         self.revisit = float(interval[active].max(initial=self._settings.step_period))
-        found.fastest[:] = (reach / (priors.CROSSING * interval[sensor]))[scan]
+        found.fastest[:] = (reach / (priors.SCANS_TO_CROSS * interval[sensor]))[scan]
         if sights.any():
             own = scan[rays := found.ray]
             opening = footprints.opening(scans, self._settings.dimensions)[own]
             found.clutter[rays] = rate[own] / opening
-            found.births[rays] = usual[own] / opening * (priors.STRANGERS + self.population.ending)
-            found.fastest[rays] = 1 / (priors.CROSSING * interval[sensor[own]])
+            found.births[rays] = (
+                usual[own] / opening * (priors.UNSEEN_SHARE + self.population.ending)
+            )
+            found.fastest[rays] = 1 / (priors.SCANS_TO_CROSS * interval[sensor[own]])
         if (covers := reach > 0).any():
             self.target_density = float((usual / area)[covers].sum()) / covers.sum()
             false = (rate + 1 / priors.PRIOR_WEIGHT) / area
@@ -135,10 +139,10 @@ class Surroundings:
 
         count, counted, taken = (
             len(self.footprints.reach),
-            scans.leads[found.scan],
+            scans.is_last[found.scan],
             trusted[found.owner],
         )
-        scanned = np.bincount(scans.sensor, scans.exposure * scans.leads, count)
+        scanned = np.bincount(scans.sensor, scans.exposure * scans.is_last, count)
         loose, detected = found[counted & ~taken], np.bincount(found.sensor, counted & taken, count)
         self.population.count_detections(detected, scanned)
         proved = np.sort(tracks.track[estimates.started])

@@ -11,7 +11,7 @@ from uav_tracking.tracking.association import lasting, priors
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections
-from uav_tracking.tracking.association.hypotheses import GONE, Hypotheses
+from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses
 from uav_tracking.tracking.association.weighing import Looks, Pairs
 from uav_tracking.tracking.matching import SAME_TARGET
 
@@ -46,7 +46,7 @@ def update(
 
     # One scan may not tell which detection is a new track's second, so it follows several.
     young = tracks.sightings[row] <= 1
-    branches = young & ~(tracks.hit | tracks.confirmed)[row] & (share > priors.BRANCH)
+    branches = young & ~(tracks.hit | tracks.confirmed)[row] & (share > priors.LEAST_BRANCH)
     branches[taken] = False
     if len(branches := branches.nonzero()[0]):
         tracks = _branched(tracks, row[branches], belief[branches])
@@ -152,7 +152,7 @@ def _merge_twins(
         same &= ~rays[lesser] | (apart < SAME_TARGET / 4)
     row, owner = row[same], owner[same]
     both = (expit(tracks.odds[row]) + expit(tracks.odds[owner])).clip(1e-15, 0.95)
-    tracks.odds[owner], tracks.odds[row] = np.maximum(logit(both), tracks.odds[owner]), GONE
+    tracks.odds[owner], tracks.odds[row] = np.maximum(logit(both), tracks.odds[owner]), MERGED_ODDS
     return row, owner
 
 
@@ -171,7 +171,7 @@ def _follow_neighbours(
         each.reshape(len(born.track), -1) for each in tree.query(born.origin, min(3, len(leads)))
     )
     stride = np.hypot.reduce(mean[:, size:], axis=1) * revisit + 1e-9
-    chance = 0.95 * np.exp(-((gap / (priors.CONVOY * stride[near])) ** 2))
+    chance = 0.95 * np.exp(-((gap / (priors.CONVOY_STRIDES * stride[near])) ** 2))
     if len(rows := ((chance.max(axis=1) > 0.1) & ~measured).nonzero()[0]):
         closest = chance[rows].argmax(axis=1)
         chance, (lead, spread) = chance[rows, closest], state[leads[near[rows, closest]]].merged()

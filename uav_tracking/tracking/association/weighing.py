@@ -17,11 +17,10 @@ from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
 from uav_tracking.tracking.association.likelihood import likelihood
 from uav_tracking.tracking.matching import SAME_TARGET
 
-NEAREST = 2, 8
-"""How many tracks a detection is weighed against, if it is plain and if it is doubtful."""
-ON_A_RAY = 24
-"""The same for a ray, which may pass through many."""
-FEW = 200
+PLAIN_RIVALS, DOUBTFUL_RIVALS, RAY_RIVALS = 2, 8, 24
+"""How many of the nearest tracks a detection is weighed against: one that is plainly a confirmed
+track's, any other place, and a ray, which may pass through many."""
+FEW_DETECTIONS = 200
 """Up to so many detections, it is quicker to take them all as doubtful."""
 
 
@@ -29,12 +28,12 @@ class Looks(NamedTuple):
     """Each scan's look at each track that it could have seen."""
 
     track: np.ndarray
-    cells: np.ndarray  # Of the sensor's detection probability.
+    cells: np.ndarray  # The cells of Footprints that give the detection probability there.
     inside: np.ndarray  # How surely the scan covered the target, from 0 to 1.
     viewpoint: np.ndarray  # Where the sensor was.
     seen: np.ndarray  # The probability of a detection, if the target exists and is visible.
-    evidence: np.ndarray  # The factor on the odds of that.
-    hit: np.ndarray  # The probability that there was one, likewise.
+    evidence: np.ndarray  # The factor on the odds that the target exists and is visible.
+    hit: np.ndarray  # The probability that it gave a detection, if it exists and is visible.
 
 
 class Pairs(NamedTuple):
@@ -43,7 +42,9 @@ class Pairs(NamedTuple):
     detection: np.ndarray
     track: np.ndarray
     look: np.ndarray
-    share: np.ndarray  # The probability that it did, if its target exists and is visible.
+    share: (
+        np.ndarray
+    )  # The probability that the track gave it, if its target exists and is visible.
     trust: np.ndarray  # The factor on the detection's information, which is low for a stray.
     ratio: np.ndarray  # Of its likelihood to that of clutter or a new target.
     surprise: np.ndarray  # The squared Mahalanobis length of the innovation.
@@ -92,7 +93,9 @@ def weigh(
     if (has_rate := found.has_rate).any():
         # A return that a known target explains, in place and in rate, may be one more of its own.
         known = tracks.confirmed[track] & has_rate[detection]
-        further = np.bincount(detection, priors.FURTHER * fit * known * expit(tracks.odds[track]))
+        further = np.bincount(
+            detection, priors.EXTRA_RETURNS * fit * known * expit(tracks.odds[track])
+        )
         background = background + further[detection] * ~tracks.confirmed[track]
     ratio = chance[look] * fit / background
     if found.label.max(initial=NO_CLASS) != NO_CLASS:
@@ -126,7 +129,7 @@ def _gated_apart(
         squared = (offset**2).sum(axis=1) + 1e-18
         tree, rivals = (
             cKDTree(np.nan_to_num(offset / squared[:, None] ** 0.5)),
-            min(ON_A_RAY, len(mean)),
+            min(RAY_RIVALS, len(mean)),
         )
         angle, track = (each.ravel() for each in tree.query(found.direction[own], rivals))
         own = own.repeat(rivals)
@@ -171,17 +174,19 @@ def _gated(
             distance = np.maximum(distance - travel, 0)
         return own, track, distance**2, variance[track] + noise[own] * tracks.roughness[able][track]
 
-    if count > FEW:
-        own, track, squared, spread = first = nearest(np.arange(count), NEAREST[0])
+    if count > FEW_DETECTIONS:
+        own, track, squared, spread = first = nearest(np.arange(count), PLAIN_RIVALS)
         plain = tracks.confirmed[able][track] & (squared < SAME_TARGET / 4 * spread)
-        plain = (plain & (np.pi * spread * found.clutter[own] < priors.AMBIGUOUS)).nonzero()[0]
+        plain = (
+            plain & (np.pi * spread * found.clutter[own] < priors.MAX_FALSE_COVERED)
+        ).nonzero()[0]
         best = best_of_each(found.scan[own[plain]] * len(mean) + track[plain], -squared[plain])
         doubtful[own[plain[best]]] = False
         pairs.append([each[~doubtful[own]] for each in first])
     rows = doubtful.nonzero()[0]
     found.clutter[rows] = np.maximum(found.clutter[rows], clutter.density(found[rows]))
-    pairs.append(list(nearest(rows, NEAREST[1])))
+    pairs.append(list(nearest(rows, DOUBTFUL_RIVALS)))
     own, track, squared, spread = map(np.concatenate, zip(*pairs, strict=True))
-    stray = 10 * priors.STRAY * priors.STRAY_VARIANCE / np.pi / (found.clutter + found.births)
+    stray = 10 * priors.STRAY_SHARE * priors.STRAY_VARIANCE / np.pi / (found.clutter + found.births)
     close = squared < np.maximum(SAME_TARGET * spread, np.sqrt(spread * stray[own]))
     return own[close], track[close]

@@ -14,16 +14,16 @@ from uav_tracking.models.places import sight_axes, unit_vectors
 from uav_tracking.models.views import axes_of
 from uav_tracking.tracking.audit.faults import (
     BANK,
-    HARMFUL,
-    INDEPENDENT,
+    HARMFUL_STDS,
+    INDEPENDENT_PAIRS,
     LEAST_SCANS,
     LEAST_SHARE,
     LENGTH,
     LIFT,
+    NOISE_SCALES,
     PAN,
     PLANE,
     SCALE,
-    SCALES,
     TERM_COST,
     TILT,
     TURN,
@@ -39,15 +39,15 @@ FAULTS = (
     *((TURN,), (LIFT,), (TILT,), (PAN,), (BANK,), (PLANE,), (Z,), (TURN, LIFT), (TURN, TILT)),
     *((X, Y), (BANK, TILT, PAN), (X, Y, Z)),
 )
-"""Of a sensor that gives elevations. The first of equals is named. Bearings alone only get TURN, as
-some move would fit them to the ghosts where other sensors' rays cross."""
-MOUNTING = 0.003
+"""The faults that a sensor of elevations may have. Of two that fit equally, the earlier is named.
+Bearings alone only get TURN: some move would fit them to the ghosts where others' rays cross."""
+MOUNTING_STD = 0.003
 """In rad: no mount or lens is known much better, so this adds to the noise that an offset beats."""
-NEAR = 0.1
+NEAR_ANGLE = 0.1
 """In rad: past this, an unnamed detection and a track may well be of two targets."""
-FARTHEST = 0.5
+MAX_MOVE_SHARE = 0.5
 """The longest move, as a share of the distance. From far enough away, all targets look alike."""
-RIVAL = 0.5
+RIVAL_SHARE = 0.5
 """A sensor with this share of the greatest evidence may be the one that is off."""
 LEAST_SPAN = 0.2
 """The least that unrelated detections are taken to be strewn over: in rad, and of their range."""
@@ -72,7 +72,7 @@ def blamed(found: Sequence[Disagreement], sensors: int) -> Disagreement | None:
     """
     if not any(each.harmful for each in found):
         return None
-    least = RIVAL * max(each.evidence for each in found)
+    least = RIVAL_SHARE * max(each.evidence for each in found)
     likely = [(len(each.corrections[0].terms), each) for each in found if each.evidence >= least]
     (terms, first), *others = sorted(likely, key=lambda each: (each[0], -each[1].evidence))
     rivals = [each.corrections[0] for count, each in others if count == terms and sensors <= 3]
@@ -82,9 +82,9 @@ def blamed(found: Sequence[Disagreement], sensors: int) -> Disagreement | None:
 def misalignment(sensor: int, seen: References) -> Disagreement | None:
     """What is wrong with the sensor: all along, or else plainly so of late."""
     lately = seen[seen.step >= np.quantile(seen.step, 0.7)]
-    if (always := _aligned(sensor, seen, HARMFUL)) and always.harmful:
+    if (always := _aligned(sensor, seen, HARMFUL_STDS)) and always.harmful:
         return always
-    return late if (late := _aligned(sensor, lately, 2 * HARMFUL)) and late.harmful else always
+    return late if (late := _aligned(sensor, lately, 2 * HARMFUL_STDS)) and late.harmful else always
 
 
 def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | None:
@@ -109,15 +109,19 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     if len(np.unique(seen.step[matched])) < LEAST_SCANS or matched.mean() < LEAST_SHARE:
         return None
     gain = (fit.score - as_it_is.score) / matched.sum()
-    if gain * min(matched.sum(), INDEPENDENT) < (1 + len(fault)) * TERM_COST:
+    if gain * min(matched.sum(), INDEPENDENT_PAIRS) < (1 + len(fault)) * TERM_COST:
         return None
     reach = np.linalg.norm(seen.place[matched, fit.best[matched]] - seen.origin[matched], axis=1)
     usual = float(np.median(reach))
-    if np.linalg.norm(fit.terms[[X, Y, Z]]) > FARTHEST * usual or fit.terms[PLANE] < -usual:
+    if np.linalg.norm(fit.terms[[X, Y, Z]]) > MAX_MOVE_SHARE * usual or fit.terms[PLANE] < -usual:
         return None
     change = problem.change(fit)[matched]
     angle = np.hypot(change[:, 0] / reach, np.hypot(*change[:, 1:].T))
-    if np.median(angle) > NEAR and seen.named.mean() < 0.5 and problem.may_be_chance(fit, usual):
+    if (
+        np.median(angle) > NEAR_ANGLE
+        and seen.named.mean() < 0.5
+        and problem.may_be_chance(fit, usual)
+    ):
         return None
     angles = [term for term in fault if term in (TURN, LIFT, BANK, TILT, PAN)]
     slight = [i for i in angles if abs(fit.terms[i]) < np.abs(fit.terms[angles]).max() / 6]
@@ -162,7 +166,7 @@ class _Alignment:
             weight = chance[:, None, None] * self._weight[self._rows, fit.best]
             terms = self._stepped(terms, free, fit.best, weight)
             scale = np.sqrt(chance @ self._squared(terms, fit.best) / (chance @ parts + 1e-9))
-            last, fit = fit, self._weighed(terms, float(np.clip(scale, *SCALES)))
+            last, fit = fit, self._weighed(terms, float(np.clip(scale, *NOISE_SCALES)))
             if abs(fit.score - last.score) < 1:
                 break
         return fit
@@ -192,7 +196,7 @@ class _Alignment:
                 terms = self._stepped(terms, fault, fit.best, matched[:, None, None] * weight)
             errors = self._errors(terms, fit.best)
             misfit = np.einsum("n,ni,nij,nj", matched, errors, weight, errors)
-            cost = misfit / max(matched.sum() / INDEPENDENT, 1) + TERM_COST * len(fault)
+            cost = misfit / max(matched.sum() / INDEPENDENT_PAIRS, 1) + TERM_COST * len(fault)
             found.append((cost + order / 2, fault, terms))
         return min(found, key=lambda each: each[0])[1:]
 
@@ -216,7 +220,7 @@ class _Alignment:
 
     def may_be_chance(self, fit: _SightFit, reach: float) -> bool:
         """Some correction lays any still target on another, so each place counts only once."""
-        cells = np.rint(self._seen.place[self._rows, fit.best, :2] / (NEAR * reach))
+        cells = np.rint(self._seen.place[self._rows, fit.best, :2] / (NEAR_ANGLE * reach))
         _, cell, count = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
         mixed = np.log((1 + fit.odds) / 2)  # Half of all detections may be of no reference.
         evidence = (mixed / count[cell.ravel()]).sum()
@@ -233,7 +237,7 @@ class _Alignment:
         scatter = self._errors(fit.terms, fit.best) ** 2 / 0.455  # The median of χ² is 0.455.
         excess = (scatter - theirs.diagonal(axis1=1, axis2=2)) / own
         share = np.median(excess[fit.odds >= min(fit.odds.max(), 1)], 0).clip(least**2, squared)
-        return theirs + (share * own + (0, MOUNTING**2, MOUNTING**2))[:, None] * np.eye(3)
+        return theirs + (share * own + (0, MOUNTING_STD**2, MOUNTING_STD**2))[:, None] * np.eye(3)
 
     def _errors(
         self, terms: np.ndarray, best: np.ndarray | None = None, rows: np.ndarray | None = None

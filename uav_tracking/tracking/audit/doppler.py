@@ -5,7 +5,7 @@ import numpy as np
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, sensor_positions
 from uav_tracking.models.places import rows_by_kind, unit_vectors
 
-MOST = 60
+MAX_VOTERS = 60
 """The most detections of a scan that vote."""
 
 
@@ -17,8 +17,8 @@ def votes(earlier: np.ndarray, later: np.ndarray, lapse: float, dimensions: int)
     faster half votes, whatever the stated noise, which a fit may have raised to hide the fault.
     """
     (old, old_sight), (new, sight) = (
-        _readings(earlier, 10 * MOST, dimensions),
-        _readings(later, MOST, dimensions),
+        _readings(earlier, 10 * MAX_VOTERS, dimensions),
+        _readings(later, MAX_VOTERS, dimensions),
     )
     if not old.size or not new.size:
         return 0, 0

@@ -18,7 +18,7 @@ from uav_tracking.models.measurements import (
     measures,
     opens_detection,
 )
-from uav_tracking.models.places import HORIZON as SKYLINE
+from uav_tracking.models.places import HORIZON
 from uav_tracking.tracking.audit.alignment import blamed, misalignment
 from uav_tracking.tracking.audit.faults import LEAST_SCANS, Disagreement
 from uav_tracking.tracking.audit.references import References
@@ -26,14 +26,14 @@ from uav_tracking.tracking.audit.registration import disagreements, examine, is_
 from uav_tracking.tracking.audit.sampler import Counterparts, Sampler
 from uav_tracking.tracking.tracks import Estimates, Scans, Tracked
 
-HORIZON = 600
+LIVE_STEPS = 600
 """Live, the evidence is that of about so many steps with detections."""
 STRIDE, MANY_ROWS, FIRST_ROWS = 7, 1000, 100
 """Where steps are thinned, one in STRIDE is looked at, or a third as many if they have over
 MANY_ROWS. Until FIRST_ROWS have been checked, all are."""
-FAR = 4.0
+OUTLIER_STDS = 4.0
 """A reading this many deviations from its forecast is an outlier."""
-USUAL = 0.5298
+TYPICAL_Z = 0.5298
 """The geometric mean of |z| for a standard normal z: exp(−(γ + ln 2)/2)."""
 
 
@@ -53,11 +53,11 @@ class Sums(NamedTuple):
     z: np.ndarray  # Of those accepted. Where the settings are right, its mean is 0.
     z_squared: np.ndarray  # Of those accepted. Its mean, the NIS, should be 1.
     checked: np.ndarray  # Those whose track had a forecast. The rest are sums over these.
-    outliers: np.ndarray  # Refused, or FAR off.
-    log_size: np.ndarray  # Of |z|/USUAL, which outliers hardly move.
-    side: np.ndarray  # z, cut off at FAR.
+    outliers: np.ndarray  # Refused, or OUTLIER_STDS off.
+    log_size: np.ndarray  # Of |z|/TYPICAL_Z, which outliers hardly move.
+    side: np.ndarray  # z, cut off at OUTLIER_STDS.
     innovation: np.ndarray
-    log_scatter: np.ndarray  # Of |innovation|/USUAL, in stds of the reading alone.
+    log_scatter: np.ndarray  # Of |innovation|/TYPICAL_Z, in stds of the reading alone.
     curved: np.ndarray  # Those whose curvature over the forecast's width outweighs their noise.
 
 
@@ -75,7 +75,7 @@ class Audit:
     def __init__(self, settings: LeaderSettings, real: bool, live: bool, thins: bool) -> None:
         """Only `real` sensors are compared with each other: simulated ones have no offsets."""
         self._settings, self._live, self._thins, self._looked = settings, live, thins, 0
-        self.sampler = Sampler(settings, HORIZON if live else math.inf) if real else None
+        self.sampler = Sampler(settings, LIVE_STEPS if live else math.inf) if real else None
         self._sums = np.zeros((len(Sums._fields), settings.num_uavs, max(KINDS) + 1))
         self.sums = Sums(*self._sums)
         self.steps = 0
@@ -110,7 +110,7 @@ class Audit:
     ) -> None:
         """The rows `assigned` name a row of the control unit's `forecast`. The masks are theirs."""
         if self._live:
-            self._sums *= math.exp((self._looked - self.steps) / HORIZON)
+            self._sums *= math.exp((self._looked - self.steps) / LIVE_STEPS)
         self._looked, measured = self.steps, measures(tracked.rows)
         heard, raw = tracked.rows.compress(measured), canonical(scans.measurements)
         stated = raw["std"][measured]
@@ -118,7 +118,7 @@ class Audit:
             heard, heard=None, std=stated, value=heard["value"], detections=opens_detection(heard)
         )
         if self.sampler:
-            self._count(heard, skyward=heard["value"] * np.sign(heard["height"]) > SKYLINE * stated)
+            self._count(heard, skyward=heard["value"] * np.sign(heard["height"]) > HORIZON * stated)
             counts = self.sums.heard
             sights = counts[:, ELEVATION].any() or (counts[:, BEARING] > counts[:, RANGE]).any()
             self.sampler.add(scans.step, scans.measurements, tracked, bool(sights))
@@ -132,15 +132,15 @@ class Audit:
         position, covariance = forecast.mean[rows["target"]], forecast.covariance[rows["target"]]
         model = linearize(rows, position, self._settings.range_model, covariance)
         off = model.innovation / model.width(covariance)
-        scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / USUAL)
+        scatter = np.log(np.clip(np.abs(model.innovation) / rows["std"], 1e-6, 1e6) / TYPICAL_Z)
         size = np.clip(np.abs(off), 1e-4, 1e4)
         good = accepted[checked]
         self._count(
             rows,
             checked=None,
-            outliers=~good | (size > FAR),
-            log_size=np.log(size / USUAL),
-            side=np.clip(off, -FAR, FAR),
+            outliers=~good | (size > OUTLIER_STDS),
+            log_size=np.log(size / TYPICAL_Z),
+            side=np.clip(off, -OUTLIER_STDS, OUTLIER_STDS),
             innovation=model.innovation,
             log_scatter=scatter,
             curved=model.variance > 2 * rows["std"] ** 2,

@@ -8,12 +8,13 @@ d·exp(SCALE) + LENGTH, and adds LIFT to an elevation. About the sensor's own ax
 left side, TILT turns it up and PAN to the left. PLANE raises the targets' plane."""
 LEAST_SCANS, LEAST_SHARE = 12, 0.15
 """The scans, and the share of the sensor's detections, that must bear an offset out."""
-HARMFUL = 1.5
+HARMFUL_STDS = 1.5
 """An offset counts from this many deviations of the difference between two detections."""
-INDEPENDENT, TERM_COST = 100, 8.0
-"""Errors last, so more pairs count as this many. Each term of a fault must save this much χ²."""
-SCALES = (0.2, 8.0)
-"""How many times the stated noise the true one may be."""
+INDEPENDENT_PAIRS, TERM_COST = 100, 8.0
+"""A sensor's errors last, so its pairs of detections count as INDEPENDENT_PAIRS at most. Each term
+of a fault must lower χ² by TERM_COST."""
+NOISE_SCALES = (0.2, 8.0)
+"""The least and the greatest ratio of a sensor's true noise to its stated one."""
 
 
 class Correction(NamedTuple):

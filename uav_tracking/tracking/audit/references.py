@@ -30,13 +30,13 @@ from uav_tracking.models.places import (
 )
 from uav_tracking.tracking.tracks import Estimates, rows_of
 
-DETECTIONS, TRACKS = 6, 24
+KEPT_DETECTIONS, KEPT_TRACKS = 6, 24
 """The most detections that are kept of a scan, and tracks that each may be of."""
-RAYS = 12
+MAX_RAYS = 12
 """The most bearings of a scan whose crossings are tried."""
-SWERVE = 0.15
+SWERVE_SHARE = 0.15
 """The error of moving a detection in time, as a share of the length of the move."""
-UNSEEN = 0.3
+UNSEEN_STD_SHARE = 0.3
 """The deviation of a track in a direction that no other sensor sees, as a share of its distance."""
 
 
@@ -70,7 +70,9 @@ def references(
     """
     table = rows_by_kind(own, RANGE, BEARING, ELEVATION, SCAN, PITCH, ROLL)
     view = _latest_views(own, table)
-    chosen = np.random.default_rng(step).permutation((table[:, 1] >= 0).nonzero()[0])[:DETECTIONS]
+    chosen = np.random.default_rng(step).permutation((table[:, 1] >= 0).nonzero()[0])[
+        :KEPT_DETECTIONS
+    ]
     tracks = tracks[tracks.started]
     others = others.compress(measures(others) & (others["kind"] != RANGE_RATE))
     others = others.compress(rows_of(others["target"].astype(np.intp), tracks.track) >= 0)
@@ -89,11 +91,11 @@ def references(
     named = bearings["target"] != UNNAMED
     valid = ~named[:, None] | (bearings["target"][:, None] == tracks.track)
     nearness = np.where(valid, (level / length * sight[:, None]).sum(axis=2), -2)
-    nearest = (-nearness).argsort(axis=1)[:, np.minimum(np.arange(TRACKS), len(mean) - 1)]
+    nearest = (-nearness).argsort(axis=1)[:, np.minimum(np.arange(KEPT_TRACKS), len(mean) - 1)]
     pick = np.arange(len(chosen))[:, None], nearest
-    valid = valid[pick] & (np.arange(TRACKS) < len(mean))
+    valid = valid[pick] & (np.arange(KEPT_TRACKS) < len(mean))
 
-    gradient = sight_axes((level / length)[pick].reshape(-1, 3)).reshape(-1, TRACKS, 3, 3)
+    gradient = sight_axes((level / length)[pick].reshape(-1, 3)).reshape(-1, KEPT_TRACKS, 3, 3)
     gradient[..., 1:, :] /= length[pick][..., None]
     gradient *= has[:, None, :, None]
     angles = np.where(
@@ -118,7 +120,7 @@ def crossings(step: int, rows: np.ndarray) -> tuple[np.ndarray, Estimates]:
     """
     rng, rows = np.random.default_rng(step), rows.compress(rows["kind"] == BEARING)
     sensors = np.resize(rng.permutation(np.unique(rows["sensor"])), 2)
-    rays = (rng.permutation((rows["sensor"] == each).nonzero()[0])[:RAYS] for each in sensors)
+    rays = (rng.permutation((rows["sensor"] == each).nonzero()[0])[:MAX_RAYS] for each in sensors)
     pairs = rows.take(np.reshape(np.meshgrid(*rays), (2, -1)))
     origin, direction = pairs["sensor_x"] + 1j * pairs["sensor_y"], np.exp(1j * pairs["value"])
     sine = (direction[0].conj() * direction[1]).imag
@@ -150,12 +152,12 @@ def _fused(
     position = mean[track] + velocity * rows["time_offset"][:, None]
     model = across_sight(rows, position, linearize(rows, position, "distance"))
     lag = np.abs(rows["time_offset"] - time)
-    moved = (SWERVE * lag) ** 2 * (velocity**2).sum(axis=1) + diffusion * lag
+    moved = (SWERVE_SHARE * lag) ** 2 * (velocity**2).sum(axis=1) + diffusion * lag
     model = model._replace(variance=model.variance + moved * (model.gradient**2).sum(axis=0))
     matrix, vector = np.zeros((len(mean), 3, 3)), np.zeros((len(mean), 3))
     for total, each in zip((matrix, vector), model.information(), strict=True):
         np.add.at(total, track, each.T)
-    vague = UNSEEN**2 * ((mean - sensor) ** 2).sum(axis=1) + 1e-9
+    vague = UNSEEN_STD_SHARE**2 * ((mean - sensor) ** 2).sum(axis=1) + 1e-9
     least = 1 / vague + 1e-12 * matrix.trace(axis1=1, axis2=2)
     spread = np.zeros_like(matrix)
     spread[:, :size, :size] = np.linalg.inv(

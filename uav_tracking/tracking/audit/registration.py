@@ -14,13 +14,13 @@ import numpy as np
 
 from uav_tracking.models.measurements import EAST, ELEVATION, RANGE, UNNAMED
 from uav_tracking.tracking.audit.faults import (
-    HARMFUL,
-    INDEPENDENT,
+    HARMFUL_STDS,
+    INDEPENDENT_PAIRS,
     LEAST_SCANS,
     LEAST_SHARE,
     LENGTH,
+    NOISE_SCALES,
     SCALE,
-    SCALES,
     TERM_COST,
     TURN,
     Correction,
@@ -36,14 +36,15 @@ FAULTS = {
     ELEVATION: ((TURN,), (X, Y), (X, Y, TURN)),
     EAST: ((X, Y),),
 }
-"""By the kind of row that gives a sensor's detections their distance."""
-NEAR, CHANCE = 1 / 3, 0.01
-"""Past the share NEAR of their distance, two unnamed detections may well be of two targets. The
-pattern that they make must then be less likely than CHANCE to match by accident."""
+"""The faults that a sensor may have, by the kind of row that gives its detections a distance."""
+NEAR_SHARE, MAX_CHANCE = 1 / 3, 0.01
+"""Two unnamed detections that are more than NEAR_SHARE of their distance apart may well be of two
+targets. The pattern of such pairs must then be less likely than MAX_CHANCE to match by accident."""
 FINEST = 1e-3
 """A smaller share of the distance is no offset, and a smaller angle in rad no noise."""
 FINEST_SIGHT = 0.03
-"""The same share for cameras, whose places move far with a slight tilt or an uneven ground."""
+"""A smaller share of the distance is no offset of a camera, whose places move far with a slight
+tilt or an uneven ground."""
 
 
 class _PlaceFit(NamedTuple):
@@ -73,7 +74,7 @@ def disagreements(suspects: Mapping[int, tuple[Counterparts, Disagreement]]) -> 
 def examine(pairs: Counterparts) -> Disagreement | None:
     """What is wrong with the sensor of `pairs.own`: all along, or else plainly so of late."""
     lately = pairs[pairs.step >= np.quantile(pairs.step, 0.7)]
-    return _registered(pairs, HARMFUL) or _registered(lately, 2 * HARMFUL)
+    return _registered(pairs, HARMFUL_STDS) or _registered(lately, 2 * HARMFUL_STDS)
 
 
 def is_mirrored(pairs: Counterparts) -> bool:
@@ -110,11 +111,11 @@ def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
     if lost.sum() > len(rows) / 4 or gain < 2 * TERM_COST or distance < finest * reach:
         return None
     corrections = _blamed(own, other, fit)
-    certain = distance < NEAR * reach or (own.named & other.named).mean() > 0.5
+    certain = distance < NEAR_SHARE * reach or (own.named & other.named).mean() > 0.5
     if not certain:
         tolerance = 2.5 * fit.scale * np.sqrt(np.median(_noise(own, other)[0])) / reach
         chance = _by_chance(pairs, rows, tolerance, len(corrections[0].terms))
-        certain = chance < CHANCE and _is_unique(pairs, fit, rows)
+        certain = chance < MAX_CHANCE and _is_unique(pairs, fit, rows)
     return Disagreement(corrections, distance, gain, deviations) if certain else None
 
 
@@ -144,7 +145,7 @@ def _blamed(own: Plots, other: Plots, fit: _PlaceFit) -> list[Correction]:
             for _ in range(5):
                 terms = _stepped(suspect, witness, weight, terms, fault)
             squared = _squared(witness.place - _corrected(suspect, terms), suspect, witness, terms)
-            misfit = squared.mean() / fit.scale**2 * min(len(weight), INDEPENDENT)
+            misfit = squared.mean() / fit.scale**2 * min(len(weight), INDEPENDENT_PAIRS)
             costs.append((misfit + TERM_COST * len(fault), {i: float(terms[i]) for i in fault}))
         cost, values = min(costs, key=lambda each: each[0])
         found.append((cost, Correction(int(suspect.sensor[0]), values)))
@@ -205,7 +206,7 @@ def _refined(
         terms = _stepped(own, other, fit.weight, terms, free)
         squared = _squared(other.place - _corrected(own, terms), own, other, terms)
         scale = np.sqrt(fit.weight @ squared / (2 * fit.weight.sum() + 1e-9))
-        last, fit = fit, _weighed(pairs, terms, float(np.clip(scale, *SCALES)))
+        last, fit = fit, _weighed(pairs, terms, float(np.clip(scale, *NOISE_SCALES)))
         if abs(fit.score - last.score) < 1:
             break
     return fit
@@ -248,7 +249,7 @@ def _stepped(
     damping = (1e-2 if len(free) == len(TERMS) else 1e-4) * normal.diagonal() + 1e-30
     terms[list(free)] += np.linalg.solve(normal + np.diag(damping), pull)
     # Unbounded, these two could shrink all the clutter onto one target.
-    terms[SCALE] = np.clip(terms[SCALE], -NEAR, NEAR)
+    terms[SCALE] = np.clip(terms[SCALE], -NEAR_SHARE, NEAR_SHARE)
     terms[LENGTH] = max(terms[LENGTH], -np.abs(own.ray).mean() / 2)
     return terms
 

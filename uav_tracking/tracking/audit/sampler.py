@@ -24,18 +24,18 @@ from uav_tracking.models.measurements import (
 )
 from uav_tracking.models.places import places, placing_rows
 from uav_tracking.tracking.audit.doppler import votes
-from uav_tracking.tracking.audit.references import SWERVE, References, crossings, references
+from uav_tracking.tracking.audit.references import SWERVE_SHARE, References, crossings, references
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.tracks import Estimates, Tracked
 
-SCANS, DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
+KEPT_SCANS, KEPT_DETECTIONS, CANDIDATES, NEIGHBOURS = 64, 8, 8, 8
 """The most scans that are kept of a sensor, detections of a scan, candidates for a detection, and
 other sensors that offer them."""
-STRETCH = 1.5
+MAX_EXTRAPOLATION = 1.5
 """A detection is moved in time by at most this many of the intervals that gave its velocity."""
-STALE = 5
+STALE_STEPS = 5
 """A scan that is more steps old is no reference for another sensor."""
-LOOSE = 40
+MAX_UNASSIGNED = 40
 """The most unassigned detections of a scan that are tried for lying on a line."""
 
 
@@ -75,9 +75,7 @@ class SampledScan(NamedTuple):
 
     pairs: Counterparts | None
     references: References | None
-    rates: tuple[
-        int, int
-    ]  # Range rates that agree with the change of range, and those that do not.
+    rates: tuple[int, int]  # How many range rates agree with the change of range, and disagree.
     assigned: int
     lined_up: float  # Unassigned detections on a line with the scans around, less those by chance.
     speed: float  # Of the detections that line up, in m/s.
@@ -168,9 +166,9 @@ class Sampler:
                     self._pairs(index, step), seen, self._rates(index), *self._lined_up(index)
                 )
             )
-            if len(sensor.samples) > SCANS and sensor.stride * SCANS < self._horizon:
+            if len(sensor.samples) > KEPT_SCANS and sensor.stride * KEPT_SCANS < self._horizon:
                 sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
-            del sensor.samples[:-SCANS]
+            del sensor.samples[:-KEPT_SCANS]
 
     @property
     def samples(self) -> dict[int, list[SampledScan]]:
@@ -201,12 +199,14 @@ class Sampler:
         other, (its_velocity, its_interval) = Plots.joined(*parts), map(np.hstack, motion)
         if not len(own.track) or not len(other.track):
             return None
-        rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[:DETECTIONS, None]
+        rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[
+            :KEPT_DETECTIONS, None
+        ]
         lag = other.time - own.time[rows]
         # One side must be on a track, so that clutter is not compared with clutter.
         valid = (own.track[rows] != UNNAMED) | (other.track != UNNAMED)
         valid &= ~(own.named[rows] & other.named) | (own.track[rows] == other.track)
-        valid &= np.abs(lag) <= STRETCH * np.maximum(interval[rows], its_interval) + 1e-3
+        valid &= np.abs(lag) <= MAX_EXTRAPOLATION * np.maximum(interval[rows], its_interval) + 1e-3
         moves_own = interval[rows] >= np.where(interval[rows] >= np.abs(lag), 0, its_interval)
         move = np.where(moves_own, velocity[rows], its_velocity) * lag
         apart = np.abs(own.place[rows] + move - other.place) * (1 + 2 * (other.track == UNNAMED))
@@ -231,7 +231,7 @@ class Sampler:
         leader = home_leaders(settings) * (settings.coordination != "joint")
         for other, sensor in self._sensors.items():
             age = now.time - sensor.steps[-1].time
-            is_fresh = 0 <= age <= STALE * settings.step_period
+            is_fresh = 0 <= age <= STALE_STEPS * settings.step_period
             if other != index and leader[other] == leader[index] and is_fresh:
                 others.append(rows := sensor.steps[-1].rows(other, tracked=True).copy())
                 rows["time_offset"] -= age
@@ -257,7 +257,7 @@ class Sampler:
         scans = [step.of(index) for step in self._sensors[index].steps]
         assigned = int((scans[len(scans) // 2].track != UNNAMED).sum())
         loose = [((scan.track == UNNAMED) & ~scan.stands).nonzero()[0] for scan in scans]
-        if len(loose) < 3 or not all(0 < len(each) <= LOOSE for each in loose):
+        if len(loose) < 3 or not all(0 < len(each) <= MAX_UNASSIGNED for each in loose):
             return assigned, 0.0, 0.0
         first, middle, last = (scan[rows] for scan, rows in zip(scans, np.ix_(*loose), strict=True))
         velocity = (last.place - first.place) / np.maximum(last.time - first.time, 1e-6)
@@ -271,7 +271,7 @@ class Sampler:
 
 
 def _moved(seen: Plots, move: np.ndarray) -> Plots:
-    doubt = np.abs(SWERVE * move) ** 2
+    doubt = np.abs(SWERVE_SHARE * move) ** 2
     return dataclasses.replace(
         seen, ray=seen.ray + move, along=seen.along + doubt, across=seen.across + doubt
     )

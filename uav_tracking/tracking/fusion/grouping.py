@@ -9,11 +9,12 @@ from uav_tracking.models.gaussians import inverse, mahalanobis_squared
 from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, Predicted, within_groups
 from uav_tracking.tracking.matching import SAME_TARGET
 
-LOYALTY = 20.0
+LOYALTY_BONUS = 20.0
 """What is taken off the separation of two tracks that were one target a step ago."""
-STALE = 8.0
-"""What is added to it where one has gone unseen, as any other target may have come there."""
-SETTLED = 3.0
+STALE_PENALTY = 8.0
+"""What is added to the separation of two tracks of which one has gone unseen, as any other target
+may have come there."""
+SETTLED_TIME = 3.0
 """In s. A track that has had its id for so long does not take that of one that it passes."""
 MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 """How many tracks one is compared with, and how many offsets are tried between two drones."""
@@ -22,8 +23,8 @@ MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 class Traits(NamedTuple):
     """A row for each source. −1 stands for none."""
 
-    former: np.ndarray  # The id of its target a step ago,
-    age: np.ndarray  # and for how many seconds it has had that.
+    former: np.ndarray  # The id of its target a step ago.
+    age: np.ndarray  # For how many seconds it has had that id.
     class_id: np.ndarray
     name: np.ndarray
     state: np.ndarray
@@ -80,15 +81,14 @@ def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
     loyal &= a.state == b.state
     allowed = (sources.sender[first] != sources.sender[second]) | ~(a.active & b.active)
     allowed &= (a.class_id == b.class_id) | (a.class_id < 0) | (b.class_id < 0)
-    allowed &= (
-        np.maximum(a.state, b.state) < ENDED
-    ) | is_new  # An ended track has only its id to hand on.
+    # An ended track has only its id to hand on.
+    allowed &= (np.maximum(a.state, b.state) < ENDED) | is_new
     # A target that is out of view is found again by a new track, and not by one that passes by.
     is_fresh = np.minimum(a.state, b.state) == FRESH
     is_stale = is_fresh & (a.state != b.state) & (a.former != b.former)
     is_memory = ~(a.active & b.active)
-    allowed &= ~(is_stale & is_memory & (np.minimum(a.age, b.age) > SETTLED))
-    bias = (STALE * is_stale - LOYALTY * loyal)[allowed]
+    allowed &= ~(is_stale & is_memory & (np.minimum(a.age, b.age) > SETTLED_TIME))
+    bias = (STALE_PENALTY * is_stale - LOYALTY_BONUS * loyal)[allowed]
     first, second, is_memory = first[allowed], second[allowed], is_memory[allowed]
     one, two = sources[first], sources[second]
     offset, covariance = one.mean - two.mean, one.widened(one.growth) + two.widened(two.growth)
@@ -112,12 +112,14 @@ def _neighbours(sources: Predicted) -> tuple[np.ndarray, np.ndarray]:
         sources.covariance.trace(axis1=1, axis2=2) + sources.growth + sources.gnss.max(axis=1)
     )
     tree = cKDTree(sources.mean, balanced_tree=False)
-    reach = np.sqrt(2 * (SAME_TARGET + LOYALTY) * variance)  # The vaguer of two finds the other.
+    reach = np.sqrt(
+        2 * (SAME_TARGET + LOYALTY_BONUS) * variance
+    )  # The vaguer of two finds the other.
     most = min(tree.query_ball_point(sources.mean, reach, return_length=True).max(), MAX_NEIGHBOURS)
     gap, near = (each.reshape(count, -1) for each in tree.query(sources.mean, most))
     own, column = (gap <= reach[:, None]).nonzero()
     other = near[own, column]
-    bound = (SAME_TARGET + LOYALTY) * (variance[own] + variance[other])
+    bound = (SAME_TARGET + LOYALTY_BONUS) * (variance[own] + variance[other])
     keys = np.minimum(own, other) * count + np.maximum(own, other)
     return np.divmod(np.unique(keys[(own != other) & (gap[own, column] ** 2 < bound)]), count)
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_tracking.tracking.fusion.grouping import SETTLED, Traits
+from uav_tracking.tracking.fusion.grouping import SETTLED_TIME, Traits
 from uav_tracking.tracking.fusion.sources import ENDED, FRESH
 from uav_tracking.tracking.tracks import among, rows_of
 
 
 class Inheritance(NamedTuple):
     ids: np.ndarray  # (groups,) or −1 for one that has no claim to any.
-    olds: np.ndarray  # The former ids, ascending,
-    heirs: np.ndarray  # and the group that each has gone to.
+    olds: np.ndarray  # The former ids, ascending.
+    heirs: np.ndarray  # The group that each former id has gone to.
     is_left: np.ndarray  # (sources,) whether another drone has seen its target go elsewhere.
 
 
@@ -31,7 +31,7 @@ def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inheritan
     order = np.lexsort((-age, -holders[claim], traits.state, former))
     winners = order[np.diff(former[order], prepend=-1) != 0]
     olds, heirs = former[winners], group[winners]
-    is_settled = (traits.state[winners] == FRESH) & (age[winners] > SETTLED)
+    is_settled = (traits.state[winners] == FRESH) & (age[winners] > SETTLED_TIME)
     order = np.lexsort((olds, ~among(olds, shown), ~is_settled))
     taken, first = np.unique(heirs[order], return_index=True)
     ids = np.full(count, -1)

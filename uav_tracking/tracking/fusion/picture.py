@@ -19,16 +19,16 @@ from uav_tracking.tracking.fusion.sources import (
 )
 from uav_tracking.tracking.tracks import Estimates, Searched, TrackTable, among, rows_of
 
-RECOGNIZABLE = 100.0
+MAX_GROWTH = 100.0
 """A source that has grown by more than this many times its variance could pass for any target."""
-CYCLES = 3
+SILENT_CYCLES = 3
 """A track that misses one of its drone's cycles coasts. After so many it is no track."""
-KEPT_ENDED = 30.0
+ENDED_TIME = 30.0
 """In s: how long an ended track keeps its id, should it return, and refuses late reports."""
-SEARCHED, GRACE = 0.9, 2.0
+SEARCHED_CHANCE, GRACE_TIME = 0.9, 2.0
 """A coasting track becomes a last-seen target when another drone has searched all round it with
 this chance of detection, and has not reported it within so many seconds."""
-REACH = 4
+REACH_CELLS = 4
 """In cells of its searched area: about how far a drone sees."""
 _CORNERS = np.array(((-1, -1, 1, 1), (-1, 1, -1, 1)))[..., None]
 
@@ -106,7 +106,7 @@ class FusedPicture:
     def search(self, sender: int, time: float, place: Sequence[float], searched: Searched) -> None:
         """Take note of the coasting tracks that a `sender` at `place` should see, and does not."""
         held, source = self._held, self._held.source
-        is_near = np.hypot(*(source.mean[:, :2] - place).T) < REACH * searched.cell
+        is_near = np.hypot(*(source.mean[:, :2] - place).T) < REACH_CELLS * searched.cell
         rows = (is_near & (source.state == COASTING) & (source.sender != sender)).nonzero()[0]
         if not len(rows):
             return
@@ -114,7 +114,9 @@ class FusedPicture:
         margin = searched.cell / 2 + np.sqrt(own.variance + gnss[own.sender] + gnss[sender])
         x, y = own.mean.T[:2, None] + _CORNERS * margin
         found = held.target[(source.sender == sender) & (source.state <= COASTING)]
-        rows = rows[(searched.at(x, y).min(axis=0) > SEARCHED) & ~among(held.target[rows], found)]
+        rows = rows[
+            (searched.at(x, y).min(axis=0) > SEARCHED_CHANCE) & ~among(held.target[rows], found)
+        ]
         held.missed[rows] = np.minimum(held.missed[rows], time)
 
     def at(self, now: float, dimensions: int, ahead: float) -> Fused:
@@ -156,13 +158,13 @@ class FusedPicture:
         held, source = self._held, self._held.source
         limits = np.array([each[1:] for each in self.senders]).reshape(-1, 4)
         cycle, lag, memory, contact = limits[source.sender].T
-        patience, silence = CYCLES * cycle, now - held.told - lag
+        patience, silence = SILENT_CYCLES * cycle, now - held.told - lag
         source.state[(source.state <= COASTING) & (contact - held.contact > patience)] = ENDED
         state = np.maximum(source.state, COASTING * (silence > cycle))
-        is_lost = (silence > patience) | (now - held.missed >= GRACE)
+        is_lost = (silence > patience) | (now - held.missed >= GRACE_TIME)
         state = np.maximum(state, REMEMBERED * is_lost)
         kept = (state != REMEMBERED) | (now - source.seen <= memory)
-        kept &= (state != ENDED) | (silence <= KEPT_ENDED + patience)
+        kept &= (state != ENDED) | (silence <= ENDED_TIME + patience)
         if not kept.all():
             self._held = held[kept]
         return state[kept]
@@ -170,7 +172,7 @@ class FusedPicture:
     def _identify(self, sources: Predicted, state: np.ndarray, now: float) -> None:
         """Group the sources, and give each group its id. Those that take no part follow theirs."""
         held, source = self._held, self._held.source
-        is_placed = sources.growth <= RECOGNIZABLE * (source.variance + sources.gnss[:, 0])
+        is_placed = sources.growth <= MAX_GROWTH * (source.variance + sources.gnss[:, 0])
         is_new = (held.target < 0) & (state != ENDED)
         # An ended track matters only as long as a new one might take its id.
         takes_part = is_placed & ~held.outdated & (held.target >= 0)

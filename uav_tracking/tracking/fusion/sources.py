@@ -13,7 +13,7 @@ GNSS_DRIFT = 0.05
 """The share of a drone's GNSS variance that its tracks do not have in common."""
 GNSS_MEMORY = 100.0
 """In s: by then a GNSS error has little to do with what it was."""
-CREEP = 3.0
+CREEP_TIME = 3.0
 """In s. A speed that takes this long to move a track by its own deviation is within its noise."""
 
 
@@ -28,8 +28,8 @@ class Sources(TrackTable):
     pace: np.ndarray  # In s. After τ, each axis has gained (1 + τ/pace)³ − 1 times `variance`.
     variance: np.ndarray  # The mean over the axes that its drone tracks.
     state: np.ndarray
-    seen: np.ndarray  # When it was last detected, as far as is known,
-    place: np.ndarray  # (n, 2) and where.
+    seen: np.ndarray  # When it was last detected, as far as is known.
+    place: np.ndarray  # (n, 2) where it was last detected.
     class_id: np.ndarray  # −1 for none.
     name: np.ndarray  # The number that its detections name it by, or −1.
 
@@ -55,7 +55,7 @@ class Sources(TrackTable):
             self.velocity[:, axes],
             self.covariance[:, axes, axes] + drift[..., None] * np.eye(dimensions),
             self.variance * (ratio**3 - 1),
-            self.variance * (5 * ratio / self.pace**2 + (self.state == FRESH) / CREEP**2),
+            self.variance * (5 * ratio / self.pace**2 + (self.state == FRESH) / CREEP_TIME**2),
             gnss,
         )
 
@@ -70,7 +70,7 @@ class Predicted(Columns):
     velocity: np.ndarray
     covariance: np.ndarray
     growth: np.ndarray  # (n,) a variance on each axis.
-    velocity_variance: np.ndarray  # (n,) likewise.
+    velocity_variance: np.ndarray  # (n,) on each axis.
     gnss: np.ndarray  # (n, dimensions)
 
     def widened(self, variance: np.ndarray) -> np.ndarray:
