@@ -62,10 +62,8 @@ def test_losses_make_a_track_stale_but_never_wrong(expected_loss):
 def test_unnamed_tracks_are_born_and_end_though_that_news_is_lost():
     scene = {"labelled": False, "target_lifetime": 6.0, "num_targets": 4, "range_model": "distance"}
     config, frames, _ = flight(**scene, heading_persistence=0.9, link_rate=2400, steps=80)
-    whole, cut = (
-        received(config, frames),
-        received(config, [*frames[:20], *[[]] * 30, *frames[50:]]),
-    )
+    whole = received(config, frames)
+    cut = received(config, [*frames[:20], *[[]] * 30, *frames[50:]])
     before, after = set(whole[19].track), set(whole[55].track)
     assert before - after and after - before
     assert all(same(cut[step], whole[step]) for step in range(70, 80))

@@ -169,11 +169,9 @@ def test_a_search_breaks_only_the_additive_half_of_theorem_6():
         vectors = rng.normal(size=(rng.integers(2, 7), size)) * 10 ** rng.uniform(-1, 1)
         model = vectors, 10 ** rng.uniform(-2, 2), Prior(np.diag(10 ** rng.uniform(-2, 2, size)))
         problem = rank_one_model(*model)
-        exact, published, ours = (
-            exact_constants(problem),
-            theorem_6_bounds(*model),
-            spectral_bounds(problem),
-        )
+        exact = exact_constants(problem)
+        published = theorem_6_bounds(*model)
+        ours = spectral_bounds(problem)
         assert exact.multiplicative <= ours.multiplicative * SLACK
         assert ours.multiplicative <= published.multiplicative * SLACK
         assert exact.additive <= ours.additive * SLACK

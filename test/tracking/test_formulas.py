@@ -29,10 +29,8 @@ def readings(rng, count, targets):
     """Ranges and bearings in turn, from 20 m away, up to 0.2 s off their step. Values are 0."""
     rows, angle = np.zeros(count, MEASUREMENT), rng.uniform(-2, 2, count)
     rows["kind"] = np.resize([RANGE, BEARING], count)
-    rows["target"], rows["time_offset"] = (
-        rng.integers(targets, size=count),
-        rng.uniform(-0.2, 0.2, count),
-    )
+    rows["target"] = rng.integers(targets, size=count)
+    rows["time_offset"] = rng.uniform(-0.2, 0.2, count)
     rows["sensor_x"], rows["sensor_y"] = -20 * np.cos(angle), -20 * np.sin(angle)
     rows["std"] = np.where(rows["kind"] == RANGE, 0.5, 0.03)
     rows["height"] = rng.uniform(0, 15, count)
@@ -161,10 +159,8 @@ def test_a_leader_ages_a_track_as_the_control_unit_would_and_as_targets_wander(s
     # process_noise is the variance that a second adds, here in moves of 0.1 s.
     start, velocity = rng.normal(0, 0.2**0.5, (40_000, 2)), np.array([[1.5, -0.5]])
     moves = rng.normal(0.1 * velocity, (0.3 * 0.1) ** 0.5, (4 * steps, *start.shape))
-    end, later = (
-        start + moves.sum(axis=0),
-        dataclasses.replace(prior, velocity=velocity).aged(steps, config),
-    )
+    end = start + moves.sum(axis=0)
+    later = dataclasses.replace(prior, velocity=velocity).aged(steps, config)
     assert later.mean[0] == pytest.approx(end.mean(axis=0), abs=0.02)
     assert later.covariance[0] == pytest.approx(np.cov(end.T), abs=0.02)
 

@@ -171,10 +171,8 @@ def test_linearized_and_curvature_have_the_slope_and_misfit_of_a_fitted_plane(
 def test_innovations_subsets_are_those_of_the_search_that_the_manual_describes(seed):
     request = random_request(seed, caps=(1, 3))
     model, target, leader = request.linearized(), request.target, request.leader
-    gradients, state = (
-        np.column_stack([model.gx, model.gy]),
-        np.tile([[20.0], [4], [9], [0], [0]], 4),
-    )
+    gradients = np.column_stack([model.gx, model.gy])
+    state = np.tile([[20.0], [4], [9], [0], [0]], 4)
     goal = np.random.default_rng(seed).normal(scale=0.2, size=(2, 4))
     offered = np.ones(len(target), bool)
     costs, found = bundles.search(state, goal, model.terms(), target, leader, offered, request.caps)

@@ -126,10 +126,8 @@ def with_rates(size):
         return (position - sensor) @ velocity / np.linalg.norm(position - sensor)
 
     for i in (rows["kind"] == RANGE_RATE).nonzero()[0]:
-        state, at = (
-            np.hstack((request.mean, velocity))[request.target[i]],
-            sensor_positions(rows, 3)[i],
-        )
+        state = np.hstack((request.mean, velocity))[request.target[i]]
+        at = sensor_positions(rows, 3)[i]
         steps = 1e-6 * np.eye(2 * size)
         gradient[i] = [(rate(state + h, at) - rate(state - h, at)) / 2e-6 for h in steps]
         misfit[i] = rows["value"][i] - rate(state, at)

@@ -1,6 +1,8 @@
 """How many bytes a leader may send in a step. It follows from the packets that it has sent."""
 
+import collections
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from uav_tracking.link.frames import Framing
@@ -21,14 +23,19 @@ class Spent(NamedTuple):
     measurements: int
 
 
+def no_packets(units: Units) -> collections.deque[Spent]:
+    """An empty record of a leader's packets, which keeps as many as an Allowance looks back on."""
+    return collections.deque(maxlen=2 * units.window + 9)
+
+
 class Allowance:
     def __init__(
-        self, sent: list[Spent], step: int, rate: int, units: Units, framing: Framing
+        self, sent: Sequence[Spent], step: int, rate: int, units: Units, framing: Framing
     ) -> None:
         self._sent, self._step, self._bytes = sent, step, rate // 8
         self._window, self._cycle, self._framing = units.window, units.refresh_steps, framing
         self._starters = units.dimensions  # So many measurements start a track.
-        self._last = max([step - units.window, *(each.step for each in sent[-1:])])
+        self._last = max(step - units.window, sent[-1].step) if sent else step - units.window
         spent = sum(each.size for each in sent if each.step > step - units.window)
         self._left = self._bytes - spent
         self.limit = min(self._left, framing.largest)
@@ -99,6 +106,5 @@ class Allowance:
 
     def _since(self, last: int, each_second: int) -> int:
         """The part of `each_second` that falls to the steps after `last`, up to this one."""
-        return (self._step + 1) * each_second // self._window - (
-            last + 1
-        ) * each_second // self._window
+        window = self._window
+        return (self._step + 1) * each_second // window - (last + 1) * each_second // window

@@ -140,9 +140,8 @@ class Fleet:
         boot.frames[frame] = step
         for track, base in said.reports.items():
             known = boot.bases.pop(track, {})  # The track that was reported last goes last.
-            boot.bases[track] = {at: known[at] for at in known if at >= step - MAX_BACK} | {
-                step: base
-            }
+            recent = {at: known[at] for at in known if at >= step - MAX_BACK}
+            boot.bases[track] = recent | {step: base}
         boot.serial += 1
         if step >= boot.newest:
             if said.status:

@@ -153,10 +153,8 @@ class Receiver:
                 soon = packet.step + self.units.refresh_steps - 1
                 peer.expiry = {track: min(at, soon) for track, at in peer.expiry.items()}
             if self._expires:
-                named = [
-                    *rows["target"].tolist(),
-                    *(packet.reports.track.tolist() if packet.reports else ()),
-                ]
+                named = rows["target"].tolist()
+                named += packet.reports.track.tolist() if packet.reports else []
                 peer.expiry |= dict.fromkeys(named, step + self.units.stale_steps)
         # A leader lets go of a track that it has long been silent on, in case that news was lost.
         for leader, peer in enumerate(self.peers):

@@ -73,8 +73,7 @@ class RecentReports:
             others = np.ones(len(self._table.track), bool)
             others[rows_of(reports.track, self._table.track)] = False
             others[-1] = True
-            table = self._table[others].joined(new)
-            self._table = table[table.track.argsort(kind="stable")]
+            self._table = self._table[others].joined(new).sorted()
         return self._estimates(new, reports.grid) if len(new.track) else None
 
     def _resolved(self, reports: Reports, step: int, in_order: bool) -> Recent:

@@ -7,8 +7,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from uav_tracking.link.bits import Reader, number, point, signed, within
 from uav_tracking.link.shapes import Ellipsoid, Vector, code_count, codes_of, trace
+from uav_tracking.tracking.tracks import Classes, Estimates
 
 MAX_BACK = 32
 """The most steps between a brief report and the one that it builds on."""
@@ -65,6 +68,17 @@ def on_link(track: int, first_track: int) -> int:
     if not first_track:
         return track
     return 2 * track + 1 if track < first_track else 2 * (track - first_track)
+
+
+def states_of(
+    own: Estimates, period: float, pace: np.ndarray, coasting: np.ndarray, classes: Classes
+) -> dict[int, TrackState]:
+    """By id, the started tracks of a drone whose step takes `period` s."""
+    columns = own.track, own.mean, own.velocity * period, own.covariance, pace, coasting
+    return {
+        track: TrackState._make((*rest, classes.get(track, -1)))
+        for track, *rest in zip(*(each[own.started].tolist() for each in columns), strict=True)
+    }
 
 
 def whole(track: TrackState, parts: int, has_classes: bool) -> str:

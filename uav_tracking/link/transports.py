@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from uav_tracking.config.links import MAVLINK_OVERHEAD, MAX_FRAME, Address
 from uav_tracking.errors import InputError
+from uav_tracking.link.bulletin import frames_in
 
 POLL = 0.1
 """In s: how often a thread looks up, and tries again to open a device that is gone."""
@@ -176,7 +177,7 @@ class Outlet:
 
     def send(self, data: bytes, rate: int) -> None:
         """`data` is any number of frames. Each goes in a datagram or a message of its own."""
-        for frame in _split(data)[0]:
+        for frame in frames_in(data):
             wrapped = self._wrapper.wrap(frame) if self._wrapper else frame
             self._queue.put((time.monotonic(), wrapped, rate // 8))
 
@@ -241,8 +242,9 @@ class Inlet(contextlib.ExitStack):
         end, rest = b"\0" * (port.address.scheme == "udp"), b""
         while not self._is_closed:
             source, data = port.read() or ("", b"")
-            frames, rest = _split((b"" if port.is_down else rest) + data + end)
-            for frame in frames:
+            whole, _, rest = ((b"" if port.is_down else rest) + data + end).rpartition(b"\0")
+            rest = rest[-MAX_FRAME:]
+            for frame in frames_in(whole):
                 self._put(source, frame, 0)
 
     def _read_mavlink(self, port: Port) -> None:
@@ -267,12 +269,6 @@ class Inlet(contextlib.ExitStack):
     def _put(self, source: str, frame: bytes, overhead: int) -> None:
         self._arrivals.append(Arrival(now(), source, frame, overhead))
         self._news.set()
-
-
-def _split(data: bytes) -> tuple[list[bytes], bytes]:
-    """The frames that end in `data`, and what follows them."""
-    *frames, rest = data.split(b"\0")
-    return [frame + b"\0" for frame in frames if frame], rest[-MAX_FRAME:]
 
 
 def _mavlink() -> ModuleType:

@@ -182,8 +182,8 @@ def likeliest(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
 def as_reported(state: Mixture, among: np.ndarray | bool = True) -> Mixture:
     """`likeliest`, and in space with the doubt that a lone camera leaves.
 
-    A target that moves along the ray seems to stand. So the standing mode gains the share STILL_WEIGHT
-    of what a cruising one is unsure of along it.
+    A target that moves along the ray seems to stand. So the standing mode gains the share
+    STILL_WEIGHT of what a cruising one is unsure of along it.
     """
     state = likeliest(state, among)
     if state.dimensions == 2:

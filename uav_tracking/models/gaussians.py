@@ -1,11 +1,13 @@
 """Many small Gaussians at once: their distances, their mixtures and their Kalman update."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from uav_tracking.models.columns import Columns
 
+identity = functools.cache(np.eye)
 _ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
@@ -26,6 +28,11 @@ class Mixture(Columns):
         """(targets, modes) of the position, summed over the axes."""
         planar = self.covariance[..., 0, 0] + self.covariance[..., 1, 1]
         return planar if self.dimensions == 2 else planar + self.covariance[..., 2, 2]
+
+    @property
+    def average(self) -> np.ndarray:
+        """(targets, size) the mean over all modes. It is quicker than `merged`."""
+        return (self.weight[:, None] @ self.mean)[:, 0]
 
     def merged(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean (targets, size) and covariance (targets, size, size) over all modes."""
@@ -63,10 +70,21 @@ def mahalanobis_squared(offset: np.ndarray, covariance: np.ndarray) -> np.ndarra
     return np.einsum("...i,...ij,...j->...", offset, inverse(covariance), offset)
 
 
-def summed(values: np.ndarray, group: np.ndarray, count: int) -> np.ndarray:
-    """(count, …): the sums of `values` (…, m) over each group."""
-    sums = [np.bincount(group, row, count) for row in values.reshape(-1, len(group))]
-    return np.array(sums).T.reshape(count, *values.shape[:-1])
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each of the `matrices` (n, i, j) times its one of the `vectors` (n, j)."""
+    return np.einsum("nij,nj->ni", matrices, vectors)
+
+
+def widened(covariance: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Each `covariance` (n, d, d) with its `variance` (n,) added on every axis."""
+    return covariance + variance[:, None, None] * identity(covariance.shape[1])
+
+
+def conditioned(covariance: np.ndarray, margin: float) -> np.ndarray:
+    """(n, d, d) made symmetric, and with its diagonal raised by the share 2·`margin`, so that no
+    axis is so much thinner than another that rounding could flip it."""
+    lifted = 0.5 + margin * identity(covariance.shape[1])
+    return (covariance + covariance.swapaxes(1, 2)) * lifted
 
 
 def updated(

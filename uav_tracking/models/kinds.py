@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.settings import WorldSettings
+from uav_tracking.models.groups import summed
 from uav_tracking.models.measurements import (
     BEARING,
     CLASS,
@@ -161,6 +162,16 @@ class Linearized(NamedTuple):
         """ggᵀ/σ² (dimensions, dimensions, m) and g·innovation/σ² (dimensions, m)."""
         weighted = self.gradient / self.variance
         return weighted[:, None] * self.gradient, weighted * self.innovation
+
+    def totals(self, group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The `information` summed over each `group`: (count, d, d) and (count, d)."""
+        matrix, vector = self.information()
+        return summed(matrix, group, count), summed(vector, group, count)
+
+    def drifted(self, drift: np.ndarray | float) -> "Linearized":
+        """With more noise, for a target that has moved by the variance `drift` on each axis since
+        it was measured."""
+        return self._replace(variance=self.variance + drift * (self.gradient**2).sum(axis=0))
 
     def width(self, covariance: np.ndarray) -> np.ndarray:
         """√(gᵀPg + σ²): the innovation's deviation, if the position has the `covariance` P."""

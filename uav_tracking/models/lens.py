@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from uav_tracking.models.places import angles_of
 from uav_tracking.models.views import view_of
 
 MODELS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
@@ -125,10 +126,8 @@ def make_lens(
 
 def camera_lens(info: Any) -> Lens:
     """Of the raw pictures that a `CameraInfo` describes, which may be cropped and binned."""
-    whole, crop = (
-        make_lens(info.width, info.height, info.k, info.distortion_model, info.d),
-        info.roi,
-    )
+    whole = make_lens(info.width, info.height, info.k, info.distortion_model, info.d)
+    crop = info.roi
     binning = np.maximum((info.binning_x, info.binning_y), 1)
     size = (crop.width, crop.height) if crop.width and crop.height else whole.size
     centre = np.subtract(whole.centre, (crop.x_offset, crop.y_offset))
@@ -146,8 +145,7 @@ def rotations(quaternion: np.ndarray) -> np.ndarray:
 
 def sight_angles(rays: np.ndarray, rotation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bearing and elevation of `rays` (n, 3), which one `rotation` or one each turns."""
-    x, y, z = (rotation @ rays[..., None])[..., 0].T
-    return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    return angles_of(*(rotation @ rays[..., None])[..., 0].T)
 
 
 def sight_bearing_std(std: np.ndarray | float, elevation: np.ndarray) -> np.ndarray:

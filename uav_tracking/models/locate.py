@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uav_tracking.models.gaussians import inverse
-from uav_tracking.models.kinds import Linearized, linearize
+from uav_tracking.models.gaussians import inverse, times, widened
+from uav_tracking.models.kinds import linearize
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, sensor_positions
 from uav_tracking.models.places import ground_distance, places, placing_rows, unit_vectors
 
@@ -26,11 +26,11 @@ def locate(
             return own.position[0], own.matrices(own.variance)[0]
     points, sensors = _starts(rows, range_model, dimensions), sensor_positions(rows, dimensions)
     for iteration in range(12):
-        model = drifted(rows, points[:, None], range_model, drift)
+        model = linearize(rows, points[:, None], range_model).drifted(drift)
         matrix, vector = (each.sum(axis=-1).T for each in model.information())
         ridge = 1e-12 * matrix.trace(axis1=1, axis2=2) + 1e-30
-        covariance = inverse(matrix + ridge[:, None, None] * np.eye(dimensions))
-        shift = np.einsum("nij,nj->ni", covariance, vector)
+        covariance = inverse(widened(matrix, ridge))
+        shift = times(covariance, vector)
         reach = np.linalg.norm(points[:, None] - sensors, axis=2).min(axis=1)
         length = np.linalg.norm(shift, axis=1)
         if iteration == 11 or (length <= 1e-6 * reach).all():
@@ -45,14 +45,6 @@ def locate(
     if np.isfinite(total).all() and (polar or np.trace(total) < (0.3 * reach[best]) ** 2):
         return points[best], (total + total.T) / 2
     return None
-
-
-def drifted(
-    rows: np.ndarray, position: np.ndarray, range_model: str, drift: np.ndarray | float
-) -> Linearized:
-    """`linearize`, with the `drift` of the target since each measurement counted as noise."""
-    model = linearize(rows, position, range_model)
-    return model._replace(variance=model.variance + drift * (model.gradient**2).sum(axis=0))
 
 
 def _starts(rows: np.ndarray, range_model: str, dimensions: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,11 +64,6 @@ class Motion:
     transition: np.ndarray  # (modes, size, size)
     noise: np.ndarray  # (modes, size, size)
     switching: np.ndarray  # (modes, modes), or one for each target: from row to column.
-
-    @classmethod
-    def of(cls, modes: Sequence[Mode], dt: float, dimensions: int, switching: Any) -> "Motion":
-        transition, noise = zip(*(discretized(each, dt, dimensions) for each in modes), strict=True)
-        return cls(np.array(transition), np.array(noise), switching)
 
     def predict(self, state: Mixture) -> Mixture:
         """x ← Fx and P ← FPFᵀ + Q in each mode, after the interacting multiple model's mixing."""
@@ -161,11 +155,9 @@ class FixedModel:
     def motion(self, steps: float = 1) -> Motion:
         count, stay = len(self._modes), (1 - 1 / MODE_STEPS) ** steps
         switching = np.eye(count) * stay + (1 - stay) / count
-        whole = Motion.of(
-            self._modes, steps * self.settings.step_period, self.dimensions, switching
-        )
-        used = slice(self._size)
-        return Motion(whole.transition[:, used, used], whole.noise[:, used, used], switching)
+        dt, size = steps * self.settings.step_period, self._size
+        both = np.array([discretized(mode, dt, self.dimensions) for mode in self._modes])
+        return Motion(both[:, 0, :size, :size], both[:, 1, :size, :size], switching)
 
     def start(self, position: np.ndarray, covariance: np.ndarray, fastest: Any = None) -> Mixture:
         """New tracks at `position` (n, dimensions), with that `covariance`.
@@ -199,9 +191,8 @@ class FixedModel:
         stand = wander._replace(diffusion=STILL_NOISE * settings.process_noise)
         # Left to itself the velocity fades, so that an unseen track does not fly off for ever.
         imm = [cruise._replace(memory=manoeuvre, stepwise=True), wander, stand]
-        return {"random_walk": [wander], "constant_velocity": [cruise]}.get(
-            settings.motion_model, imm
-        )
+        single = {"random_walk": [wander], "constant_velocity": [cruise]}
+        return single.get(settings.motion_model, imm)
 
 
 def moving_modes(modes: int) -> np.ndarray:

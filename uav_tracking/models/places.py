@@ -1,6 +1,7 @@
 """Detections that give a position by themselves, each with its covariance."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Places(Columns):
 
 
 def sight_axes(direction: np.ndarray) -> np.ndarray:
+    """(n, d, d): each unit `direction`, the one to its left, and in space the one over it."""
     if direction.shape[1] == 2:
         return np.stack((direction, direction[:, ::-1] * (-1, 1)), axis=1)
     bearing = np.arctan2(direction[:, 1], direction[:, 0])
@@ -55,6 +57,11 @@ def unit_vectors(bearing: np.ndarray, elevation: np.ndarray | None = None) -> np
         return np.stack((np.cos(bearing), np.sin(bearing)), axis=-1)
     level = np.cos(elevation)
     return np.stack((level * np.cos(bearing), level * np.sin(bearing), np.sin(elevation)), axis=-1)
+
+
+def angles_of(x: Any, y: Any, z: Any) -> tuple[Any, Any]:
+    """The bearing and the elevation of a direction: the inverse of `unit_vectors`."""
+    return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
 
 def rows_by_kind(rows: np.ndarray, *codes: int) -> np.ndarray:
@@ -126,9 +133,8 @@ def _in_plane(range_model: str, *parts: np.ndarray) -> tuple[np.ndarray, np.ndar
     variance, angle = np.column_stack((along, across)), bearings["value"].copy()
     if (placed := first["kind"] == EAST).any():
         x, y = first[placed], bearings[placed]
-        distance[placed], angle[placed] = (
-            f(y["value"], x["value"]) for f in (np.hypot, np.arctan2)
-        )
+        distance[placed] = np.hypot(y["value"], x["value"])
+        angle[placed] = np.arctan2(y["value"], x["value"])
         variance[placed] = np.maximum(x["std"], y["std"])[:, None] ** 2
     return distance, unit_vectors(angle), variance
 

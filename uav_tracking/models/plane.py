@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uav_tracking.models.places import angles_of, unit_vectors
+
 MAX_REACH = 500e3
 """Metres from the origin. Lengths there are too long by (reach / 2R)², which is 0.15%."""
 
@@ -24,10 +26,8 @@ class Plane:
     @classmethod
     def around(cls, latitude: np.ndarray, longitude: np.ndarray) -> "Plane":
         """About the median direction, which neither a stray fix nor the 180th meridian moves."""
-        up, around = np.radians(latitude), np.radians(longitude)
-        ring = np.cos(up)
-        x, y, z = np.median((ring * np.cos(around), ring * np.sin(around), np.sin(up)), axis=1)
-        origin = np.degrees((np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)))
+        x, y, z = np.median(unit_vectors(np.radians(longitude), np.radians(latitude)), axis=0)
+        origin = np.degrees(angles_of(x, y, z)[::-1])
         return cls(*origin.round(6).tolist())
 
     def to_metres(self, latitude: ArrayLike, longitude: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from uav_tracking.models.measurements import HEIGHT, PITCH, ROLL, SCAN, WIDTH
+from uav_tracking.models.places import angles_of
 
 VIEW = SCAN, PITCH, ROLL, WIDTH, HEIGHT
 """The notes that give a view, in the order of its five numbers. The axis has a yaw, and a pitch up
@@ -13,8 +14,7 @@ more in height sets no limit. A width of 0 stands for a view that is not known."
 def view_of(axes: np.ndarray, width: np.ndarray | float, height: np.ndarray | float) -> np.ndarray:
     """(…, 5), for sensors with the `axes` (…, 3, 3): ahead, left and up, each a row."""
     ahead, left = axes[..., 0, :], axes[..., 1, :]
-    yaw = np.arctan2(ahead[..., 1], ahead[..., 0])
-    pitch = np.arctan2(ahead[..., 2], np.hypot(ahead[..., 0], ahead[..., 1]))
+    yaw, pitch = angles_of(*np.moveaxis(ahead, -1, 0))
     level = axes_of(np.stack((yaw, pitch, 0 * yaw), axis=-1))
     roll = np.arctan2(*((left * level[..., each, :]).sum(axis=-1) for each in (2, 1)))
     return np.stack(np.broadcast_arrays(yaw, pitch, roll, width, height), axis=-1)

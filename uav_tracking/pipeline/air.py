@@ -26,18 +26,19 @@ class Air:
         audit: Audit | None = None,
         pilot: Pilot | None = None,
     ) -> None:
-        self._given, self.pilot = (settings, find_policy, audit), pilot
+        self._settings, self._find_policy, self._audit = settings, find_policy, audit
+        self.pilot = pilot
         self._tracker = LocalTracker(settings)
         self.chooser = Chooser(settings, find_policy, audit)
 
     def anew(self) -> "Air":
         """Another that knows no track, and adds to the same audit."""
-        return Air(*self._given, self.pilot)
+        return Air(self._settings, self._find_policy, self._audit, self.pilot)
 
     def step(self, scans: Scans, leaders: Mapping[int, LiveSettings], link: Link) -> list[Sent]:
         """What each of `leaders` sends over `link`, under its own live settings."""
         settings, heard, rows = self.chooser.settings, scans, scans.measurements
-        if not self._given[0].associates and np.count_nonzero(places := rows["kind"] == SCAN):
+        if not self._settings.associates and np.count_nonzero(places := rows["kind"] == SCAN):
             scans = replace(scans, measurements=rows.compress(~places))  # They are for the pilot.
         forecast, alive = link.forecast(scans), sorted({*link.alive, *leaders})
         # Leaders that hear different scans must not give out the same new ids.

@@ -15,6 +15,7 @@ from uav_tracking.link.bulletin import Profile
 from uav_tracking.link.fleet import HeardBulletin
 from uav_tracking.link.shapes import Vector, trace
 from uav_tracking.link.tiles import Tile, searched_of
+from uav_tracking.models.gaussians import times
 from uav_tracking.models.measurements import LARGEST, join
 from uav_tracking.models.plane import Plane
 from uav_tracking.tracking.fusion.picture import SILENT_CYCLES, FusedPicture, SenderTraits
@@ -104,11 +105,8 @@ class FleetGround:
             sizes[heard.profile.drone - 1] += heard.size
         news = self._hear(sorted(arrived, key=lambda each: each.time))
         estimate, growth, kept, classes = self._picture.at(self._now, self.dimensions, self.period)
-        forecast = dataclasses.replace(
-            estimate,
-            mean=estimate.mean + estimate.velocity * self.period,
-            covariance=estimate.covariance + growth[:, None, None] * np.eye(self.dimensions),
-        )
+        ahead = estimate.mean + estimate.velocity * self.period
+        forecast = dataclasses.replace(estimate, mean=ahead).widened(growth)
         seen = step - np.rint((self._now - kept.seen) / self.period).astype(np.intp).clip(0)
         leaders = tuple(alive) or tuple(self._heard_lately())
         tracks = Tracks(
@@ -176,17 +174,16 @@ class FleetGround:
         if not is_latest:
             return
         if status := said.status:
-            boot.cycle, boot.gnss_std = (
-                max(status.cycle * profile.period, CYCLE_TIME),
-                status.gnss_std,
-            )
+            boot.cycle = max(status.cycle * profile.period, CYCLE_TIME)
+            boot.gnss_std = status.gnss_std
             if status.pose:
                 x, y, turn = boot.placed(*status.pose[:2])
                 self.poses[profile.drone - 1] = x, y, status.pose[3] + turn
         boot.contact += min(time - boot.heard, boot.cycle / 2)
         boot.heard, (across, up) = time, (std**2 for std in boot.gnss_std)
-        times = boot.cycle, max(self._now - time, 0), profile.memory, boot.contact
-        self._picture.senders[boot.number] = SenderTraits((across, across, up), *times)
+        lag, gnss = max(self._now - time, 0), (across, across, up)
+        traits = SenderTraits(gnss, boot.cycle, lag, profile.memory, boot.contact)
+        self._picture.senders[boot.number] = traits
 
     def _sources(self, rows: list[tuple]) -> Sources:
         """The rows of `_rows`, moved into the ground's plane."""
@@ -200,7 +197,7 @@ class FleetGround:
                 turn[:, 0, 0], turn[:, 1, 1] = slope.real, slope.real
                 turn[:, 1, 0], turn[:, 0, 1] = slope.imag, -slope.imag
                 news.mean[own, :2] = news.place[own] = np.column_stack((there.real, there.imag))
-                news.velocity[own] = np.einsum("nij,nj->ni", turn, news.velocity[own])
+                news.velocity[own] = times(turn, news.velocity[own])
                 news.covariance[own] = turn @ news.covariance[own] @ turn.swapaxes(1, 2)
         spread = news.covariance.trace(axis1=1, axis2=2)
         return news[np.abs(np.hstack((news.mean, news.velocity))).max(axis=1) + spread < LARGEST]

@@ -22,7 +22,7 @@ class Ground:
         """`prior` is the forecast for the first step. `max_delay` is as for ControlUnit, and
         `strict` as for Receiver."""
         self.receiver = Receiver(settings, key, strict)
-        prior = prior or Estimates.unstarted(0, dimensions=settings.dimensions)
+        prior = prior or Estimates.none(settings.dimensions)
         self.control_unit, self._radios = ControlUnit(settings, prior, max_delay), None
         if settings.coordination == "radio":
             # Fusion needs parts of SciPy that are slow to import, and that other runs do not.

@@ -4,13 +4,15 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from uav_tracking.config.settings import RadioSettings
 from uav_tracking.link.bulletin import Bulletin, Profile, Sighting, Status, frames_in, is_bulletin
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.fleet import Fleet, HeardBulletin
 from uav_tracking.link.packet import Packet
 from uav_tracking.link.receiver import Receiver
-from uav_tracking.link.track_report import Cells, Report, TrackState, on_link
+from uav_tracking.link.track_report import Cells, Report, on_link, states_of
 from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.tracking.control_unit import ControlUnit
 from uav_tracking.tracking.fusion.sources import pace_of
@@ -50,8 +52,9 @@ class Radios:
                         heard += self._fleet.admit(frame, step * period)
                     else:
                         others.append(each._replace(data=frame))
-        uplinks, prior = self._receiver.unpack(step, others), self._nothing()
+        uplinks = self._receiver.unpack(step, others)
         for leader in {each.leader for each in uplinks} - self._units.keys():
+            prior = Estimates.none(self._settings.dimensions)
             self._units[leader] = ControlUnit(self._settings, prior, self._max_delay)
         for leader, unit in self._units.items():
             own = [each for each in uplinks if each.leader == leader]
@@ -64,9 +67,6 @@ class Radios:
         tracks, bulletins = self._ground.step(step, heard, alive, lapse)
         return tracks, uplinks + [each for each in bulletins if each.packet_size]
 
-    def _nothing(self) -> Estimates:
-        return Estimates.unstarted(0, dimensions=self._settings.dimensions)
-
     def _as_heard(self, leader: int, tracks: Tracks) -> HeardBulletin:
         """What the UAV would have said of these tracks, with nothing rounded."""
         settings, step, first = self._settings, tracks.step, self._settings.first_track
@@ -74,15 +74,13 @@ class Radios:
         growth = (tracks.forecast.of(own.track).variance - own.variance) / own.dimensions
         pace = pace_of(own.variance / own.dimensions, growth, 1)
         said = Bulletin(Status(0, 1, (settings.gnss_std, 0.0)))
-        columns = own.track, own.mean, own.velocity * settings.step_period, own.covariance, pace
-        for track, *rest in zip(*(each.tolist() for each in columns), strict=True):
-            motion = TrackState._make((*rest, False, classes.get(track, -1)))
-            said.reports[on_link(track, first)] = Report(step, motion, Cells((), (), 0), step)
+        states = states_of(own, settings.step_period, pace, np.zeros(len(pace), bool), classes)
+        for track, state in states.items():
+            said.reports[on_link(track, first)] = Report(step, state, Cells((), (), 0), step)
         seen = tracks.last_seen
         for track, place, then in zip(seen.track.tolist(), seen.position, seen.step, strict=True):
-            said.last_seen[on_link(track, first)] = Sighting(
-                step - then, place, classes.get(track, -1)
-            )
+            sighting = Sighting(step - then, place, classes.get(track, -1))
+            said.last_seen[on_link(track, first)] = sighting
         told = {*said.reports, *said.last_seen}
         said.ended, self._told[leader] = list(self._told.get(leader, set()) - told), told
         period, size = settings.step_period, settings.dimensions

@@ -11,13 +11,13 @@ from uav_tracking.config.links import addresses
 from uav_tracking.config.settings import LiveSettings, RadioSettings
 from uav_tracking.link import bulletin
 from uav_tracking.link.agenda import Agenda
-from uav_tracking.link.allowance import Allowance, Spent
+from uav_tracking.link.allowance import Allowance, Spent, no_packets
 from uav_tracking.link.bits import Reader
 from uav_tracking.link.bulletin import Profile, Sighting, Status
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.notices import Notices
-from uav_tracking.link.track_report import FINE, TrackState, on_link
+from uav_tracking.link.track_report import FINE, TrackState, on_link, states_of
 from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import LARGEST, SCAN
 from uav_tracking.pipeline.endings import Endings
@@ -45,7 +45,7 @@ class Reporter:
         """x, y, z and yaw. Without it, the drone is where its latest scan was made."""
         self.is_blind = False
         self._scanned: Sequence[float] | None = None
-        self._spent: list[Spent] = []
+        self._spent = no_packets(self._units)
         self._serial, self._has_spare = 0, True
         self._profile = Profile(
             *(drone, epoch, 0.0, settings.step_period, settings.memory, settings.dimensions),
@@ -80,7 +80,7 @@ class Reporter:
 
     def forecast(self, scans: Scans) -> Estimates:
         """Its ids are its own, so it takes none over from the ground."""
-        return Estimates.unstarted(0, dimensions=self._settings.dimensions)
+        return Estimates.none(self._settings.dimensions)
 
     def caps(self, step: int, live: LiveSettings) -> np.ndarray:
         return np.zeros(self._settings.num_leaders, np.intp)
@@ -107,7 +107,7 @@ class Reporter:
             ends = {*said.ended, *said.last_seen}
             self._endings.told([each for each in self._endings if self._on_link(each) in ends])
         if frames:
-            self._spent = [*self._spent[-2 * self._units.window - 8 :], Spent(step, size, 0)]
+            self._spent.append(Spent(step, size, 0))
             self._serial += len(frames)
         frame = Frame(step, uplink.leader, b"".join(frames))
         return [Sent(dataclasses.replace(uplink, packet_size=size), frame)]
@@ -131,8 +131,9 @@ class Reporter:
         overhead = framing.size(len(bulletin.head(self._profile, step, False)))
         least = min((1 + LEAST_PAYLOAD) * overhead, framing.largest, rate // 8)
         allowance = Allowance(self._spent, step, rate, self._units, framing)
-        room = allowance.steady(least, max(size(packed(notes)) - overhead, 0))
-        if size(packed(notes)) > room:
+        of_notes = size(packed(notes))
+        room = allowance.steady(least, max(of_notes - overhead, 0))
+        if of_notes > room:
             count = _most(len(notes), lambda count: size(packed(notes[:count])) <= room)
             # The profile waits for the status, which has the GNSS error, if both ever fit.
             waits = not count and size(packed(notes[:1])) <= rate // 8
@@ -158,11 +159,8 @@ class Reporter:
         # No velocity is known so well that it should be sent to more than a few digits.
         growth = np.maximum(tracked.growth, 1e-3 * (velocity**2).sum(axis=1))
         pace = pace_of(own.variance / own.dimensions, growth, GROWTH_STEPS)
-        columns = own.track, own.mean, velocity, own.covariance, pace, tracked.coasting
-        return {
-            self._on_link(track): TrackState._make((*rest, tracked.classes.get(track, -1)))
-            for track, *rest in zip(*(each[own.started].tolist() for each in columns), strict=True)
-        }
+        states = states_of(own, period, pace, tracked.coasting, tracked.classes)
+        return {self._on_link(track): state for track, state in states.items()}
 
     def _status(self, tracked: Tracked) -> Status:
         if len(rows := tracked.rows):

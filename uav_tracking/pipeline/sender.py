@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from uav_tracking.config.settings import LiveSettings, RadioSettings
-from uav_tracking.link.allowance import ITEM_BYTES, Allowance, Spent
+from uav_tracking.link.allowance import ITEM_BYTES, Allowance, Spent, no_packets
 from uav_tracking.link.channel import Frame
 from uav_tracking.link.packet import POLICIES, Packet, Sync, encode
 from uav_tracking.link.planner import Offer, Planner
@@ -33,7 +33,7 @@ class Sender:
         receiver, self._epoch = self._mirror.receiver, epoch * settings.link_signed
         self.units, self._framing, self._peers = receiver.units, receiver.framing, receiver.peers
         self.alive: Collection[int] = range(settings.num_leaders)
-        self._spent: list[list[Spent]] = [[] for _ in self.alive]
+        self._spent = [no_packets(self.units) for _ in self.alive]
         self._endings = [Endings() for _ in self.alive]
         self._places: dict[int, tuple[int, np.ndarray]] = {}
         self._drift: dict[int, np.ndarray] = {}
@@ -47,9 +47,8 @@ class Sender:
         self._classes = tracks.classes
         for uplink in uplinks:
             if uplink.step == step and (frame := data.pop(uplink.leader, None)):
-                spent = self._spent[uplink.leader]
-                del spent[: -2 * self.units.window - 8]
-                spent.append(Spent(step, self._framing.bound(frame), len(uplink.measurements)))
+                spent = Spent(step, self._framing.bound(frame), len(uplink.measurements))
+                self._spent[uplink.leader].append(spent)
 
     def forecast(self, scans: Scans) -> Estimates:
         return self._mirror.control_unit.forecast(scans.step, scans.lapse)

@@ -80,15 +80,14 @@ class TrackIds:
             if len(back := among(new.track, doubted.track).nonzero()[0]):
                 self._give(new.track[back][~self._are_the_same(new[back], doubted, step)].tolist())
             latest = old[~among(old.track, new.track)].joined(latest)
-        self._fed = latest[latest.track.argsort()]
+        self._fed = latest.sorted()
 
     def _are_the_same(self, new: Estimates, old: _Fed, step: int) -> np.ndarray:
         """A target may have turned any way meanwhile. After a restart its id says nothing, so no
         other old track may fit it either."""
         lapse = (step - old.step) * self._settings.step_period
         spread = self._settings.process_noise * lapse + (old.velocity**2).sum(axis=1) * lapse**2 / 4
-        wider = old.covariance + spread[:, None, None] * np.eye(old.dimensions)
-        old = dataclasses.replace(old, covariance=wider)
+        old = old.widened(spread)
         own = old[old.track.searchsorted(new.track)]
         same, pairs = separation(new, own) < SAME_TARGET, neighbours(new, old)
         is_other = old.track[pairs.second] != new.track[pairs.first]
@@ -103,7 +102,7 @@ class TrackIds:
 
     def _table(self, table: TableT) -> TableT:
         track = np.array(self._ids(table.track.tolist()), np.intp)
-        return dataclasses.replace(table, track=track)[track.argsort()]
+        return dataclasses.replace(table, track=track).sorted()
 
     def _renamed(self, said: Said) -> Said:
         seen, classes = self._table(said.last_seen), said.classes
@@ -132,8 +131,7 @@ def together(step: int, parts: Sequence[Tracks]) -> Tracks:
         return parts[0]
 
     def joined(tables: list[TableT]) -> TableT:
-        table = tables[0].joined(*tables[1:])
-        return table[table.track.argsort()]
+        return tables[0].joined(*tables[1:]).sorted()
 
     return Tracks(
         step,

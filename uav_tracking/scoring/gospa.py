@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.errors import InputError
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.tracking.tracks import TrackTable, rows_of
 
 MAX_PAIRS = 25_000_000
@@ -106,10 +107,10 @@ class Switches:
         order = tracks.argsort(kind="stable")
         place = rows_of(last.partner, tracks[order])
         other = ((place >= 0) & (last.matched > 0)).nonzero()[0]
-        other = other[(-last.matched[other]).argsort(kind="stable")]
-        own, first = np.unique(order[place[other]], return_index=True)
-        near = _squared_distance(estimates[own], truths[other[first]]) < self._cutoff**2
-        return own[near], other[first[near]]
+        other = other[best_of_each(place[other], last.matched[other])]
+        own = order[place[other]]
+        near = _squared_distance(estimates[own], truths[other]) < self._cutoff**2
+        return own[near], other[near]
 
 
 def _squared_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -107,9 +107,8 @@ def score(estimate: Estimates, truth: Truth | None) -> Score:
 def _comparable(estimate: Estimates, truth: Truth) -> tuple[Estimates, Truth]:
     """Both as seen from above, unless both have heights."""
     size, position = estimate.dimensions, truth.position
-    if size == position.shape[1] and (
-        size == 2 or np.isin(np.isnan(position).sum(1), (0, 3)).all()
-    ):
+    has_heights = position.shape[1] == 3 and np.isin(np.isnan(position).sum(1), (0, 3)).all()
+    if size == position.shape[1] and (size == 2 or has_heights):
         return estimate, truth
     mean, covariance = estimate.mean[:, :2], estimate.covariance[:, :2, :2]
     planar = Estimates(estimate.track, estimate.started, mean, covariance, estimate.velocity[:, :2])

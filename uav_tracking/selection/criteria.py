@@ -87,6 +87,17 @@ def smallest_eigenvalue(root: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return eigenvalues(stack(root, rows))[..., -1]
 
 
+def raising_the_worst(
+    floor: np.ndarray, raised: np.ndarray, block: np.ndarray, is_open: np.ndarray
+) -> np.ndarray:
+    """The open candidates that are best under E. Each `block` has the smallest eigenvalue `floor`,
+    and each candidate would lift that of its own block to `raised`."""
+    worst = floor.argmin()
+    next_worst = np.partition(floor, 1)[1] if len(floor) > 1 else np.inf
+    value = np.where(block == worst, np.minimum(raised, next_worst), floor[worst])
+    return tied_for_best(np.where(is_open, value, -np.inf))
+
+
 def tied_for_best(values: np.ndarray) -> np.ndarray:
     """Which of these smallest eigenvalues count as the largest under E."""
     return values >= values.max() * (1 - E_TIE)

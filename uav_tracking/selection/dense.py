@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from uav_tracking.selection.criteria import gains, smallest_eigenvalue, tied_for_best
+from uav_tracking.selection.criteria import (
+    gains,
+    raising_the_worst,
+    smallest_eigenvalue,
+)
 from uav_tracking.selection.problem import Problem, eigenvalues, fuse
 
 
@@ -20,10 +24,7 @@ def greedy_dense(problem: Problem, k: int, criterion: str) -> np.ndarray:
         eligible = is_open
         if criterion == "E":
             raised[stale] = smallest_eigenvalue(current, problem.roots[stale])
-            worst = floor.argmin()
-            others = np.delete(floor, worst).min(initial=np.inf)
-            value = np.where(block == worst, np.minimum(raised, others), floor[worst])
-            eligible = tied_for_best(np.where(is_open, value, -np.inf))
+            eligible = raising_the_worst(floor, raised, block, is_open)
         picks[step] = pick = np.where(eligible, gain, -np.inf).argmax()
         is_open[pick] = False
         state[block[pick]] = current = fuse(state[block[pick]], problem.roots[pick])

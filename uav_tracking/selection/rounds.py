@@ -17,7 +17,7 @@ information costs n of a gain's 16 digits.
 import numpy as np
 
 from uav_tracking.selection.blocks import added, completed, gains, packed, smallest_eigenvalue
-from uav_tracking.selection.criteria import criterion_named, tied_for_best
+from uav_tracking.selection.criteria import criterion_named, raising_the_worst
 
 
 def greedy_blocks(
@@ -138,10 +138,7 @@ def _greedy_e(
     is_open = room[group] > 0
     picks = []
     while is_open.any():
-        worst = floor.argmin()
-        next_worst = np.partition(floor, 1)[1] if len(floor) > 1 else np.inf
-        value = np.where(block == worst, np.minimum(raised, next_worst), floor[worst])
-        tied = tied_for_best(np.where(is_open, value, -np.inf))
+        tied = raising_the_worst(floor, raised, block, is_open)
         pick = np.where(tied, tie_break, -np.inf).argmax()
         picks.append(pick)
         is_open[pick] = False

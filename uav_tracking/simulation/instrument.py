@@ -8,6 +8,7 @@ from uav_tracking.config.schema import choose
 from uav_tracking.config.settings import WorldSettings
 from uav_tracking.errors import InputError
 from uav_tracking.models.kinds import Kind, kinds, over_ground, wrap
+from uav_tracking.models.lens import sight_bearing_std
 from uav_tracking.models.measurements import (
     BEARING,
     EAST,
@@ -17,7 +18,7 @@ from uav_tracking.models.measurements import (
     RANGE,
     RANGE_RATE,
 )
-from uav_tracking.models.places import ground_distance, sight_axes, unit_vectors
+from uav_tracking.models.places import angles_of, ground_distance, sight_axes, unit_vectors
 from uav_tracking.simulation.coverage import Offset
 
 ValuesByKind = dict[int, tuple[np.ndarray, Any]]
@@ -92,12 +93,10 @@ def _line_of_sight(
 ) -> ValuesByKind:
     """A camera errs across its line of sight, wherever that points: by bearing_std to the left and
     by elevation_std upwards. So its bearing is vaguer the steeper it looks."""
-    x, y, z = offset
-    axes = sight_axes(unit_vectors(np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))))
-    x, y, z = axes[:, 0].T + errors[BEARING] * axes[:, 1].T + errors[ELEVATION] * axes[:, 2].T
-    elevation = np.arctan2(z, np.hypot(x, y))
+    ahead, left, up = sight_axes(unit_vectors(*angles_of(*offset))).transpose(1, 2, 0)
+    bearing, elevation = angles_of(*ahead + errors[BEARING] * left + errors[ELEVATION] * up)
     return {
-        BEARING: (np.arctan2(y, x), np.minimum(read[BEARING][1] / np.cos(elevation), np.pi)),
+        BEARING: (bearing, sight_bearing_std(read[BEARING][1], elevation)),
         ELEVATION: (elevation, read[ELEVATION][1]),
     }
 

@@ -5,7 +5,8 @@ import collections
 import numpy as np
 
 from uav_tracking.config.settings import LeaderSettings
-from uav_tracking.models.locate import drifted, locate
+from uav_tracking.models.kinds import linearize
+from uav_tracking.models.locate import locate
 from uav_tracking.models.measurements import MAX_KINDS, join
 from uav_tracking.tracking.tracks import Estimates
 
@@ -86,7 +87,8 @@ class Appeals:
         fix = locate(rows, settings.range_model, drift, settings.dimensions)
         if fix is None:
             return False
-        model = drifted(rows, np.array((fix[0], position))[:, None], settings.range_model, drift)
+        both = np.array((fix[0], position))[:, None]
+        model = linearize(rows, both, settings.range_model).drifted(drift)
         rival, own = (np.abs(model.innovation) / np.sqrt(model.variance)).max(axis=1)
         return bool(rival <= RIVAL_GATE and own > settings.gate)
 

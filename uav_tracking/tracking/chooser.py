@@ -78,10 +78,8 @@ class Chooser:
         ):
             # Such a leader knows nothing of the ground, so the audit goes by its own last tracks.
             then, own = self._own or (scans.step, forecast)
-            self._own, forecast = (
-                (scans.step, tracked.estimates),
-                own.aged(scans.step - then, settings),
-            )
+            self._own = (scans.step, tracked.estimates)
+            forecast = own.aged(scans.step - then, settings)
         heard = self._hear(scans, tracked, forecast, alive, leaders.values())
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []

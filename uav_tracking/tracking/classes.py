@@ -1,14 +1,21 @@
 """The class of each track: the one that its detections have mostly given."""
 
 import collections
+from typing import Any
 
 import numpy as np
 
 from uav_tracking.models.measurements import CLASS, UNNAMED
 from uav_tracking.tracking.tracks import Classes, Tracked
 
+NO_CLASS = -1
 MAX_KEPT = 50_000
 """Past so many ids, the votes of the one that has gone longest without any are forgotten."""
+
+
+def may_be_one(label: Any, other: Any) -> Any:
+    """Whether things of these classes may be the same. Either may be an array."""
+    return (label == other) | (label == NO_CLASS) | (other == NO_CLASS)
 
 
 class Votes:

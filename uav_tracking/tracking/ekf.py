@@ -12,7 +12,7 @@ from filterpy.kalman import ExtendedKalmanFilter
 from scipy.linalg.lapack import dposv
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.gaussians import Mixture, conditioned, identity
 from uav_tracking.models.kinds import linearize
 from uav_tracking.models.measurements import BEARING
 from uav_tracking.models.motion import moving_modes
@@ -24,8 +24,6 @@ MAX_BATCH = 64
 """A target with more measurements than this takes them in several updates."""
 NOISE_FLOOR = 1e-11
 """The least noise variance, as a share of the innovation's, that keeps the update solvable."""
-
-_identity = functools.cache(np.eye)
 
 
 def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixture:
@@ -65,10 +63,11 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
         ekf = _filter(count * size, len(slot), threading.get_ident())
         ekf.x, ekf.P = shift[blocks].ravel(), np.zeros((count * size, count * size))
         _diagonal_blocks(ekf.P, size)[:] = spread[blocks]
-        stacked_jacobian = np.zeros((len(slot), count, size))
-        stacked_jacobian[np.arange(len(slot)), slot] = jacobian[part]
+        stacked = np.zeros((len(slot), count, size))
+        stacked[np.arange(len(slot)), slot] = jacobian[part]
+        stacked, noise = stacked.reshape(len(slot), -1), identity(len(slot)) * variance[part]
         try:
-            _fuse(ekf, innovation[part], stacked_jacobian.reshape(len(slot), -1), variance[part])
+            ekf.update(innovation[part], lambda _, own=stacked: own, stacked.dot, R=noise)
             if modes > 1:
                 root, weighed, failed = dposv(ekf.S, ekf.y)  # FilterPy 1.4 leaves ekf.SI at zero.
                 if failed:
@@ -83,7 +82,7 @@ def update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixtur
         by_mode = (np.bincount(block, log_likelihood, len(mean)) + left_out).reshape(-1, modes)
         weight = weight * np.exp(by_mode - by_mode.max(axis=1, keepdims=True))
         weight /= weight.sum(axis=1, keepdims=True)
-    whole = _conditioned(covariance).reshape(state.covariance.shape)
+    whole = conditioned(covariance, 1e-13).reshape(state.covariance.shape)
     return Mixture(weight, mean.reshape(state.mean.shape), whole)
 
 
@@ -167,14 +166,3 @@ def _diagonal_blocks(matrix: np.ndarray, size: int) -> np.ndarray:
     count = len(matrix) // size
     row, column = matrix.strides
     return np.ndarray((count, size, size), float, matrix, 0, (size * (row + column), row, column))
-
-
-def _fuse(
-    ekf: ExtendedKalmanFilter, innovation: np.ndarray, jacobian: np.ndarray, variance: np.ndarray
-) -> None:
-    ekf.update(innovation, lambda _: jacobian, jacobian.dot, R=_identity(len(variance)) * variance)
-
-
-def _conditioned(covariance: np.ndarray) -> np.ndarray:
-    """Symmetric, and with no axis so much thinner than another that rounding could flip it."""
-    return (covariance + covariance.swapaxes(1, 2)) * (0.5 + 1e-13 * _identity(covariance.shape[1]))

@@ -81,9 +81,9 @@ class Gate:
         """For each row, how many standard deviations its detection is off `track`, and whether
         that track is too wide, or blurred.
 
-        A track at distance d is too wide if tr P > (MAX_WIDTH_SHARE·d)². It is blurred if the innovation's
-        deviation is over EXPECTED_STDS times the noise. A sensor that saw the wrong object is wrong in
-        every row, so all the rows of a detection get the worst answer.
+        A track at distance d is too wide if tr P > (MAX_WIDTH_SHARE·d)². It is blurred if the
+        innovation's deviation is over EXPECTED_STDS times the noise. A sensor that saw the wrong
+        object is wrong in every row, so all the rows of a detection get the worst answer.
         """
         position, covariance = forecast.mean[track], forecast.covariance[track]
         off, width = normalized_innovation(rows, position, covariance, self._settings.range_model)

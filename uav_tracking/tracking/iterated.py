@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.models.gaussians import Mixture, inverse, summed, updated
+from uav_tracking.models.gaussians import Mixture, inverse, times, updated
 from uav_tracking.models.kinds import Linearized, linearize
 from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.models.motion import at_step_time, with_rates
@@ -43,7 +43,7 @@ def iterate(
         sums = zip(*(run(batch, mean, shift, covariance) for batch in batches), strict=True)
         matrix, vector = (functools.reduce(np.add, each) for each in sums)
         covariance = inverse((prior + matrix) * (1 + 5e-15 * np.eye(size)))
-        shift = np.einsum("nij,nj->ni", covariance, vector)
+        shift = times(covariance, vector)
     return matrix, vector, shift
 
 
@@ -56,8 +56,7 @@ def one_pass(
     about, spread = (each.T.take(target, axis=-1).T for each in (mean + shift, covariance))
     model = linearize(rows, about, range_model, spread)
     moved = (model.gradient * shift.T.take(target, axis=1)).sum(axis=0)
-    matrix, vector = model._replace(innovation=model.innovation + moved).information()
-    return summed(matrix, target, len(mean)), summed(vector, target, len(mean))
+    return model._replace(innovation=model.innovation + moved).totals(target, len(mean))
 
 
 def iterated_update(state: Mixture, rows: np.ndarray, settings: FilterSettings) -> Mixture:
@@ -77,7 +76,7 @@ def iterated_update(state: Mixture, rows: np.ndarray, settings: FilterSettings) 
     model = linearize(rates, position[at], settings.range_model, velocity=velocity[at])
     assert model.velocity_gradient is not None
     read = Linearized(rates["value"], model.velocity_gradient, model.width(spread[at]) ** 2)
-    return with_rates(state, *(summed(each, at, len(mean)) for each in read.information()))
+    return with_rates(state, *read.totals(at, len(mean)))
 
 
 def compiled(package: str, measurements: float) -> ModuleType | None:

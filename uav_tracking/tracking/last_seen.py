@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings, LeaderSettings
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.tracking.roster import leader_bit, released
 from uav_tracking.tracking.tracks import NONE_SEEN, LastSeen, Tracked, Uplink, among
 
@@ -116,5 +117,4 @@ class Remembered(LastSeen):
 
 def _newest(table: Seen) -> Seen:
     """A row for each id: its latest, and of equally late ones the first."""
-    order = (-table.step).argsort(kind="stable")
-    return table[order[np.unique(table.track[order], return_index=True)[1]]]
+    return table[best_of_each(table.track, table.step)]

@@ -11,7 +11,7 @@ import numpy as np
 from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association.associator import Association, Associator
-from uav_tracking.tracking.association.detections import NO_CLASS, may_be_one
+from uav_tracking.tracking.classes import NO_CLASS, may_be_one
 from uav_tracking.tracking.matching import SAME_TARGET, match, neighbours, separation
 from uav_tracking.tracking.tracks import GROWTH_STEPS, Estimates, Tracked, among, growth
 
@@ -62,7 +62,7 @@ class Naming:
         own = replace(found.shown, track=ids)[order := ids.argsort()]
         last = found.last_seen
         named = np.array([self._ids.get(key, -1) for key in last.track.tolist()], np.intp)
-        last = replace(last, track=named, step=step - last.step)[named.argsort()]
+        last = replace(last, track=named, step=step - last.step).sorted()
         last, fed = last[last.track >= 0], rows["target"][~taken]
         fed, remembered = set(fed[fed != UNNAMED].tolist()), set(last.track.tolist())
         ended = self._ends(set(ids.tolist()), remembered, fed, forecast)
@@ -72,7 +72,8 @@ class Naming:
             return tracked
         later = self._associator.later(found.shown.track[order], GROWTH_STEPS)
         coasting, gained = found.coasting[order], growth(own, later)
-        own = _widened(own, found.usual[order] * np.where(coasting, 1, LEAST_VARIANCE_SHARE))
+        least = found.usual[order] * np.where(coasting, 1, LEAST_VARIANCE_SHARE)
+        own = own.widened(least / own.dimensions)
         return replace(tracked, estimates=own, growth=gained, coasting=coasting)
 
     def _deferring(self, found: Association, astray: np.ndarray) -> Association:
@@ -82,7 +83,8 @@ class Naming:
         its target elsewhere.
         """
         self._associator.forget(found.shown.track[astray & found.coasting])
-        return replace(found, shown=_widened(found.shown, found.usual * found.coasting))
+        least = found.usual * found.coasting
+        return replace(found, shown=found.shown.widened(least / found.shown.dimensions))
 
     def _identify(
         self, found: Association, forecast: Estimates, leader: int, leaders: int
@@ -157,9 +159,3 @@ class Naming:
         self._ending = {each: n for each, n in ending.items() if each not in held}
         self._shown, self._remembered, self._orphans = shown, remembered, orphans
         return tuple(sorted(self._ending))
-
-
-def _widened(tracks: Estimates, variance: np.ndarray) -> Estimates:
-    """With this `variance` added, shared evenly by the axes."""
-    added = variance[:, None, None] * np.eye(tracks.dimensions) / tracks.dimensions
-    return replace(tracks, covariance=tracks.covariance + added)

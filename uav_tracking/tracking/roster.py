@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.models.kinds import normalized_innovation
 from uav_tracking.models.motion import at_step_time
 from uav_tracking.tracking.gate import EXPECTED_STDS
@@ -31,8 +32,7 @@ def with_reports(tracks: TrackFilter, uplinks: Sequence[Uplink]) -> TrackFilter:
         return tracks
     reports = Estimates.joined(*(reports for reports, _ in senders))
     fused = np.concatenate([each.started & (policy == "fused") for each, policy in senders])
-    order = reports.variance.argsort(kind="stable")
-    tightest = order[np.unique(reports.track[order], return_index=True)[1]]
+    tightest = best_of_each(reports.track, -reports.variance)
     reports, rows = reports[tightest], tracks.table.track.searchsorted(reports.track[tightest])
     if not (wanted := fused[tightest]).all():
         own = tracks.estimates()[rows]

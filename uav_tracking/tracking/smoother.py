@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse import csr_matrix
 
+from uav_tracking.models.gaussians import times
 from uav_tracking.models.kinds import linearize
 from uav_tracking.models.motion import Mode, discretized
 
@@ -30,12 +31,12 @@ class PathPrior:
 
     def surprise(self, state: np.ndarray) -> np.ndarray:
         """(knots, size) the noise that `state` (knots, size) implies."""
-        return state - _times(self.transition, np.roll(state, 1, axis=0))
+        return state - times(self.transition, np.roll(state, 1, axis=0))
 
     def energy(self, state: np.ndarray) -> np.ndarray:
         """(knots,) the squared Mahalanobis length of that noise."""
         surprise = self.surprise(state)
-        return (surprise * _times(self.precision, surprise)).sum(axis=1)
+        return (surprise * times(self.precision, surprise)).sum(axis=1)
 
 
 def motion_prior(
@@ -140,8 +141,8 @@ class Smoother:
 
     def shift(self, state: np.ndarray, innovation: np.ndarray) -> np.ndarray:
         """(knots, size) the Gauss-Newton step from `state`, at which readings have `innovation`."""
-        pull = _times(self._prior.precision, self._prior.surprise(state))
-        pull[:-1] -= _times(self._prior.transition[1:].swapaxes(1, 2), pull[1:])
+        pull = times(self._prior.precision, self._prior.surprise(state))
+        pull[:-1] -= times(self._prior.transition[1:].swapaxes(1, 2), pull[1:])
         force = self._jacobian.T @ (self._weight * innovation) - pull.ravel()
         return self._solve(force).reshape(state.shape)
 
@@ -157,7 +158,7 @@ class Smoother:
     def variance(self) -> np.ndarray:
         """(readings,) gᵀPg: how unsure the paths leave what each should read."""
         covariance = self.covariance()[self._knot]
-        return np.maximum((self._gradient * _times(covariance, self._gradient)).sum(axis=1), 0)
+        return np.maximum((self._gradient * times(covariance, self._gradient)).sum(axis=1), 0)
 
     def covariance(self) -> np.ndarray:
         """(knots, size, size) of each knot's state.
@@ -200,7 +201,3 @@ def _backwards(own: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 def _transposed(matrices: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(matrices.swapaxes(1, 2))  # matmul is much slower on a view.
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("nij,nj->ni", matrices, vectors)

@@ -70,6 +70,6 @@ def with_distances(rows: np.ndarray, new: Estimates, range_model: str) -> np.nda
     ranges = own.take(sights[np.unique(own["target"][sights], return_index=True)[1]])
     at = new.of(ranges["target"].astype(np.intp))
     ranges["kind"], ranges["value"], ranges["std"] = RANGE, 0, 0
-    model = linearize(ranges, at.mean + at.velocity * ranges["time_offset"][:, None], range_model)
+    model = linearize(ranges, at.positions_at(ranges["time_offset"]), range_model)
     ranges["value"], ranges["std"] = -model.innovation, model.width(at.covariance)
     return canonical(join((rows, ranges)))

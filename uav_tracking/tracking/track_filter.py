@@ -53,7 +53,7 @@ class TrackFilter:
         adapts = settings.motion_model == "adaptive"
         model = AdaptiveModel.expected(settings) if adapts else FixedModel(settings)
         if not len(prior.track):
-            prior = Estimates.unstarted(0, dimensions=settings.dimensions)
+            prior = Estimates.none(settings.dimensions)
         return cls(settings, update, model, _table(prior, model), {})
 
     def estimates(self) -> Estimates:
@@ -68,8 +68,7 @@ class TrackFilter:
     def with_ids(self, track: np.ndarray) -> "TrackFilter":
         if track is self.table.track or np.array_equal(track, self.table.track):
             return self
-        blank = self._blank()
-        return replace(self, table=self.table.aligned(track, blank))
+        return replace(self, table=self.table.aligned(track, self._blank()))
 
     def with_states(self, rows: np.ndarray | list[int], state: Mixture) -> "TrackFilter":
         """These rows started anew."""
@@ -127,11 +126,8 @@ class TrackFilter:
                 continue
             drift = settings.process_noise * settings.step_period * (step - kept[0][0])
             reach = np.hypot.reduce(sensor_positions(own, size) - fix[0], axis=1).max()
-            fixes[row] = (
-                fix[0],
-                fix[1] + drift * np.eye(size),
-                reach / (SCANS_TO_CROSS * settings.step_period),
-            )
+            fastest = reach / (SCANS_TO_CROSS * settings.step_period)
+            fixes[row] = fix[0], fix[1] + drift * np.eye(size), fastest
         result = replace(self, waiting=waiting)
         if not fixes:
             return result

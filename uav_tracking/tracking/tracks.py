@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from uav_tracking.config.settings import FilterSettings, LiveSettings
 from uav_tracking.models.columns import Columns
-from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.gaussians import Mixture, widened
 
 TableT = TypeVar("TableT", bound="TrackTable")
+EstimatesT = TypeVar("EstimatesT", bound="Estimates")
 Classes = Mapping[int, int]
 """For the ids of tracks and last-seen targets that have a class, its index in `RunInfo.classes`."""
 GROWTH_STEPS = 3
@@ -49,6 +50,10 @@ class TrackTable(Columns):
         table = self[rows] if rows.min(initial=0) >= 0 else self.joined(blank)[rows]
         return dataclasses.replace(table, track=track)
 
+    def sorted(self: TableT) -> TableT:
+        """With its ids ascending again, after a join or a change of ids."""
+        return self[self.track.argsort(kind="stable")]
+
 
 @dataclasses.dataclass(frozen=True)
 class Estimates(TrackTable):
@@ -65,6 +70,10 @@ class Estimates(TrackTable):
         covariance = np.tile(variance * np.eye(dimensions), (count, 1, 1))
         zeros = np.zeros((count, dimensions))
         return cls(np.arange(count), np.zeros(count, bool), zeros, covariance, zeros)
+
+    @classmethod
+    def none(cls, dimensions: int) -> "Estimates":
+        return cls.unstarted(0, dimensions=dimensions)
 
     @classmethod
     def merging(cls, track: np.ndarray, started: np.ndarray, state: Mixture) -> "Estimates":
@@ -86,6 +95,14 @@ class Estimates(TrackTable):
     def of(self, track: np.ndarray) -> "Estimates":
         """The rows of these ids. Those that it lacks are not started."""
         return self.aligned(track, _UNSTARTED[self.dimensions])
+
+    def positions_at(self, time: np.ndarray) -> np.ndarray:
+        """Where each track's velocity takes it in its own `time` (tracks,), in s."""
+        return self.mean + self.velocity * time[:, None]
+
+    def widened(self: EstimatesT, variance: np.ndarray) -> EstimatesT:
+        """With each track's `variance` (tracks,) added on every axis."""
+        return dataclasses.replace(self, covariance=widened(self.covariance, variance))
 
     def aged(self, steps: int, settings: FilterSettings) -> "Estimates":
         """Δt = `steps` periods later, for a leader that has heard nothing newer.

@@ -67,11 +67,9 @@ def enumerated(ratio, exists, seen):
 
 def test_belief_propagation_gives_the_exact_probabilities_where_there_is_no_loop():
     ratio = np.array([[3.0, 20, 0], [0, 9, 0.5], [0, 0, 4]])
-    exists, seen, (look, detection) = (
-        np.array([0.9, 0.3, 0.99]),
-        np.array([0.9, 0.6, 0.8]),
-        ratio.nonzero(),
-    )
+    exists = np.array([0.9, 0.3, 0.99])
+    seen = np.array([0.9, 0.6, 0.8])
+    look, detection = ratio.nonzero()
     evidence, share = assign(ratio[look, detection], look, detection, exists, seen)
     after, (there, gave) = expit(logit(exists) + np.log(evidence)), enumerated(ratio, exists, seen)
     assert after == pytest.approx(there)
@@ -175,7 +173,7 @@ def test_the_density_of_clutter_is_learned_place_by_place():
     for step in range(100):
         found = scan(np.append(within(0, 10, 5), within(100, 200, 5)), (0.01, 1e-4))[1]
         keys = 10 * step + np.arange(10)
-        clutter.learn(np.ones(1), found, keys, lambda keys: (keys < 0, keys < 0))
+        clutter.learn(np.ones(1), found, keys, keys[:0], keys[:0])
     for low, high, density in ((2, 8, 5 / 10**2), (120, 180, 5 / 100**2)):
         asked = scan(within(low, high, 99), (0.01, 1e-4))[1]
         assert density < np.median(clutter.density(asked)) < 3 * density

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from uav_tracking.models.groups import best_of_each  # noqa: F401
+
 MAX_PASSES, TOLERANCE = 15, 0.05
 
 
@@ -28,14 +30,6 @@ def assign(
     support = ratio * free
     evidence = 1 - seen + np.bincount(look, support, len(seen))
     return evidence, support / evidence[look]
-
-
-def best_of_each(group: np.ndarray, merit: np.ndarray) -> np.ndarray:
-    """The index of the greatest `merit` in each group, in the order of the groups."""
-    order = np.lexsort((-merit, group))
-    ranked, leads = group[order], np.ones(len(order), bool)
-    leads[1:] = ranked[1:] != ranked[:-1]
-    return order[leads]
 
 
 def _of_the_others(values: np.ndarray, group: np.ndarray) -> np.ndarray:

@@ -15,12 +15,11 @@ from scipy.special import expit
 from uav_tracking.config.settings import AirSettings
 from uav_tracking.models.adaptive import STILL, AdaptiveModel, likeliest
 from uav_tracking.models.gaussians import Mixture
-from uav_tracking.models.measurements import (
-    MEASUREMENT,
-)
+from uav_tracking.models.measurements import MEASUREMENT
+from uav_tracking.selection.rounds import place_in_group
 from uav_tracking.tracking.association import lasting, priors, review
 from uav_tracking.tracking.association.crossings import Crossings
-from uav_tracking.tracking.association.detections import Detections, by_row, read
+from uav_tracking.tracking.association.detections import Detections, detection_of_rows, read
 from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses, moments
 from uav_tracking.tracking.association.lone import MAX_PAIRS, fuse_lone
 from uav_tracking.tracking.association.memory import look_for, successors
@@ -136,8 +135,8 @@ class Associator:
         self._next_key += len(new)
         estimates = tracks.estimates()
         if len(rays := (found.ray & (found.owner >= 0)).nonzero()[0]):
-            at = estimates[found.owner[rays]]
-            found[rays] = found[rays].beside(at.mean + at.velocity * found.time[rays, None])
+            at = estimates[found.owner[rays]].positions_at(found.time[rays])
+            found[rays] = found[rays].beside(at)
         review.note_sightings(tracks, found, estimates.mean, predicted)
         review.merge_alternating(tracks, estimates, around.revisit, self._heirs)
         keys = (zip(*tracks.track[np.array(each)].tolist(), strict=True) for each in self._heirs)
@@ -188,7 +187,7 @@ class Associator:
         tracks.reported[good] = True
         shown, remembered = order[good[order]], order[(exists & ~good & tracks.reported)[order]]
 
-        detection, is_lone, factor = by_row(rows, every, found)
+        detection, is_lone, factor = detection_of_rows(rows, every, found)
         owner = np.append(found.owner, -1)[detection]
         holder = np.append(tracks.track, -1)[owner]
         key = np.where(np.append(good, False)[owner], holder, -1)
@@ -224,9 +223,7 @@ class Associator:
         known = self.tracks.state.mean[self.tracks.confirmed, 0, : self._settings.dimensions]
         gap = cKDTree(known).query(found.position)[0] if len(known) else found.distance
         order = np.lexsort((gap, found.scan))
-        kept = np.sort(
-            order[np.arange(len(order)) - found.scan.searchsorted(found.scan) < MAX_DETECTIONS]
-        )
+        kept = np.sort(order[place_in_group(found.scan[order]) < MAX_DETECTIONS])
         self._shed += len(order) - len(kept)
         return found[kept]
 

@@ -1,7 +1,6 @@
 """How densely each sensor returns false detections, learned from those that no track kept."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -10,6 +9,7 @@ from uav_tracking.models.columns import Columns
 from uav_tracking.tracking.association import priors
 from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.sensors import grown
+from uav_tracking.tracking.tracks import among
 
 NEIGHBOURS, MAX_RETURNS = 8, 5000
 """How many of the nearest false detections give a density, and how many are kept in all."""
@@ -63,12 +63,17 @@ class Clutter:
         return ((key != key[:, :1]).cumsum(axis=1) / (area * span)).max(axis=1) * ~found.ray
 
     def learn(
-        self, scanned: np.ndarray, loose: Detections, key: np.ndarray, verdict: Callable
+        self,
+        scanned: np.ndarray,
+        loose: Detections,
+        key: np.ndarray,
+        proved: np.ndarray,
+        undecided: np.ndarray,
     ) -> None:
         """Add the `loose` detections, which no target took, from so many scans of each sensor.
 
-        `key` is the track that has each for now. Given keys, `verdict` says which tracks have
-        proved to be targets, and which may still do so. The detections of the rest are false.
+        `key` is the track that has each for now. The tracks with the keys `proved` are targets,
+        and the `undecided` ones may still prove to be. The detections of the rest are false.
         """
         self._grow(len(scanned))
         self._scans += scanned
@@ -82,9 +87,9 @@ class Clutter:
         if self._fresh < len(self._false.key) / 20:  # So few more would hardly change the map.
             return
         every, self._fresh = self._kept[-MAX_RETURNS:], 0
-        proved, undecided = verdict(every.key)
-        kept = ~proved & (self._scans[every.sensor] - every.scan < priors.LEARNING_WINDOW / 3)
-        self._kept, self._false = every[kept], every[kept & ~undecided]
+        is_recent = self._scans[every.sensor] - every.scan < priors.LEARNING_WINDOW / 3
+        kept = is_recent & ~among(every.key, proved)
+        self._kept, self._false = every[kept], every[kept & ~among(every.key, undecided)]
         self._tree = None
         if len(self._false.key):
             self._tree = cKDTree(self._false.place, balanced_tree=False, compact_nodes=False)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from uav_tracking.models.adaptive import AdaptiveModel
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.assignment import best_of_each
-from uav_tracking.tracking.association.detections import Detections, may_be_one
+from uav_tracking.tracking.association.detections import Detections
+from uav_tracking.tracking.classes import may_be_one
 
 MAX_PAIRS = 200_000
 """The most pairs of a new ray and an earlier one in a round. The oldest rays give way."""

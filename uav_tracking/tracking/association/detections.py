@@ -28,8 +28,7 @@ from uav_tracking.models.places import (
 )
 from uav_tracking.models.views import VIEW
 from uav_tracking.tracking.association import priors
-
-NO_CLASS = -1
+from uav_tracking.tracking.classes import NO_CLASS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,11 +106,6 @@ class Detections(Places):
         )
 
 
-def may_be_one(label: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Whether things of these classes may be the same."""
-    return (label == other) | (label == NO_CLASS) | (other == NO_CLASS)
-
-
 def read(
     rows: np.ndarray, range_model: str, dimensions: int = 2
 ) -> tuple[ScanTable, Detections, np.ndarray]:
@@ -163,7 +157,7 @@ def read(
     return scans, found, scan
 
 
-def by_row(
+def detection_of_rows(
     rows: np.ndarray, every: Detections, found: Detections
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each of the `rows` from which `every` was read: its detection among those `found`, or
@@ -200,9 +194,8 @@ def _read_the_rest(rows: np.ndarray, found: Detections) -> None:
     if found.position.shape[1] == 2:  # From above, only a part of a level velocity is radial.
         distance = np.maximum(found.distance, np.sqrt(found.variance[:, 0]))
         slope = np.where(found.ray, 1, distance / np.hypot(distance, own["height"]))
-    found.rate[rate >= 0] = np.column_stack((own["value"] / slope, (own["std"] / slope) ** 2))[
-        rate >= 0
-    ]
+    level = np.column_stack((own["value"] / slope, (own["std"] / slope) ** 2))
+    found.rate[rate >= 0] = level[rate >= 0]
     found.label[label >= 0] = rows["value"][label[label >= 0]]
     sure = rows["value"][score[score >= 0]].clip(*priors.SCORE_LIMITS)
     found.factors[score >= 0, 0] = (1 - sure) / sure

@@ -158,10 +158,8 @@ class Footprints:
         if not self._known:
             np.maximum.at(self._limit, sensor, priors.REACH_IN_HEIGHTS * np.abs(height))
         offset = np.empty((len(sensor), len(_PROBES), 3))
-        offset[..., :2], offset[..., 2] = (
-            self._limit[sensor, None, None] * _PROBES,
-            -height[:, None],
-        )
+        offset[..., :2] = self._limit[sensor, None, None] * _PROBES
+        offset[..., 2] = -height[:, None]
         inside = margin(scans.view[:, None], offset) > 0
         share = np.where(inside.any(axis=1), 1.25 * np.hypot(*_PROBES[inside.argmax(axis=1)].T), 1)
         self.reach[sensor] = 0

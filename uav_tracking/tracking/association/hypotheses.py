@@ -5,13 +5,15 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.models.adaptive import AdaptiveModel, as_reported
-from uav_tracking.models.gaussians import Mixture, summed, swung, updated
+from uav_tracking.models.gaussians import Mixture, swung, times, updated
+from uav_tracking.models.groups import summed
 from uav_tracking.models.kinds import Linearized
 from uav_tracking.models.motion import with_rates
 from uav_tracking.models.places import curving
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.detections import NO_CLASS, Detections
+from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.likelihood import rate_variance
+from uav_tracking.tracking.classes import NO_CLASS
 from uav_tracking.tracking.tracks import Estimates, TrackTable
 
 SAMPLES = 16
@@ -104,14 +106,15 @@ class Hypotheses(TrackTable):
 
     def absorb(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
         """Update the tracks at `row` with a detection each, whose information has this factor."""
-        variance = found.variance / trust[:, None]
+        blur: np.ndarray | float = 0.0
         if (rays := found.ray).any():
             before, size = self.state[row], self.state.dimensions
             mean, covariance = before.merged()
             found = found.beside(mean[:, :size] + mean[:, size:] * found.time[:, None])
-            variance = found.variance / trust[:, None]
             curved = curving(found.axes(), covariance[:, :size, :size], found.distance + 1e-9)
-            variance[rays] += np.column_stack((np.full(len(row), np.inf), curved))[rays]
+            # A ray says nothing along itself.
+            blur = np.where(rays[:, None], np.column_stack((np.full(len(row), np.inf), curved)), 0)
+        variance = found.variance / trust[:, None] + blur
         self.fuse(row, found.time, found.position, found.matrices(1 / variance))
         if rays.any():
             self.state[row[rays]] = swung(before[rays], self.state[row[rays]], found.origin[rays])
@@ -131,14 +134,13 @@ class Hypotheses(TrackTable):
         present = np.bincount(row) > 0
         rows, slot = present.nonzero()[0], (present.cumsum() - 1)[row]
         state, d = self.state[rows], position.shape[1]
-        mean = (state.weight[:, None] @ state.mean)[:, 0]
+        mean = state.average
         offset, own = np.bincount(slot, time) / np.bincount(slot), mean.take(slot, axis=0)
         gap = position - own[:, :d] - own[:, d:] * time[:, None]
-        vector = vector + np.einsum("nij,nj->ni", matrix, gap)
+        vector = vector + times(matrix, gap)
         totals = (summed(each.T, slot, len(rows)) for each in (matrix, vector))
-        self.state[rows] = updated(
-            state, offset, mean[:, :d] + mean[:, d:] * offset[:, None], *totals
-        )
+        centre = mean[:, :d] + mean[:, d:] * offset[:, None]
+        self.state[rows] = updated(state, offset, centre, *totals)
 
     def _fuse_rates(self, row: np.ndarray, found: Detections, trust: np.ndarray) -> None:
         """Update the tracks at `row` with the range rates that any of their detections have."""
@@ -146,10 +148,10 @@ class Hypotheses(TrackTable):
             return
         own, (rows, slot) = found[has_rate], np.unique(row[has_rate], return_inverse=True)
         state = self.state[rows]
-        velocity = moments(state)[0][slot, state.dimensions :]
+        velocity = state.average[slot, state.dimensions :]
         variance = rate_variance(own, velocity) / trust[has_rate]
-        read = Linearized(own.rate[:, 0], own.direction.T, variance).information()
-        self.state[rows] = with_rates(state, *(summed(each, slot, len(rows)) for each in read))
+        read = Linearized(own.rate[:, 0], own.direction.T, variance)
+        self.state[rows] = with_rates(state, *read.totals(slot, len(rows)))
 
     def _vote(self, row: np.ndarray, label: np.ndarray) -> None:
         """Count these detections' classes. A class that has lost its majority gives way."""
@@ -179,8 +181,7 @@ class Hypotheses(TrackTable):
 
 def moments(state: Mixture) -> tuple[np.ndarray, np.ndarray]:
     """The mean (n, size), and the position's variance summed over the axes."""
-    merged = (state.weight[:, None] @ state.mean)[:, 0]
-    spread = state.variance
+    merged, spread = state.average, state.variance
     for axis in range(state.dimensions):
         spread += (state.mean[..., axis] - merged[:, axis, None]) ** 2
     return merged, np.einsum("nm,nm->n", state.weight, spread)

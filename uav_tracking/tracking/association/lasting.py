@@ -20,7 +20,7 @@ from uav_tracking.tracking.association.weighing import Looks
 from uav_tracking.tracking.matching import SAME_TARGET
 
 
-def weigh(
+def add_evidence(
     tracks: Hypotheses,
     looks: Looks,
     hits: np.ndarray,

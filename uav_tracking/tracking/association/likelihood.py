@@ -19,8 +19,8 @@ def likelihood(
     """For pairs of a `track` and a `detection`: the likelihood, the trust and the surprise.
 
     The detection has k numbers, and their noise R is `roughness` times its own. With S = HPHᵀ + R,
-    d² the squared Mahalanobis length of the innovation, ε = STRAY_SHARE and c = STRAY_VARIANCE, each
-    mode has the density
+    d² the squared Mahalanobis length of the innovation, ε = STRAY_SHARE and c = STRAY_VARIANCE,
+    each mode has the density
 
         ((1 − ε)·exp(−d²/2) + ε·Γ(1 + k/2)·(1 + d²/2c)^(−1 − k/2)/c^(k/2)) / √|2πS|,
 
@@ -31,21 +31,16 @@ def likelihood(
     innovation = _planar if is_planar else _general
     squared, determinant, count = innovation(state, track, found, detection, roughness)
     squared, wide = np.minimum(squared, 1e12), priors.STRAY_VARIANCE
-    peak, faint = (
-        state.weight.T.take(track, axis=1) / np.sqrt(determinant),
-        1 / (2 * wide + squared),
-    )
+    peak = state.weight.T.take(track, axis=1) / np.sqrt(determinant)
+    faint = 1 / (2 * wide + squared)
     usual = (1 - priors.STRAY_SHARE) * peak * np.exp(np.maximum(squared / -2, -200))
     tail = 2 * wide * gamma(1 + count / 2) * 2 ** (count / 2)
     stray = priors.STRAY_SHARE * tail * peak * faint ** (1 + count / 2)
     both = usual + stray
     total = both.sum(axis=0)
     trust = (usual + stray * faint * (2 + count)).sum(axis=0) / total
-    return (
-        total / (2 * np.pi) ** (count / 2),
-        trust,
-        (both * squared).sum(axis=0) / total * 2 / count,
-    )
+    surprise = (both * squared).sum(axis=0) / total * 2 / count
+    return total / (2 * np.pi) ** (count / 2), trust, surprise
 
 
 def rate_variance(found: Detections, velocity: np.ndarray) -> np.ndarray:

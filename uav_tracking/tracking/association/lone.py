@@ -7,10 +7,11 @@ each sensor in a step, and only where there is little doubt.
 
 import numpy as np
 
-from uav_tracking.models.kinds import kinds, linearize
+from uav_tracking.models.groups import best_of_each
+from uav_tracking.models.kinds import kinds, linearize, normalized_innovation
 from uav_tracking.models.measurements import MAX_KINDS
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.assignment import assign, best_of_each
+from uav_tracking.tracking.association.assignment import assign
 from uav_tracking.tracking.association.hypotheses import Hypotheses
 from uav_tracking.tracking.tracks import Estimates
 
@@ -22,14 +23,12 @@ def fuse_lone(
     tracks: Hypotheses, shown: np.ndarray, rows: np.ndarray, scan: np.ndarray, range_model: str
 ) -> np.ndarray:
     """Update the tracks at `shown` with lone `rows`. Returns the key that takes each, or −1."""
-    own, key = (
-        tracks.estimates()[shown],
-        np.full(len(rows), -1),
-    )
+    own = tracks.estimates()[shown]
+    key = np.full(len(rows), -1)
     reading, track = _claimed(rows, scan, own, range_model)
     if len(reading):
         rows, own, time = rows.take(reading), own[track], rows["time_offset"][reading].astype(float)
-        position = own.mean + own.velocity * time[:, None]
+        position = own.positions_at(time)
         matrix, vector = linearize(rows, position, range_model, own.covariance).information()
         tracks.fuse(shown[track], time, position, matrix.T, vector.T)
         key[reading] = own.track
@@ -45,10 +44,9 @@ def _claimed(
     """
     reading, track = np.divmod(np.arange(len(rows) * len(tracks.track)), len(tracks.track))
     paired, own = rows.take(reading), tracks[track]
-    position = own.mean + own.velocity * paired["time_offset"][:, None]
-    model = linearize(paired, position, range_model, own.covariance)
-    width = model.width(own.covariance)
-    fit = np.exp(-((model.innovation / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
+    position = own.positions_at(paired["time_offset"])
+    off, width = normalized_innovation(paired, position, own.covariance, range_model)
+    fit = np.exp(-(off**2) / 2) / (np.sqrt(2 * np.pi) * width)
     angular = np.isin(rows["kind"], [code for code, k in kinds(range_model).items() if k.angular])
     source = np.unique(scan * MAX_KINDS + rows["kind"], return_inverse=True)[1]
     span = np.where(angular, 2 * np.pi, np.abs(rows["value"]) + rows["std"])

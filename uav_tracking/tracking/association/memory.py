@@ -10,10 +10,11 @@ from uav_tracking.models.gaussians import Mixture, mahalanobis_squared
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.models.places import unit_vectors
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.detections import ScanTable, may_be_one
+from uav_tracking.tracking.association.detections import ScanTable
 from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import SAMPLES, Hypotheses, moments
 from uav_tracking.tracking.association.update import believe
+from uav_tracking.tracking.classes import may_be_one
 from uav_tracking.tracking.matching import SAME_TARGET, Candidates, match, separation
 from uav_tracking.tracking.tracks import Estimates
 

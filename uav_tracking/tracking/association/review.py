@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import logit
 
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses
 from uav_tracking.tracking.association.update import Heirs

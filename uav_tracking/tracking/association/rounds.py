@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.tracking.association.detections import Detections, ScanTable
 
 ROUNDS, FEW_SCANS = 4, 8

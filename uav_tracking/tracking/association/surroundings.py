@@ -16,7 +16,7 @@ from uav_tracking.tracking.association.sensors import Intervals, Noise, Spreads,
 from uav_tracking.tracking.association.sweeps import Sweeps
 from uav_tracking.tracking.association.undetected import Undetected
 from uav_tracking.tracking.association.weighing import Looks
-from uav_tracking.tracking.tracks import Estimates, rows_of
+from uav_tracking.tracking.tracks import Estimates
 
 
 class Surroundings:
@@ -39,6 +39,10 @@ class Surroundings:
     def occlusion_time(self) -> float:
         return priors.OCCLUSION_TIME + self.revisit
 
+    @property
+    def _gives_only_rays(self) -> np.ndarray:
+        return self._gave[:, 1] & ~self._gave[:, 0]
+
     def predict(self, dt: float, diffusion: float) -> None:
         """`dt` s pass, in which undetected targets spread by `diffusion`, in m²/s."""
         self._now += dt
@@ -52,7 +56,7 @@ class Surroundings:
         self._gave = grown(self._gave, count)
         self._gave[found.sensor, rays.astype(np.intp)] = True
         self._farthest = max(self._farthest, float(found.distance[~rays].max(initial=0)))
-        sights = self._gave[:, 1] & ~self._gave[:, 0]
+        sights = self._gives_only_rays
         if self._settings.dimensions == 2 and sights.any():
             self._scanned = grown(self._scanned, len(sights), -np.inf)
             self._scanned[scans.sensor, :2] = scans.position[:, :2]
@@ -75,8 +79,7 @@ class Surroundings:
         """
         footprints = self.footprints
         footprints.meet(scans, found)
-        gives_rays = self._gave[:, 1] & ~self._gave[:, 0]
-        active = np.where(gives_rays, footprints.sights, footprints.reach > 0)
+        active = np.where(self._gives_only_rays, footprints.sights, footprints.reach > 0)
         if not self._settings.known_reach:
             scans, index = self._sweeps.joined(scans, found, self._now)
             sighted = active[scans.sensor]
@@ -135,22 +138,15 @@ class Surroundings:
         at = estimates[sure.owner]
         if (rays := sure.ray).any():
             self.footprints.extend(sure[rays])
-        self._noise.learn(sure, at.mean + at.velocity * sure.time[:, None], at.covariance)
+        self._noise.learn(sure, at.positions_at(sure.time), at.covariance)
 
-        count, counted, taken = (
-            len(self.footprints.reach),
-            scans.is_last[found.scan],
-            trusted[found.owner],
-        )
+        count = len(self.footprints.reach)
+        counted = scans.is_last[found.scan]
+        taken = trusted[found.owner]
         scanned = np.bincount(scans.sensor, scans.exposure * scans.is_last, count)
         loose, detected = found[counted & ~taken], np.bincount(found.sensor, counted & taken, count)
         self.population.count_detections(detected, scanned)
-        proved = np.sort(tracks.track[estimates.started])
-        undecided = np.sort(tracks.track[kept & (tracks.odds > tracks.least_odds + 3)])
-        self.clutter.learn(
-            scanned,
-            loose,
-            np.append(tracks.track, -1)[loose.owner],
-            lambda keys: (rows_of(keys, proved) >= 0, rows_of(keys, undecided) >= 0),
-        )
+        holder, proved = np.append(tracks.track, -1)[loose.owner], tracks.track[estimates.started]
+        undecided = tracks.track[kept & (tracks.odds > tracks.least_odds + 3)]
+        self.clutter.learn(scanned, loose, holder, proved, undecided)
         self.undetected.update(scans, self.footprints)

@@ -6,9 +6,9 @@ from scipy.special import expit, logit
 
 from uav_tracking.models.adaptive import AdaptiveModel
 from uav_tracking.models.gaussians import mahalanobis_squared
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import lasting, priors
-from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.association.crossings import Crossings
 from uav_tracking.tracking.association.detections import Detections
 from uav_tracking.tracking.association.hypotheses import MERGED_ODDS, Hypotheses
@@ -37,12 +37,10 @@ def update(
     tracks.looked[:] += np.bincount(looks.track, looks.inside, count)
     row, visible = pairs.track.copy(), tracks.visible[pairs.track]
     share, taken = pairs.share * visible, best_of_each(pairs.look, pairs.share)
-    belief, taken = (
-        share * expit(tracks.odds)[row],
-        taken[(looks.hit[pairs.look] * visible)[taken] > 0.5],
-    )
+    belief = share * expit(tracks.odds)[row]
+    taken = taken[(looks.hit[pairs.look] * visible)[taken] > 0.5]
     found.free[:] -= np.bincount(pairs.detection, belief, len(found.free))
-    lasting.weigh(tracks, looks, pairs.look[taken], found, pairs.detection[taken], model)
+    lasting.add_evidence(tracks, looks, pairs.look[taken], found, pairs.detection[taken], model)
 
     # One scan may not tell which detection is a new track's second, so it follows several.
     young = tracks.sightings[row] <= 1
@@ -62,9 +60,8 @@ def update(
     change = np.log(pairs.ratio[taken]) - tracks.sharpness[row]
     tracks.sharpness[row] += change / (tracks.sightings[row] - 1).clip(1, 4)
     # Roughness grows while innovations are over twice their expected square, outliers aside.
-    excess = np.bincount(
-        row, np.minimum(pairs.surprise[taken], SAME_TARGET) / 4 - 1, len(tracks.hit)
-    )
+    surprise = np.minimum(pairs.surprise[taken], SAME_TARGET)
+    excess = np.bincount(row, surprise / 4 - 1, len(tracks.hit))
     np.maximum(tracks.roughness * np.exp(excess / 3), 1, out=tracks.roughness)
     best = best_of_each(detection, belief[taken])
     found.owner[detection[best]], found.doubt[detection[best]] = row[best], 1 / trust[best]
@@ -112,10 +109,8 @@ def initiate(
     if len(leads := (tracks.reported & (tracks.odds > 0) & sharp).nonzero()[0]):
         _follow_neighbours(born, own.has_rate, tracks, leads, revisit)
     if own.time.any():  # A track is of its step's time, and not of its detection's.
-        back = (
-            np.eye(size := born.state.mean.shape[2])
-            - np.eye(size, k=size // 2) * own.time[:, None, None, None]
-        )
+        size = born.state.mean.shape[2]
+        back = np.eye(size) - np.eye(size, k=size // 2) * own.time[:, None, None, None]
         born.state.mean[:] = (back @ born.state.mean[..., None])[..., 0]
         born.state.covariance[:] = back @ born.state.covariance @ back.swapaxes(2, 3)
     found.owner[new] = np.where(own.owner < 0, len(tracks.track) + np.arange(len(new)), own.owner)
@@ -137,16 +132,14 @@ def _merge_twins(
 
     On one of the `rays` it must be as far out too. Returns those that go, and those that stay.
     """
-    lesser = (tracks.odds[row] - tracks.odds[owner] + 1e-9 * (owner - row) < 0) & ~tracks.confirmed[
-        row
-    ]
+    lesser = tracks.odds[row] - tracks.odds[owner] + 1e-9 * (owner - row) < 0
+    lesser &= ~tracks.confirmed[row]
     row, owner = row[lesser], owner[lesser]
     mean, covariance = tracks.state[np.append(row, owner)].merged()
     gap, size = mean[: len(row)] - mean[len(row) :], tracks.state.dimensions
     spread = covariance[: len(row)] + covariance[len(row) :]
-    same = (gap[:, size:] ** 2).sum(axis=1) < SAME_TARGET / 4 * np.einsum(
-        "nii->n", spread[:, size:, size:]
-    )
+    of_velocity = np.einsum("nii->n", spread[:, size:, size:])
+    same = (gap[:, size:] ** 2).sum(axis=1) < SAME_TARGET / 4 * of_velocity
     if rays.any():
         apart = mahalanobis_squared(gap[:, :size], spread[:, :size, :size])
         same &= ~rays[lesser] | (apart < SAME_TARGET / 4)
@@ -165,7 +158,7 @@ def _follow_neighbours(
     Those whose range rate was `measured` need no such help.
     """
     state, size = tracks.state, tracks.state.dimensions
-    mean = (state.weight[:, None] @ state.mean)[leads, 0]
+    mean = state.average[leads]
     tree = cKDTree(mean[:, :size], balanced_tree=False, compact_nodes=False)
     gap, near = (
         each.reshape(len(born.track), -1) for each in tree.query(born.origin, min(3, len(leads)))

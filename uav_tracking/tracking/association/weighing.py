@@ -7,14 +7,16 @@ from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from uav_tracking.models.adaptive import likeliest
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.models.measurements import UNNAMED
 from uav_tracking.tracking.association import priors
-from uav_tracking.tracking.association.assignment import assign, best_of_each
+from uav_tracking.tracking.association.assignment import assign
 from uav_tracking.tracking.association.clutter import Clutter
-from uav_tracking.tracking.association.detections import NO_CLASS, Detections, ScanTable
+from uav_tracking.tracking.association.detections import Detections, ScanTable
 from uav_tracking.tracking.association.footprints import Footprints
 from uav_tracking.tracking.association.hypotheses import Hypotheses, moments
 from uav_tracking.tracking.association.likelihood import likelihood
+from uav_tracking.tracking.classes import NO_CLASS
 from uav_tracking.tracking.matching import SAME_TARGET
 
 PLAIN_RIVALS, DOUBTFUL_RIVALS, RAY_RIVALS = 2, 8, 24
@@ -127,10 +129,8 @@ def _gated_apart(
         own = rays[found.scan[rays] == scan]
         offset = position + found.time[own[0]] * velocity - found.origin[own[0]]
         squared = (offset**2).sum(axis=1) + 1e-18
-        tree, rivals = (
-            cKDTree(np.nan_to_num(offset / squared[:, None] ** 0.5)),
-            min(RAY_RIVALS, len(mean)),
-        )
+        tree = cKDTree(np.nan_to_num(offset / squared[:, None] ** 0.5))
+        rivals = min(RAY_RIVALS, len(mean))
         angle, track = (each.ravel() for each in tree.query(found.direction[own], rivals))
         own = own.repeat(rivals)
         spread = (variance / squared)[track] + found.variance[own, 0] * tracks.roughness[able][

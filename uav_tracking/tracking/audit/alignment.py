@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.models.kinds import wrap
-from uav_tracking.models.places import sight_axes, unit_vectors
+from uav_tracking.models.places import angles_of, sight_axes, unit_vectors
 from uav_tracking.models.views import axes_of
 from uav_tracking.tracking.audit.faults import (
     BANK,
     HARMFUL_STDS,
     INDEPENDENT_PAIRS,
-    LEAST_SCANS,
     LEAST_SHARE,
     LENGTH,
     LIFT,
@@ -32,6 +31,8 @@ from uav_tracking.tracking.audit.faults import (
     X,
     Y,
     Z,
+    is_enough,
+    of_late,
 )
 from uav_tracking.tracking.audit.references import References
 
@@ -81,14 +82,14 @@ def blamed(found: Sequence[Disagreement], sensors: int) -> Disagreement | None:
 
 def misalignment(sensor: int, seen: References) -> Disagreement | None:
     """What is wrong with the sensor: all along, or else plainly so of late."""
-    lately = seen[seen.step >= np.quantile(seen.step, 0.7)]
+    lately = seen[of_late(seen.step)]
     if (always := _aligned(sensor, seen, HARMFUL_STDS)) and always.harmful:
         return always
     return late if (late := _aligned(sensor, lately, 2 * HARMFUL_STDS)) and late.harmful else always
 
 
 def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | None:
-    if len(np.unique(seen.step)) < LEAST_SCANS:
+    if not is_enough(seen.step):
         return None
     problem = _Alignment(seen)
     as_it_is = problem.refined(np.zeros(_TERMS), ())
@@ -106,7 +107,7 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
     fault, terms = problem.simplest(loose)
     fit = problem.refined(terms, fault, loose.scale)
     matched = fit.odds > 1
-    if len(np.unique(seen.step[matched])) < LEAST_SCANS or matched.mean() < LEAST_SHARE:
+    if not is_enough(seen.step[matched]) or matched.mean() < LEAST_SHARE:
         return None
     gain = (fit.score - as_it_is.score) / matched.sum()
     if gain * min(matched.sum(), INDEPENDENT_PAIRS) < (1 + len(fault)) * TERM_COST:
@@ -135,8 +136,7 @@ class _Alignment:
         self._seen, self._rows = seen, np.arange(len(seen.step))
         _, bearing, elevation = seen.reading.T
         self._sight = sight_axes(sight := unit_vectors(bearing, elevation))
-        x, y, z = sight.mean(axis=0)
-        usual = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), 0
+        usual = *angles_of(*sight.mean(axis=0)), 0
         self._axes = axes_of(np.where(np.isnan(seen.view), usual, seen.view))
         self.faults: Sequence[tuple[int, ...]] = (
             [(TURN,), (X, Y)] if seen.has[:, 0].any() else [(TURN,)]
@@ -174,9 +174,8 @@ class _Alignment:
     def best_guess(self) -> np.ndarray:
         """Of turns and tilts that lay one detection on a reference, and of other heights."""
         rng, seen = np.random.default_rng(0), self._seen
-        errors = self._errors(np.zeros(_TERMS))[
-            (self._peak > 0) & (rng.permutation(self._rows) < 5)[:, None]
-        ]
+        is_drawn = (rng.permutation(self._rows) < 5)[:, None]
+        errors = self._errors(np.zeros(_TERMS))[(self._peak > 0) & is_drawn]
         guesses = np.zeros((3, len(errors), _TERMS))
         guesses[::2, :, TURN], guesses[1:, :, TILT] = errors[:, 1], errors[:, 2]
         tried = [np.zeros(_TERMS), *guesses[: 3 if seen.has[:, 2].any() else 1].reshape(-1, _TERMS)]
@@ -251,11 +250,8 @@ class _Alignment:
         ray = ray - seen.origin[rows, None] - terms[[X, Y, Z]]
         ahead, left, up = np.moveaxis(ray @ sight.swapaxes(1, 2), 2, 0)
         ranges = seen.reading[rows, :1] * np.exp(terms[SCALE]) + terms[LENGTH]
-        errors = (
-            np.sqrt(ahead**2 + left**2 + up**2) - ranges,
-            np.arctan2(left, ahead),
-            np.arctan2(up, np.hypot(ahead, left)) - terms[LIFT],
-        )
+        sideways, upwards = angles_of(ahead, left, up)
+        errors = np.sqrt(ahead**2 + left**2 + up**2) - ranges, sideways, upwards - terms[LIFT]
         stacked = np.stack(errors, axis=2) * seen.has[rows, None]
         return stacked if best is None else stacked[:, 0]
 
@@ -280,14 +276,11 @@ class _Alignment:
         if not free:
             return terms
         errors, steps = self._errors(terms, best), np.eye(_TERMS)[list(free)]
-        slopes = (
-            np.array([self._errors(terms + 1e-6 * each, best) - errors for each in steps]) / 1e-6
-        )
+        moved = np.array([self._errors(terms + 1e-6 * each, best) for each in steps])
+        slopes = (moved - errors) / 1e-6
         weighted = np.einsum("kni,nij->knj", slopes, weight)
-        normal, pull = (
-            np.einsum("knj,lnj->kl", weighted, slopes),
-            np.einsum("knj,nj->k", weighted, errors),
-        )
+        normal = np.einsum("knj,lnj->kl", weighted, slopes)
+        pull = np.einsum("knj,nj->k", weighted, errors)
         damping = (1e-2 if len(free) > 3 else 1e-4) * normal.diagonal() + 1e-9
         return terms - np.linalg.solve(normal + np.diag(damping), pull) @ steps
 

@@ -16,10 +16,8 @@ def votes(earlier: np.ndarray, later: np.ndarray, lapse: float, dimensions: int)
     is paired with the nearest earlier one that has about its rate, which favours neither sign. The
     faster half votes, whatever the stated noise, which a fit may have raised to hide the fault.
     """
-    (old, old_sight), (new, sight) = (
-        _readings(earlier, 10 * MAX_VOTERS, dimensions),
-        _readings(later, MAX_VOTERS, dimensions),
-    )
+    old, old_sight = _readings(earlier, 10 * MAX_VOTERS, dimensions)
+    new, sight = _readings(later, MAX_VOTERS, dimensions)
     if not old.size or not new.size:
         return 0, 0
     (old_range, old_rate), (ranges, rates) = old, new[..., None]

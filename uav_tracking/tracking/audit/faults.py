@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 X, Y, TURN, LENGTH, SCALE, Z, LIFT, BANK, TILT, PAN, PLANE = range(11)
 """A correction moves a sensor by X, Y and Z, turns it about the vertical, makes a distance
 d·exp(SCALE) + LENGTH, and adds LIFT to an elevation. About the sensor's own axes, BANK lifts its
@@ -28,3 +30,13 @@ class Disagreement(NamedTuple):
     evidence: float  # The log-likelihood that the correction gains.
     deviations: float  # The distance, in those of the noise that the sensors stated.
     harmful: bool = True  # If not, it only serves to explain another sensor's disagreement.
+
+
+def is_enough(step: np.ndarray) -> bool:
+    """Whether detections with these steps come from LEAST_SCANS scans."""
+    return len(np.unique(step)) >= LEAST_SCANS
+
+
+def of_late(step: np.ndarray) -> np.ndarray:
+    """Which detections are among the latest three tenths, where a new fault shows first."""
+    return step >= np.quantile(step, 0.7)

@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from uav_tracking.models.columns import Columns
+from uav_tracking.models.gaussians import times, widened
 from uav_tracking.models.kinds import linearize
 from uav_tracking.models.measurements import (
     BEARING,
@@ -28,7 +29,7 @@ from uav_tracking.models.places import (
     sight_variance,
     unit_vectors,
 )
-from uav_tracking.tracking.tracks import Estimates, rows_of
+from uav_tracking.tracking.tracks import Estimates, among, rows_of
 
 KEPT_DETECTIONS, KEPT_TRACKS = 6, 24
 """The most detections that are kept of a scan, and tracks that each may be of."""
@@ -75,7 +76,7 @@ def references(
     ]
     tracks = tracks[tracks.started]
     others = others.compress(measures(others) & (others["kind"] != RANGE_RATE))
-    others = others.compress(rows_of(others["target"].astype(np.intp), tracks.track) >= 0)
+    others = others.compress(among(others["target"], tracks.track))
     if not len(chosen) or not len(others):
         return None
     has, (ranges, bearings, elevations) = table[chosen, :3] >= 0, own.take(table[chosen, :3].T)
@@ -153,18 +154,13 @@ def _fused(
     model = across_sight(rows, position, linearize(rows, position, "distance"))
     lag = np.abs(rows["time_offset"] - time)
     moved = (SWERVE_SHARE * lag) ** 2 * (velocity**2).sum(axis=1) + diffusion * lag
-    model = model._replace(variance=model.variance + moved * (model.gradient**2).sum(axis=0))
-    matrix, vector = np.zeros((len(mean), 3, 3)), np.zeros((len(mean), 3))
-    for total, each in zip((matrix, vector), model.information(), strict=True):
-        np.add.at(total, track, each.T)
+    matrix, vector = model.drifted(moved).totals(track, len(mean))
     vague = UNSEEN_STD_SHARE**2 * ((mean - sensor) ** 2).sum(axis=1) + 1e-9
     least = 1 / vague + 1e-12 * matrix.trace(axis1=1, axis2=2)
     spread = np.zeros_like(matrix)
-    spread[:, :size, :size] = np.linalg.inv(
-        matrix[:, :size, :size] + least[:, None, None] * np.eye(size)
-    )
-    slope = (0, 0, 1) - np.einsum("nij,nj->ni", spread, matrix[:, 2])
-    return mean + np.einsum("nij,nj->ni", spread, vector), spread, slope * (size == 2)
+    spread[:, :size, :size] = np.linalg.inv(widened(matrix[:, :size, :size], least))
+    slope = (0, 0, 1) - times(spread, matrix[:, 2])
+    return mean + times(spread, vector), spread, slope * (size == 2)
 
 
 def _in_space(vectors: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ from uav_tracking.models.measurements import EAST, ELEVATION, RANGE, UNNAMED
 from uav_tracking.tracking.audit.faults import (
     HARMFUL_STDS,
     INDEPENDENT_PAIRS,
-    LEAST_SCANS,
     LEAST_SHARE,
     LENGTH,
     NOISE_SCALES,
@@ -27,6 +26,8 @@ from uav_tracking.tracking.audit.faults import (
     Disagreement,
     X,
     Y,
+    is_enough,
+    of_late,
 )
 from uav_tracking.tracking.audit.sampler import Counterparts, Plots
 
@@ -73,7 +74,7 @@ def disagreements(suspects: Mapping[int, tuple[Counterparts, Disagreement]]) -> 
 
 def examine(pairs: Counterparts) -> Disagreement | None:
     """What is wrong with the sensor of `pairs.own`: all along, or else plainly so of late."""
-    lately = pairs[pairs.step >= np.quantile(pairs.step, 0.7)]
+    lately = pairs[of_late(pairs.step)]
     return _registered(pairs, HARMFUL_STDS) or _registered(lately, 2 * HARMFUL_STDS)
 
 
@@ -84,19 +85,19 @@ def is_mirrored(pairs: Counterparts) -> bool:
     )
     mirrored = dataclasses.replace(pairs, own=own, other=other)
     given, turned = (_refined(each, np.zeros(5), ()) for each in (pairs, mirrored))
-    scans = len(np.unique(pairs.step[turned.weight > 0.5]))
-    return scans >= LEAST_SCANS and turned.weight.mean() > 0.5 and turned.score > 2 * given.score
+    is_borne_out = is_enough(pairs.step[turned.weight > 0.5])
+    return is_borne_out and turned.weight.mean() > 0.5 and turned.score > 2 * given.score
 
 
 def _registered(pairs: Counterparts, harmful: float) -> Disagreement | None:
-    if len(np.unique(pairs.step)) < LEAST_SCANS:
+    if not is_enough(pairs.step):
         return None
     fit = _refined(pairs, np.zeros(5), TERMS)
     if fit.weight.mean() < 0.7 or fit.scale > 2:
         rival = _refined(pairs, _best_guess(pairs, _guesses(pairs)), TERMS, 1.5)
         fit = max(fit, rival, key=lambda each: each.score)
     rows = (fit.weight > 0.5).nonzero()[0]
-    if len(np.unique(pairs.step[rows])) < LEAST_SCANS or len(rows) < LEAST_SHARE * len(fit.best):
+    if not is_enough(pairs.step[rows]) or len(rows) < LEAST_SHARE * len(fit.best):
         return None
     own, other = (_picked(side, rows, fit.best[rows]) for side in (pairs.own, pairs.other))
     move, least = _corrected(own, fit.terms) - own.place, harmful * max(fit.scale, 0.5)

@@ -8,8 +8,9 @@ import functools
 
 import numpy as np
 
-from uav_tracking.models.gaussians import inverse, summed
-from uav_tracking.tracking.fusion.sources import Predicted, within_groups
+from uav_tracking.models.gaussians import inverse, times, widened
+from uav_tracking.models.groups import summed, within_groups
+from uav_tracking.tracking.fusion.sources import Predicted
 from uav_tracking.tracking.tracks import Estimates
 
 CORRELATION = 0.25
@@ -29,19 +30,19 @@ def combined(sources: Predicted, group: np.ndarray, ids: np.ndarray) -> Estimate
     """
     count, size = len(ids), sources.mean.shape[1]
     if not count:
-        return Estimates.unstarted(0, dimensions=size)
+        return Estimates.none(size)
     total = functools.partial(_total, group=group)
     common, anchor = np.full(count, np.inf), np.empty((count, size))
     np.minimum.at(common, group, sources.growth)
     anchor[group] = sources.mean  # Offsets from it keep their digits far from the origin.
-    information = inverse(sources.widened(sources.growth - common[group]))
+    information = inverse(widened(sources.covariance, sources.growth - common[group]))
     covariance = inverse(total(information))
     weight, offset = covariance[group] @ information, sources.mean - anchor[group]
     bias, shared = _registered(sources, group, information, weight, offset)
-    mean = total(_times(weight, offset - bias))
+    mean = total(times(weight, offset - bias))
 
     apart, freedom = offset - bias - mean[group], size * (np.bincount(group) - 1)
-    misfit = total(np.einsum("ni,ni->n", apart, _times(information, apart)))
+    misfit = total(np.einsum("ni,ni->n", apart, times(information, apart)))
     scale = total((information - information @ weight).trace(axis1=1, axis2=2))
     excess = (misfit - freedom).clip(0) / np.where(freedom, scale + 1e-300, np.inf)
     share = weight.trace(axis1=1, axis2=2) / size
@@ -68,13 +69,13 @@ def _registered(
     if not sources.gnss.any():
         return 0.0, 0.0
     (first, second), size = within_groups(group), offset.shape[1]
-    apart = offset - _total(_times(weight, offset), group)[group]
+    apart = offset - _total(times(weight, offset), group)[group]
     _, example, sender = np.unique(sources.sender, return_index=True, return_inverse=True)
     count, blocks = len(example), -information[first] @ weight[second]
     blocks[first == second] += information
     normal = _total(blocks, sender[first] * count + sender[second])
     normal = normal.reshape(count, count, size, size).swapaxes(1, 2).reshape(count * size, -1)
-    pull = _total(_times(information, apart), sender).ravel()
+    pull = _total(times(information, apart), sender).ravel()
     # Counted in their own deviations, errors that are known to be 0 need no case of their own.
     std = np.sqrt(sources.gnss[example]).ravel()
     spread = std[:, None] * np.linalg.inv(np.eye(len(std)) + std[:, None] * normal * std) * std
@@ -85,7 +86,3 @@ def _registered(
 
 def _total(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     return summed(np.moveaxis(values, 0, -1), group, int(group.max()) + 1)
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("nij,nj->ni", matrices, vectors)

@@ -1,12 +1,16 @@
 """Which drones' tracks are of the same target. It is decided anew in each step."""
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from uav_tracking.models.gaussians import inverse, mahalanobis_squared
-from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, Predicted, within_groups
+from uav_tracking.models.columns import Columns
+from uav_tracking.models.gaussians import inverse, mahalanobis_squared, times, widened
+from uav_tracking.models.groups import best_of_each, within_groups
+from uav_tracking.selection.rounds import place_in_group
+from uav_tracking.tracking.classes import may_be_one
+from uav_tracking.tracking.fusion.sources import COASTING, ENDED, FRESH, Predicted
 from uav_tracking.tracking.matching import SAME_TARGET
 
 LOYALTY_BONUS = 20.0
@@ -20,7 +24,8 @@ MAX_NEIGHBOURS, MAX_SHIFTS = 64, 16
 """How many tracks one is compared with, and how many offsets are tried between two drones."""
 
 
-class Traits(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Traits(Columns):
     """A row for each source. −1 stands for none."""
 
     former: np.ndarray  # The id of its target a step ago.
@@ -44,7 +49,7 @@ def grouped(sources: Predicted, traits: Traits) -> np.ndarray:
     """
     first, second = _links(sources, traits)
     linked = {*zip(first, second, strict=True), *zip(second, first, strict=True)}
-    width = (sources.covariance.trace(axis1=1, axis2=2) + sources.growth).tolist()
+    width = sources.width.tolist()
     active, class_id, name = traits.active.tolist(), traits.class_id.tolist(), traits.name.tolist()
     senders = [on << each for on, each in zip(active, sources.sender.tolist(), strict=True)]
     leader, named = list(range(len(width))), dict[int, int]()
@@ -64,23 +69,19 @@ def grouped(sources: Predicted, traits: Traits) -> np.ndarray:
         join(lead(named.setdefault(name[row], row)), row)
     for a, b in zip(map(lead, first), map(lead, second), strict=True):
         is_free = (a, b) in linked and not senders[a] & senders[b]
-        if is_free and _agree(class_id[a], class_id[b]) and _agree(name[a], name[b]):
+        if is_free and may_be_one(class_id[a], class_id[b]) and may_be_one(name[a], name[b]):
             join(a, b)
     return np.array([lead(row) for row in range(len(leader))], np.intp)
-
-
-def _agree(a: int, b: int) -> bool:
-    return a == b or a < 0 or b < 0
 
 
 def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
     """The pairs of rows that may be of one target: tracks before memories, the likeliest first."""
     first, second = _neighbours(sources)
-    a, b = (Traits(*(column[rows] for column in traits)) for rows in (first, second))
+    a, b = traits[first], traits[second]
     loyal, is_new = (a.former == b.former) & (a.former >= 0), (a.former < 0) | (b.former < 0)
     loyal &= a.state == b.state
     allowed = (sources.sender[first] != sources.sender[second]) | ~(a.active & b.active)
-    allowed &= (a.class_id == b.class_id) | (a.class_id < 0) | (b.class_id < 0)
+    allowed &= may_be_one(a.class_id, b.class_id)
     # An ended track has only its id to hand on.
     allowed &= (np.maximum(a.state, b.state) < ENDED) | is_new
     # A target that is out of view is found again by a new track, and not by one that passes by.
@@ -91,7 +92,8 @@ def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
     bias = (STALE_PENALTY * is_stale - LOYALTY_BONUS * loyal)[allowed]
     first, second, is_memory = first[allowed], second[allowed], is_memory[allowed]
     one, two = sources[first], sources[second]
-    offset, covariance = one.mean - two.mean, one.widened(one.growth) + two.widened(two.growth)
+    offset = one.mean - two.mean
+    covariance = widened(one.covariance, one.growth) + widened(two.covariance, two.growth)
     # Tracks differ in velocity for a while when a target sets off, so that alone parts none.
     speed = ((one.velocity - two.velocity) ** 2).sum(axis=1)
     speed = np.minimum(speed / (one.velocity_variance + two.velocity_variance), SAME_TARGET)
@@ -108,9 +110,7 @@ def _links(sources: Predicted, traits: Traits) -> tuple[list[int], list[int]]:
 def _neighbours(sources: Predicted) -> tuple[np.ndarray, np.ndarray]:
     """Each pair of rows that is near enough to be linked. Rows ascend with their senders."""
     count = len(sources.mean)
-    variance = (
-        sources.covariance.trace(axis1=1, axis2=2) + sources.growth + sources.gnss.max(axis=1)
-    )
+    variance = sources.width + sources.gnss.max(axis=1)
     tree = cKDTree(sources.mean, balanced_tree=False)
     reach = np.sqrt(
         2 * (SAME_TARGET + LOYALTY_BONUS) * variance
@@ -141,23 +141,22 @@ def _aligned(
     """
     prior = gnss[..., None] * np.eye(offset.shape[1])
     gain = prior @ inverse(prior + covariance)
-    shift, doubt = np.einsum("nij,nj->ni", gain, offset), gain @ covariance
+    shift, doubt = times(gain, offset), gain @ covariance
     alone = mahalanobis_squared(offset, prior + covariance)
     order = np.lexsort((alone + excess, senders))
     tried = np.zeros(len(order), bool)
-    tried[order] = np.arange(len(order)) - senders[order].searchsorted(senders[order]) < MAX_SHIFTS
+    tried[order] = place_in_group(senders[order]) < MAX_SHIFTS
     guess, pair = within_groups(senders, tried & (alone + excess < SAME_TARGET))
     if not len(guess):
         return offset, prior + covariance
-    widened = covariance[pair] + doubt[guess]
-    merit = SAME_TARGET - excess[pair] - mahalanobis_squared(offset[pair] - shift[guess], widened)
-    merit -= np.linalg.slogdet(widened)[1] - np.linalg.slogdet(covariance)[1][pair]
+    wider = covariance[pair] + doubt[guess]
+    merit = SAME_TARGET - excess[pair] - mahalanobis_squared(offset[pair] - shift[guess], wider)
+    merit -= np.linalg.slogdet(wider)[1] - np.linalg.slogdet(covariance)[1][pair]
     starts = np.diff(guess << 32 | source[pair], prepend=-1).nonzero()[0]
     merit = np.maximum(np.maximum.reduceat(merit, starts), 0)
     score = np.full(len(order), -np.inf)
     score[guess] = (np.bincount(guess[starts], merit, len(order)) - alone)[guess]
-    order = np.lexsort((-score, senders))
-    best = order[senders[order].searchsorted(senders)]
+    best = best_of_each(senders, score)[senders]
     is_found = np.isfinite(score[best])
     left = np.where(is_found[:, None, None], doubt[best], prior)
     return offset - shift[best] * is_found[:, None], covariance + left

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_tracking.tracking.classes import may_be_one
 from uav_tracking.tracking.fusion.grouping import SETTLED_TIME, Traits
 from uav_tracking.tracking.fusion.sources import ENDED, FRESH
 from uav_tracking.tracking.tracks import among, rows_of
@@ -38,6 +39,5 @@ def inherited(group: np.ndarray, traits: Traits, shown: np.ndarray) -> Inheritan
     ids[taken] = olds[order[first]]
 
     heir = np.append(heirs, 0)[rows_of(former, olds)]
-    own, theirs = classes[group], classes[heir]
     is_left = (ids[group] < 0) & (former >= 0) & (state[group] > state[heir])
-    return Inheritance(ids, olds, heirs, is_left & ((own == theirs) | (own < 0) | (theirs < 0)))
+    return Inheritance(ids, olds, heirs, is_left & may_be_one(classes[group], classes[heir]))

@@ -100,8 +100,7 @@ class FusedPicture:
             is_later = own.told >= old.told
             held[rows[is_known][is_later]] = own[is_later]
         if not is_known.all():
-            held = held.joined(new[~is_known])
-            self._held = held[held.track.argsort()]
+            self._held = held.joined(new[~is_known]).sorted()
 
     def search(self, sender: int, time: float, place: Sequence[float], searched: Searched) -> None:
         """Take note of the coasting tracks that a `sender` at `place` should see, and does not."""

@@ -19,7 +19,7 @@ CREEP_TIME = 3.0
 
 @dataclasses.dataclass(frozen=True)
 class Sources(TrackTable):
-    """Drones' tracks, always with three axes. `track` holds keys from `key_of`."""
+    """Drones' tracks, always with three axes. `track` holds 2³²·sender + the sender's own id."""
 
     time: np.ndarray  # Of the estimate, in s.
     mean: np.ndarray
@@ -73,22 +73,12 @@ class Predicted(Columns):
     velocity_variance: np.ndarray  # (n,) on each axis.
     gnss: np.ndarray  # (n, dimensions)
 
-    def widened(self, variance: np.ndarray) -> np.ndarray:
-        return self.covariance + variance[:, None, None] * np.eye(self.mean.shape[1])
-
-
-def key_of(sender: int, track: np.ndarray) -> np.ndarray:
-    return sender << 32 | track.astype(np.int64)
+    @property
+    def width(self) -> np.ndarray:
+        """(n,) a variance by which to compare how vague they are, GNSS apart."""
+        return self.covariance.trace(axis1=1, axis2=2) + self.growth
 
 
 def pace_of(variance: np.ndarray, growth: np.ndarray, lapse: float) -> np.ndarray:
     """The `pace` at which tracks of this `variance` gain `growth` in the time `lapse`."""
     return lapse / np.maximum(np.cbrt(1 + np.maximum(growth, 0) / variance) - 1, 1e-9)
-
-
-def within_groups(group: np.ndarray, asks: np.ndarray | bool = True) -> tuple[np.ndarray, ...]:
-    """Each row that `asks`, paired in turn with every row of its `group`, and so with itself."""
-    order, size = group.argsort(kind="stable"), np.bincount(group)
-    count, start = size[group] * asks, (size.cumsum() - size)[group]
-    first = np.arange(len(group)).repeat(count)
-    return first, order[np.arange(len(first)) + (start - count.cumsum() + count)[first]]

@@ -5,6 +5,8 @@ subsets is scored at once. Arrays of such `terms` are (5, …) in the plane and 
 With range rates they cover the velocity too, and are (14, …) and (27, …).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from uav_tracking.selection.blocks import factored, inverse_trace, marginal
@@ -61,24 +63,30 @@ def search(
     leader: np.ndarray,
     offered: np.ndarray,
     room: np.ndarray,
+    compiled: Callable[..., None] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each target, the cheapest way to add 0, 1, 2 and 3 of its `offered` measurements.
 
     `state` (terms, targets) is the update so far, and `goal` (d, targets) the shift it should make.
-    Returns the costs (targets, 4), and the measurements (targets, 4, 3) padded with -1.
+    Returns the costs (targets, 4), and the measurements (targets, 4, 3) padded with -1. A
+    `compiled` loop may fill these in, in place of NumPy.
     """
     costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)
     costs[:, 0] = cost(state, goal)
-    if offered.any():
-        present, table = by_block(target, offered.nonzero()[0])
-        widths = (table >= 0).sum(axis=1)
-        order = widths.argsort(kind="stable")  # Like with like, so that little is padding.
-        for first in range(0, len(present), CHUNK):
-            chunk = order[first : first + CHUNK]
-            some, rows = present[chunk], table[chunk, : widths[chunk[-1]]]
-            costs[some], bundles[some] = _best_bundles(
-                state[:, some, None], goal[:, some, None], terms, rows, leader, room
-            )
+    if not offered.any():
+        return costs, bundles
+    present, table = by_block(target, offered.nonzero()[0])
+    if compiled:
+        compiled(state, goal, terms, present, table, leader.copy(), room, costs, bundles)
+        return costs, bundles
+    widths = (table >= 0).sum(axis=1)
+    order = widths.argsort(kind="stable")  # Like with like, so that little is padding.
+    for first in range(0, len(present), CHUNK):
+        chunk = order[first : first + CHUNK]
+        some, rows = present[chunk], table[chunk, : widths[chunk[-1]]]
+        costs[some], bundles[some] = _best_bundles(
+            state[:, some, None], goal[:, some, None], terms, rows, leader, room
+        )
     return costs, bundles
 
 

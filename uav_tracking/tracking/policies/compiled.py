@@ -4,13 +4,14 @@ NumPy writes out every intermediate table of the search, and is limited by that.
 a target's numbers in registers. Importing this compiles them, or loads them from a cache.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
-from uav_tracking.selection.rounds import by_block
 from uav_tracking.tracking.compiled import kernel
+from uav_tracking.tracking.policies import bundles as numpy_loops
 from uav_tracking.tracking.policies.bundles import BEAM, SHORTLIST, planar_cost, solve
 
 # These serve for single numbers too.
@@ -81,19 +82,4 @@ def _search(
                             bundles[target, 3, slot] = short[chosen]
 
 
-def search(
-    state: np.ndarray,
-    goal: np.ndarray,
-    terms: np.ndarray,
-    target: np.ndarray,
-    leader: np.ndarray,
-    offered: np.ndarray,
-    room: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """`bundles.search`."""
-    costs, bundles = np.full((state.shape[1], 4), np.inf), np.full((state.shape[1], 4, 3), -1)
-    costs[:, 0] = planar_cost(state, goal)
-    if offered.any():
-        present, table = by_block(target, offered.nonzero()[0])
-        _search(state, goal, terms, present, table, leader.copy(), room, costs, bundles)
-    return costs, bundles
+search = functools.partial(numpy_loops.search, compiled=_search)

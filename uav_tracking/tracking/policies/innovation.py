@@ -9,7 +9,8 @@ from types import ModuleType
 
 import numpy as np
 
-from uav_tracking.models.gaussians import inverse, summed
+from uav_tracking.models.gaussians import inverse
+from uav_tracking.models.groups import summed
 from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.selection.blocks import UPPER
 from uav_tracking.selection.rounds import place_in_group

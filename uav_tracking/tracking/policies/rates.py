@@ -7,7 +7,7 @@ range rates, a track's unknowns are its position and its velocity, and the crite
 import numpy as np
 
 from uav_tracking.config.settings import FilterSettings
-from uav_tracking.models.gaussians import Mixture
+from uav_tracking.models.gaussians import Mixture, conditioned
 from uav_tracking.models.kinds import Linearized, linearize
 from uav_tracking.models.measurements import RANGE_RATE
 from uav_tracking.tracking.iterated import iterated_update
@@ -43,7 +43,7 @@ class Velocities:
         shift = np.hstack((forecast.mean, forecast.velocity)) - mean
         state = Mixture(state.weight, state.mean + shift[:, None], state.covariance)
         self._filter, self._step = own.with_columns(state=state, started=forecast.started), step
-        covariance = _with_position(_definite(covariance), forecast.covariance)
+        covariance = _with_position(conditioned(covariance, 1e-12), forecast.covariance)
         return StateForecast(forecast.velocity.copy(), covariance)
 
     def sent(self, step: int, rows: np.ndarray) -> None:
@@ -65,12 +65,7 @@ def _with_position(covariance: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     cross = covariance[:, :, :d] @ whiten.swapaxes(1, 2) @ axes
     result = covariance - np.einsum("nia,na,nja->nij", cross, (1 - ratio).clip(0), cross)
     result[:, :d, :d] = wanted
-    return _definite(result)
-
-
-def _definite(matrices: np.ndarray) -> np.ndarray:
-    """Symmetric, and with no axis so much thinner than another that rounding could flip it."""
-    return (matrices + matrices.swapaxes(1, 2)) * (0.5 + 1e-12 * np.eye(matrices.shape[1]))
+    return conditioned(result, 1e-12)
 
 
 def by_state(request: Request, motion: StateForecast, second_order: bool = False) -> Linearized:
