@@ -88,11 +88,8 @@ class Agenda:
         if not base or base.motion.class_id != item.class_id or step - base.step > MAX_BACK:
             return None
         age = step - base.whole
-        if (
-            age >= self.cycle
-            or age * self._loss > MAX_CHAIN_LOSS
-            or item.pace < base.motion.pace / 4
-        ):
+        is_overdue = age >= self.cycle or age * self._loss > MAX_CHAIN_LOSS
+        if is_overdue or item.pace < base.motion.pace / 4:
             return None
         # A brief report can scale a covariance, but not turn or stretch it.
         ratio = trace(item.covariance) / trace(base.motion.covariance)

@@ -220,9 +220,8 @@ def _read_lists(
     def scan() -> PackedScan:
         sensor, age = within(read.number(units.sensor_order), 0, 2**16), read.fixed(AGE_BITS)
         fix, offset = () if age else tuple(map(read.signed, units.fix_orders)), read.signed()
-        return PackedScan(
-            sensor, age, fix, offset, tuple(reading() for _ in range(read.number() + 1))
-        )
+        readings = tuple(reading() for _ in range(read.number() + 1))
+        return PackedScan(sensor, age, fix, offset, readings)
 
     ended, restart = (tuple(track() for _ in range(read.number())) for _ in range(2))
     scans = tuple(scan() for _ in range(read.number(1)))

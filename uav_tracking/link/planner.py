@@ -51,11 +51,8 @@ class Planner:
         reach, usable = self._distances(estimates.track, state, estimates.variance, references)
         # If the last report was lost, the control unit is as wrong as the one before it.
         doubt = self._loss * np.fmin(reach[:, 1] ** 2, urgent)
-        error = (
-            np.where(np.isinf(offer.error), urgent, offer.error)
-            + doubt * offer.own
-            + urgent * offer.due
-        )
+        error = np.where(np.isinf(offer.error), urgent, offer.error)
+        error = error + doubt * offer.own + urgent * offer.due
         weight = np.where(offer.own, 1.0, self._loss)
         order = (-weight * error).argsort(kind="stable")
         reach = np.fmax.accumulate(reach, axis=1)
@@ -111,12 +108,10 @@ class Planner:
         widest = np.fmax.accumulate(np.fmax(self._reach, 0), axis=1)[:, None, last]
         width = np.ceil(np.log2(2 * widest / cell + 1.001)) * (widest > 0)
         orders = np.array([units.cell_orders(each) for each in exponents.tolist()])[:, None]
-        whole = 11 + _length(2 * np.abs(self._state[:COUNTS_TRIED]) / cell[..., None], orders).sum(
-            axis=2
-        )
-        mean = whole.cumsum(axis=1)[:, np.minimum(last, COUNTS_TRIED - 1)] / np.minimum(
-            counts, COUNTS_TRIED
-        )
+        cells = 2 * np.abs(self._state[:COUNTS_TRIED]) / cell[..., None]
+        whole = 11 + _length(cells, orders).sum(axis=2)  # The tag and the covariance take about 11.
+        known = np.minimum(counts, COUNTS_TRIED)
+        mean = whole.cumsum(axis=1)[:, known - 1] / known
         bits = total(brief) * (1 + width * self._state.shape[1]) + total(~brief) * mean
         window = np.abs(2 * exponents[:, None] + 8 * width - 13.5)
         bits += horizon + _length(width, 2) + _length(window, 1) + total(self._skips)
@@ -143,5 +138,5 @@ class Planner:
 
 
 def _length(value: np.ndarray, order: np.ndarray | int) -> np.ndarray:
-    """Of `bits.number`."""
+    """How many bits `bits.number` takes."""
     return 2 * np.floor(np.log2(value / 2.0**order + 1)) + order + 1

@@ -115,9 +115,8 @@ def read_whole(read: Reader, step: int, dimensions: int, parts: int, has_classes
     mean = [n * cell for n, cell in zip(read.point(dimensions), cells.position, strict=True)]
     velocity = [read.signed(2 + order) * cells.velocity for _ in range(dimensions)]
     coasting, class_id = bool(read.fixed(1)), read_class(read, 1) if has_classes else -1
-    return Report(
-        step, TrackState(mean, velocity, covariance, pace, coasting, class_id), cells, step
-    )
+    state = TrackState(mean, velocity, covariance, pace, coasting, class_id)
+    return Report(step, state, cells, step)
 
 
 def read_brief(
@@ -154,8 +153,7 @@ def _scaled(base: Report, doublings: int) -> tuple[TrackState, Cells]:
 def _scales(codes: list[int], pace: float, parts: int) -> tuple[list[list[float]], Cells]:
     """The covariance, with the twelfth of a squared cell that rounding adds, and the cells."""
     variances, slopes = Ellipsoid.of(codes, parts)
-    covariance = Ellipsoid(
-        [each * (1 + 1 / (12 * parts**2)) for each in variances], slopes
-    ).covariance()
+    rounding = 1 + 1 / (12 * parts**2)
+    covariance = Ellipsoid([each * rounding for each in variances], slopes).covariance()
     velocity = 2 * math.sqrt(trace(covariance) / len(variances)) / (pace * parts)
     return covariance, Cells([math.sqrt(each) / parts for each in variances], slopes, velocity)

@@ -116,15 +116,13 @@ class AdaptiveModel:
         unsure = state.covariance.diagonal(axis1=2, axis2=3)[seen, :WANDER, self.dimensions :]
         squares = velocity**2 + np.minimum(unsure, self.speed_squared)
         squares = np.einsum("nm,nmi->", weight[:, :WANDER], squares)
-        change = (
-            squares / (self.dimensions * len(seen)) - shares[:WANDER].sum() * self.speed_squared
-        )
+        squares /= self.dimensions * len(seen)
+        change = squares - shares[:WANDER].sum() * self.speed_squared
         # Targets that stand still for long must not make the model forget that they can move.
         least = FixedModel(self.settings).speed_squared / 300
         speed_squared = max(self.speed_squared + rate * float(change), least)
-        acceleration = self.acceleration * 4 ** (
-            rate * (GENTLE_TO_LIVELY * shares[WANDER - 1] - shares[0])
-        )
+        liveliness = GENTLE_TO_LIVELY * shares[WANDER - 1] - shares[0]
+        acceleration = self.acceleration * 4 ** (rate * liveliness)
         wandering, standing = (
             max(old + rate * (0.95 * float(new) - old), 0.02)
             for old, new in ((self.wandering, shares[WANDER]), (self.standing, shares[STILL]))

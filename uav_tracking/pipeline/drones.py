@@ -241,10 +241,8 @@ class Drones:
         turns = self._turns.setdefault(drone, collections.deque(maxlen=2 * ENOUGH_PACKETS))
         if not turns or turns[-1][0] != heard.profile:
             turns.append((heard.profile, receipt))
-            is_quick = (
-                len(turns) == turns.maxlen and now < turns[0][1].time + ENOUGH_PACKETS * METER_TIME
-            )
-            if is_quick and turns[-3][0] == heard.profile:
+            is_quick = now < turns[0][1].time + ENOUGH_PACKETS * METER_TIME
+            if len(turns) == turns.maxlen and is_quick and turns[-3][0] == heard.profile:
                 sources = sorted({turns[-2][1].source, receipt.source})
                 warn(
                     f"twins {drone}",

@@ -47,10 +47,8 @@ class Reporter:
         self._scanned: Sequence[float] | None = None
         self._spent = no_packets(self._units)
         self._serial, self._has_spare = 0, True
-        self._profile = Profile(
-            *(drone, epoch, 0.0, settings.step_period, settings.memory, settings.dimensions),
-            has_names=bool(settings.first_track),
-        )
+        scene = settings.step_period, settings.memory, settings.dimensions
+        self._profile = Profile(drone, epoch, 0.0, *scene, has_names=bool(settings.first_track))
         self._described: tuple = ()
         self.describe(0.0, settings.datum)
 

@@ -68,9 +68,8 @@ class SwarmRun:
         self.receiver.framing = framing
         self.first = self.newest = first
         self.leaders: dict[int, Leader] = {}
-        self._advances = collections.deque(
-            [first.time], maxlen=ENOUGH_PACKETS
-        )  # When `newest` last moved.
+        # The times at which `newest` last moved.
+        self._advances = collections.deque([first.time], maxlen=ENOUGH_PACKETS)
         self._pending: list[tuple[float, Packet]] = []
         self._open = range(0)  # The latest steps in a row that have come out.
 
@@ -79,10 +78,8 @@ class SwarmRun:
 
     def went_on(self, since: float, least: float = 1.0) -> bool:
         """Whether it has advanced after that time, for `least` s and by more than a few strays."""
-        advances = self._advances
-        return (
-            len(advances) == ENOUGH_PACKETS and advances[0] > since and advances[-1] > since + least
-        )
+        is_enough = len(self._advances) == ENOUGH_PACKETS
+        return is_enough and self._advances[0] > since and self._advances[-1] > since + least
 
     def lag(self, mark: Mark) -> float:
         """How much later than this run's clock says a step came, in s."""
@@ -98,9 +95,8 @@ class SwarmRun:
                 return False
             if self.receiver.units.signed and epoch == peer.epoch:
                 return True
-            is_steady = (
-                leader.streak >= ENOUGH_PACKETS and receipt.time < leader.newest.time + QUIET_TIME
-            )
+            is_steady = leader.streak >= ENOUGH_PACKETS
+            is_steady &= receipt.time < leader.newest.time + QUIET_TIME
             is_stranger = receipt.source != leader.source and receipt.source not in leader.sources
             if is_steady and is_stranger and not is_copy:
                 return False

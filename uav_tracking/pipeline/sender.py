@@ -186,9 +186,8 @@ class Sender:
             return packet
         news = [each for each in own.tolist() if self._classes.get(each) != classes.get(each)]
         turns = [*due.tolist(), *(scan.readings[0].track for scan in packet.scans)]
-        told = [each for each in (*news, *turns) if each in classes][
-            : max(room // (16 * ITEM_BYTES), 1)
-        ]
+        most = max(room // (16 * ITEM_BYTES), 1)
+        told = [each for each in (*news, *turns) if each in classes][:most]
         scans = class_scans({each: classes[each] for each in told}, self.units)
         return dataclasses.replace(packet, scans=packet.scans + scans)
 

@@ -117,10 +117,8 @@ class Swarms:
             self._hearing.begin_flight(self._end_flight)
             return self._show(first)
         self._trials.sort(key=lambda trial: trial.newest.time)
-        self._trials = [
-            *self._trials[1 - MAX_RUNS :],
-            TrialRun(self._settings, self._framing, first),
-        ]
+        del self._trials[: 1 - MAX_RUNS]
+        self._trials.append(TrialRun(self._settings, self._framing, first))
         return self._trials[-1]
 
     def _note_second_link(self, heard: HeardFrame, placed: dict[SwarmRun, Packet]) -> None:
@@ -214,11 +212,8 @@ class Swarms:
         # A leader that restarts while no other is heard numbers its tracks from the start.
         missing = packet.step - packet.quiet - 1 - before.step
         is_anew = bool(leader) and epoch != peer.epoch
-        if (
-            is_anew
-            or missing > MAX_BEHIND
-            or (missing >= 0 and receipt.time > before.time + QUIET_TIME)
-        ):
+        has_paused = missing >= 0 and receipt.time > before.time + QUIET_TIME
+        if is_anew or missing > MAX_BEHIND or has_paused:
             shown.ids.note_gap(before.step + 1, bool(is_anew or heard.is_blank or has_moved))
         return None
 

@@ -37,9 +37,8 @@ def covered_by_others(leader: int, alive: Collection[int], forecast: Estimates) 
     tracked = tracked[forecast.mean[tracked, 0].argsort(kind="stable")]
     owner = np.array(sorted(alive))[np.arange(len(tracked)) * len(alive) // max(len(tracked), 1)]
     variance = forecast.variance[tracked]
-    covered[tracked] = (owner != leader) & (
-        variance <= NEGLECTED_RATIO * variance.min(initial=np.inf)
-    )
+    is_tended = variance <= NEGLECTED_RATIO * variance.min(initial=np.inf)
+    covered[tracked] = (owner != leader) & is_tended
     return covered
 
 

@@ -79,7 +79,7 @@ class Associator:
         for batch, part in rounds(scans, found, hurried=settings.known_reach > 0):
             able = ~grown(wide, len(self.tracks.odds), False)
             able &= self.tracks.odds > self.tracks.least_odds
-            sensors = around.footprints, around.clutter, priors.COASTING_LOOKS * around.revisit
+            sensors = around.footprints, around.clutter, around.coasting_time
             seen, pairs = weigh(self.tracks, able.nonzero()[0], batch, part, *sensors)
             self.tracks = update(self.tracks, seen, pairs, part, self._model, self._heirs)
             self.tracks = initiate(self.tracks, part, self._crossings, self._model, around.revisit)
@@ -180,8 +180,8 @@ class Associator:
         order = kept.nonzero()[0]
         order = order[tracks.track[order].argsort(kind="stable")]
         exists = estimates.started & kept & (tracks.odds > 0)
-        good = exists & review.is_placed(tracks, estimates.variance, self._around.revisit)
-        coasting = tracks.unseen > priors.COASTING_LOOKS * self._around.revisit
+        good = exists & review.is_placed(tracks, estimates.variance, self._around.coasting_time)
+        coasting = tracks.unseen > self._around.coasting_time
         if settings.coordination == "radio":
             good &= ~coasting | (tracks.state.weight[:, STILL] > priors.SURELY_STILL)
         tracks.reported[good] = True

@@ -47,12 +47,11 @@ class Crossings:
         own = found[new]
         lag = own.time[:, None] - earlier.time
         same = own.sensor[:, None] == earlier.sensor
-        is_before = (lag > 0) | (lag == 0) & (own.sensor[:, None] != earlier.sensor)
+        is_before = (lag > 0) | (lag == 0) & ~same
         # Of two new rays in one round, only one is to start a track where they cross.
         recent = slice(max(len(earlier.time) - len(rays.time), 0), None)
-        is_before[:, recent] &= (own.scan[:, None] > earlier.scan[recent]) | (
-            earlier.free[recent] < 0.3
-        )
+        is_later = own.scan[:, None] > earlier.scan[recent]
+        is_before[:, recent] &= is_later | (earlier.free[recent] < priors.LEAST_FREE)
         allowed = is_before & np.where(same, own.position.shape[1] > 2, lag < 2 * revisit)
         allowed &= may_be_one(own.label[:, None], earlier.label)
         first, second = allowed.nonzero()
@@ -111,9 +110,8 @@ class Crossings:
         # A ray of the same scan that is all but parallel may be of the same target, too far off to
         # be placed yet. That takes its share from the crossings with the others.
         width = (own.variance[first, 0] + earlier.variance[second, 0]) / priors.MAX_DEPTH_ERROR**2
-        parallel = np.exp(-sine_squared / (2 * width)) / (2 * np.pi * width) ** (
-            (a.shape[1] - 1) / 2
-        )
+        angles = a.shape[1] - 1
+        parallel = np.exp(-sine_squared / (2 * width)) / (2 * np.pi * width) ** (angles / 2)
         parallel *= (cosine > 0) * (ratio == 0) / earlier.background[second]
         scan = np.unique(earlier.sensor + 1j * earlier.time, return_inverse=True)[1]
         look = np.unique(first * len(scan) + scan[second], return_inverse=True)[1]

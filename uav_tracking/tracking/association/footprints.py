@@ -46,15 +46,7 @@ class Footprints:
     def meet(self, scans: ScanTable, found: Detections) -> None:
         """Make room for new sensors, and widen each footprint to hold its detections."""
         if (count := int(scans.sensor.max(initial=-1)) + 1) > len(self.reach):
-            self.reach, self._limit = (
-                grown(t, count, self._known) for t in (self.reach, self._limit)
-            )
-            self._support, self._box = (
-                grown(t, count, -np.inf) for t in (self._support, self._box)
-            )
-            self.sights, self._first = grown(self.sights, count), grown(self._first, count, np.nan)
-            self._counts, self._filled = grown(self._counts, count), grown(self._filled, count, 1)
-            self._refit()
+            self._grow(count)
         if len(found.scan) and (rays := found.ray).any():
             self._hold_rays(found[rays], scans.view[found.scan[rays], 0])
             found = found[~rays]
@@ -120,10 +112,8 @@ class Footprints:
             offset = np.concatenate((offset, below[..., None]), axis=-1)
         slant, limit = np.hypot(distance, offset[..., 2]), self._limit[sensor] - distance
         if learns_box:
-            angles = (
-                wrap(turn - np.nan_to_num(self._first[sensor])),
-                np.arctan2(offset[..., 2], distance),
-            )
+            bearing = wrap(turn - np.nan_to_num(self._first[sensor]))
+            angles = bearing, np.arctan2(offset[..., 2], distance)
             inside = self._box[sensor] - np.stack(angles, axis=-1)[..., None, :] * ((1,), (-1,))
             depth = np.where(self.sights[sensor], inside.min(axis=(-2, -1)) * slant, depth)
             limit = np.where(self.sights[sensor] & (not is_level), np.inf, limit)
@@ -140,6 +130,15 @@ class Footprints:
             added = np.bincount(cells.ravel(), values, len(self._factor))
             self._counts[:, column] += added.reshape(shape)
         self._counts /= np.maximum(self._counts[:, 1:] / priors.LEARNING_WINDOW, 1)
+        self._refit()
+
+    def _grow(self, count: int) -> None:
+        self.reach = grown(self.reach, count, self._known)
+        self._limit = grown(self._limit, count, self._known)
+        self._support = grown(self._support, count, -np.inf)
+        self._box = grown(self._box, count, -np.inf)
+        self.sights, self._first = grown(self.sights, count), grown(self._first, count, np.nan)
+        self._counts, self._filled = grown(self._counts, count), grown(self._filled, count, 1)
         self._refit()
 
     def _hold_rays(self, rays: Detections, yaw: np.ndarray) -> None:

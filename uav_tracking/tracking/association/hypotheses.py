@@ -172,9 +172,8 @@ class Hypotheses(TrackTable):
         row. So a run of another class is another target's.
         """
         agreed, differed, run = self.votes[row].T
-        confusion = np.maximum(
-            (differed - run + 0.2) / (agreed + differed + 1), priors.CLASS_CONFUSION
-        )
+        so_far = (differed - run + 0.2) / (agreed + differed + 1)
+        confusion = np.maximum(so_far, priors.CLASS_CONFUSION)
         differs = (label != self.label[row]) & (label != NO_CLASS) & (agreed > 0)
         return np.where(differs, confusion ** (1 + np.minimum(run, 9)), 1)
 

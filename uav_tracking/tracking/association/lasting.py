@@ -60,15 +60,11 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
         return tracks.confirmed.copy()
     if (settled := tracks.reported & ~open_ & (tracks.odds > 0) & (tracks.sightings >= 10)).any():
         coarseness = usual / (2 * np.median(usual[settled]))
-        bar = (
-            priors.COARSE_ODDS
-            * np.log(np.maximum(coarseness, 1))
-            * (tracks.on_place & ~tracks.reported)
-        )
+        may_be_glint = tracks.on_place & ~tracks.reported
+        bar = priors.COARSE_ODDS * np.log(np.maximum(coarseness, 1)) * may_be_glint
     moved = ((position - tracks.origin) ** 2).sum(axis=1) > SAME_TARGET / 2 * usual
-    moved &= (
-        tracks.on_place & tracks.hit & ((bar == 0) | (tracks.sharpness > priors.MOVER_SHARPNESS))
-    )
+    moved &= tracks.on_place & tracks.hit
+    moved &= (bar == 0) | (tracks.sharpness > priors.MOVER_SHARPNESS)
     genuine[moved | (tracks.name != UNNAMED) | (genuine > bar - logit(priors.DELETE))] = np.inf
     own = found[(found.owner >= 0) & open_[found.owner] & ~found.ray]
     row, baseline = own.owner, own.origin - tracks.viewpoint[own.owner]
@@ -79,8 +75,7 @@ def targets(tracks: Hypotheses, found: Detections, position: np.ndarray) -> np.n
         # that keeps pace with the radar.
         path = position[row] - tracks.origin[row]
         squared = np.minimum((path**2).sum(axis=1), ((path - baseline) ** 2).sum(axis=1))
-        cruises = (tracks.state.weight[row, :WANDER].sum(axis=1) > 0.9) & (
-            tracks.sharpness[row] > priors.TRUSTED_SHARPNESS
-        )
+        cruises = tracks.state.weight[row, :WANDER].sum(axis=1) > 0.9
+        cruises &= tracks.sharpness[row] > priors.TRUSTED_SHARPNESS
         genuine[row[cruises & (squared > SAME_TARGET * usual[row])]] = np.inf
     return tracks.confirmed & (genuine > bar)

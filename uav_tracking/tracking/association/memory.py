@@ -61,9 +61,8 @@ def successors(
     """
     held, same = kept & tracks.reported & (tracks.name == UNNAMED), {}
     # One that stands unseen keeps its id until it has been looked for, lest it leave the map.
-    stands = (
-        (tracks.state.weight[:, STILL] > STILL_WEIGHT) & (tracks.odds > 0) & (tracks.visible > 0.5)
-    )
+    stands = tracks.state.weight[:, STILL] > STILL_WEIGHT
+    stands &= (tracks.odds > 0) & (tracks.visible > 0.5)
     stands &= estimates.variance < priors.GOOD_VARIANCE * tracks.usual
     if len(new) and len(lost := (held & ~(tracks.hit | stands)).nonzero()[0]):
         pairs = recognized(tracks[new], tracks[lost], density, speed_squared)
@@ -124,6 +123,5 @@ def relocated(new: Estimates, old: Estimates) -> dict[int, int]:
     length[:, -1] *= RAY_ELONGATION**2
     wide = replace(old[second], covariance=(axes * length[:, None]) @ axes.swapaxes(1, 2))
     apart = separation(new[first], wide)
-    return match(
-        Candidates(first, second, apart), is_ray & (apart < priors.STRAY_VARIANCE * SAME_TARGET)
-    )
+    allowed = is_ray & (apart < priors.STRAY_VARIANCE * SAME_TARGET)
+    return match(Candidates(first, second, apart), allowed)

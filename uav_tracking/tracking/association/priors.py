@@ -67,6 +67,8 @@ MOVER_SHARPNESS = 6.0
 CONFIRM, DELETE = 0.99, 0.002
 """The probabilities of existence at which a track is confirmed, and deleted. A tentative one that
 began below √DELETE is deleted once its odds have fallen by the factor √DELETE."""
+LEAST_FREE = 0.3
+"""A detection starts a tentative track if the probability that no track gave it is over this."""
 LEAST_BRANCH = 0.005
 """A new track follows each candidate for its second detection that has this probability."""
 COASTING_LOOKS = 2.5

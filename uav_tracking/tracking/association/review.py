@@ -25,9 +25,8 @@ def note_sightings(
     hit, count = tracks.hit, len(tracks.hit)
     tracks.sightings[:] += hit
     tracks.unseen[hit], tracks.last_position[hit], tracks.unsearched[hit] = 0, position[hit], 1
-    np.copyto(
-        tracks.record, (tracks.record << 1 | hit) & _FULL_RECORD, where=hit | (tracks.looked > 0)
-    )
+    record = (tracks.record << 1 | hit) & _FULL_RECORD
+    np.copyto(tracks.record, record, where=hit | (tracks.looked > 0))
     owned = np.bincount(found.owner + 1, minlength=count + 1)[1:]
     noise = np.bincount(found.owner + 1, found.variance.sum(axis=1), count + 1)[1:]
     innovation = predicted + tracks.roughness * noise / np.maximum(owned, 1)
@@ -41,9 +40,8 @@ def confirm(tracks: Hypotheses) -> np.ndarray:
 
     The ground and ghosts must stay tentative, or they could take the id of a lost target.
     """
-    sure = (tracks.odds > logit(priors.CONFIRM)) & (
-        tracks.on_place | (tracks.genuine > logit(priors.CONFIRM))
-    )
+    sure = tracks.odds > logit(priors.CONFIRM)
+    sure &= tracks.on_place | (tracks.genuine > logit(priors.CONFIRM))
     sure |= (tracks.name != UNNAMED) & (tracks.odds > MERGED_ODDS)
     new = (tracks.hit & ~tracks.confirmed & sure).nonzero()[0]
     tracks.confirmed[new], tracks.least_odds[new] = True, logit(priors.DELETE)
@@ -90,14 +88,13 @@ def survivors(tracks: Hypotheses, memory: float, patience: float) -> np.ndarray:
     return kept
 
 
-def is_placed(tracks: Hypotheses, variance: np.ndarray, revisit: float) -> np.ndarray:
+def is_placed(tracks: Hypotheses, variance: np.ndarray, coasting_time: float) -> np.ndarray:
     """Whose position is still good. A miss or two is ordinary, unless the time was long.
 
     A Doppler radar also loses a target that slows down among the ground's returns, so the course
     of one that it no longer sees cannot be relied on.
     """
-    briefly = (tracks.unseen < priors.COASTING_LOOKS * revisit) & (variance < 4 * tracks.usual)
-    is_known = (variance < priors.GOOD_VARIANCE * tracks.usual) & (
-        ~tracks.doppler | (tracks.visible > 0.5)
-    )
+    briefly = (tracks.unseen < coasting_time) & (variance < 4 * tracks.usual)
+    is_known = variance < priors.GOOD_VARIANCE * tracks.usual
+    is_known &= ~tracks.doppler | (tracks.visible > 0.5)
     return tracks.hit | briefly | is_known

@@ -8,9 +8,9 @@ from uav_tracking.models.groups import best_of_each
 from uav_tracking.tracking.association.detections import Detections, ScanTable
 
 ROUNDS, FEW_SCANS = 4, 8
-"""A step's scans are weighed in so many batches, each against what the ones before have left.
-A few that share one time go one by one, so that a new target which several see is confirmed at
-once. Each batch has its cost, so many take two, as do those of a `hurried` run."""
+"""A step's scans are weighed in batches, each against what the ones before have left. Scans whose
+times differ take ROUNDS batches. Up to FEW_SCANS that share one time go one by one, so that a new
+target which several see is confirmed at once. More of them take two, as does a `hurried` run."""
 
 
 def rounds(
@@ -21,9 +21,8 @@ def rounds(
     They are in order of time; or, where all are at once, with neighbours in different batches.
     """
     every, timed = np.arange(len(scans.sensor)), scans.time.any()
-    count = min(
-        ROUNDS if timed else 2 if hurried or len(every) > FEW_SCANS else FEW_SCANS, len(every)
-    )
+    most = ROUNDS if timed else 2 if hurried or len(every) > FEW_SCANS else FEW_SCANS
+    count = min(most, len(every))
     batch = every * count // max(len(every), 1) if timed else every % max(count, 1)
     for index in range(count):
         chosen = batch == index

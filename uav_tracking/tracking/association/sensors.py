@@ -107,9 +107,8 @@ class Spreads:
             counts = share * ground / either, np.ones(len(own)), scans
             np.add.at(self._still, sensor, np.column_stack(counts))
             self._still /= np.maximum(self._still[:, 1:2] / priors.LEARNING_WINDOW, 1)
-            self._sees_ground |= bool(
-                (self._still[:, 0] > priors.GROUND_RETURNS * self._still[:, 2]).any()
-            )
+            still, _, made = self._still.T
+            self._sees_ground |= bool((still > priors.GROUND_RETURNS * made).any())
             found.on_ground[own] = self._sees_ground
 
 

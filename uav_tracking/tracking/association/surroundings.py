@@ -36,6 +36,11 @@ class Surroundings:
         """In 1/m², over the latest scans: the mean for targets, and the greatest for clutter."""
 
     @property
+    def coasting_time(self) -> float:
+        """In s: a track that has gone undetected for longer is out of view."""
+        return priors.COASTING_LOOKS * self.revisit
+
+    @property
     def occlusion_time(self) -> float:
         return priors.OCCLUSION_TIME + self.revisit
 
@@ -61,9 +66,7 @@ class Surroundings:
             self._scanned = grown(self._scanned, len(sights), -np.inf)
             self._scanned[scans.sensor, :2] = scans.position[:, :2]
             self._scanned[scans.sensor, 2] = self._now
-            lately = sights & (
-                self._scanned[:, 2] > self._now - priors.COASTING_LOOKS * self.revisit
-            )
+            lately = sights & (self._scanned[:, 2] > self._now - self.coasting_time)
             extent = np.ptp(self._scanned[lately, :2], axis=0).max() if lately.any() else 0
             self._baseline = max(self._baseline, float(extent))
             sights &= self._baseline > priors.MAX_DEPTH_ERROR**2 * self._farthest
@@ -106,9 +109,8 @@ class Surroundings:
             own = scan[rays := found.ray]
             opening = footprints.opening(scans, self._settings.dimensions)[own]
             found.clutter[rays] = rate[own] / opening
-            found.births[rays] = (
-                usual[own] / opening * (priors.UNSEEN_SHARE + self.population.ending)
-            )
+            newcomers = priors.UNSEEN_SHARE + self.population.ending
+            found.births[rays] = usual[own] / opening * newcomers
             found.fastest[rays] = 1 / (priors.SCANS_TO_CROSS * interval[sensor[own]])
         if (covers := reach > 0).any():
             self.target_density = float((usual / area)[covers].sum()) / covers.sum()

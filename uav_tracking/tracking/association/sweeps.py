@@ -70,8 +70,7 @@ class Sweeps:
             before = self._count[sensor]
             self._count[sensor] = count = before + len(own)
             # Often at first, and then whenever most of the history is new.
-            if count > 1.5 ** np.ceil(np.log(before + 1) / np.log(1.5)) or count % HISTORY < len(
-                own
-            ):
+            has_grown = count > 1.5 ** np.ceil(np.log(before + 1) / np.log(1.5))
+            if has_grown or count % HISTORY < len(own):
                 self._seen[sensor] = [seen := np.vstack(self._seen[sensor])[-HISTORY:]]
                 self._sweep[sensor] = sweep_time(seen[:, 0], seen[:, 1:3], seen[:, 3])

@@ -31,10 +31,8 @@ class Undetected:
         if not self._cell:
             return np.ones(len(position))
         # The outermost cells are never looked at, so they can stand for all that lies beyond.
-        index = (position[:, :2] / self._cell - self._corner).clip(
-            0, np.subtract(self._share.shape, 1)
-        )
-        return self._share[tuple(index.astype(np.intp).T)]
+        index, last = position[:, :2] / self._cell - self._corner, np.subtract(self._share.shape, 1)
+        return self._share[tuple(index.clip(0, last).astype(np.intp).T)]
 
     def predict(self, replaced: float, spread: float) -> None:
         """A share of the targets is `replaced`, and all move by the variance `spread`."""

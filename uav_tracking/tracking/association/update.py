@@ -94,7 +94,8 @@ def initiate(
 
     A ray gets one wherever it crosses another.
     """
-    new = np.where(found.name == UNNAMED, found.free > 0.3, found.owner < 0).nonzero()[0]
+    is_free = np.where(found.name == UNNAMED, found.free > priors.LEAST_FREE, found.owner < 0)
+    new = is_free.nonzero()[0]
     own, baseline = found[new], np.zeros(len(new))
     if (rays := found.ray).any():
         crossed, placed, apart = crossings.starts(found, new[rays[new]], model, revisit)
@@ -105,7 +106,7 @@ def initiate(
     born = Hypotheses.of(own, model)
     born.baseline[:] = baseline
     sharp = tracks.sharpness > logit(priors.CONFIRM)
-    born.odds[:] += np.log(own.free.clip(0.3, 1))
+    born.odds[:] += np.log(own.free.clip(priors.LEAST_FREE, 1))
     if len(leads := (tracks.reported & (tracks.odds > 0) & sharp).nonzero()[0]):
         _follow_neighbours(born, own.has_rate, tracks, leads, revisit)
     if own.time.any():  # A track is of its step's time, and not of its detection's.

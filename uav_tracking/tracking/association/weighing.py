@@ -44,9 +44,7 @@ class Pairs(NamedTuple):
     detection: np.ndarray
     track: np.ndarray
     look: np.ndarray
-    share: (
-        np.ndarray
-    )  # The probability that the track gave it, if its target exists and is visible.
+    share: np.ndarray  # The chance that the track gave it, if its target exists and is visible.
     trust: np.ndarray  # The factor on the detection's information, which is low for a stray.
     ratio: np.ndarray  # Of its likelihood to that of clutter or a new target.
     surprise: np.ndarray  # The squared Mahalanobis length of the innovation.
@@ -95,9 +93,8 @@ def weigh(
     if (has_rate := found.has_rate).any():
         # A return that a known target explains, in place and in rate, may be one more of its own.
         known = tracks.confirmed[track] & has_rate[detection]
-        further = np.bincount(
-            detection, priors.EXTRA_RETURNS * fit * known * expit(tracks.odds[track])
-        )
+        extra = priors.EXTRA_RETURNS * fit * known * expit(tracks.odds[track])
+        further = np.bincount(detection, extra)
         background = background + further[detection] * ~tracks.confirmed[track]
     ratio = chance[look] * fit / background
     if found.label.max(initial=NO_CLASS) != NO_CLASS:
@@ -133,9 +130,8 @@ def _gated_apart(
         rivals = min(RAY_RIVALS, len(mean))
         angle, track = (each.ravel() for each in tree.query(found.direction[own], rivals))
         own = own.repeat(rivals)
-        spread = (variance / squared)[track] + found.variance[own, 0] * tracks.roughness[able][
-            track
-        ]
+        noise = found.variance[own, 0] * tracks.roughness[able][track]
+        spread = (variance / squared)[track] + noise
         close = angle**2 < np.minimum(priors.STRAY_VARIANCE * SAME_TARGET * spread, 1)
         pairs.append((own[close], track[close]))
     detection, track = map(np.concatenate, zip(*pairs, strict=True))
@@ -177,9 +173,8 @@ def _gated(
     if count > FEW_DETECTIONS:
         own, track, squared, spread = first = nearest(np.arange(count), PLAIN_RIVALS)
         plain = tracks.confirmed[able][track] & (squared < SAME_TARGET / 4 * spread)
-        plain = (
-            plain & (np.pi * spread * found.clutter[own] < priors.MAX_FALSE_COVERED)
-        ).nonzero()[0]
+        is_sharp = np.pi * spread * found.clutter[own] < priors.MAX_FALSE_COVERED
+        plain = (plain & is_sharp).nonzero()[0]
         best = best_of_each(found.scan[own[plain]] * len(mean) + track[plain], -squared[plain])
         doubtful[own[plain[best]]] = False
         pairs.append([each[~doubtful[own]] for each in first])

@@ -118,11 +118,8 @@ def _aligned(sensor: int, seen: References, harmful: float) -> Disagreement | No
         return None
     change = problem.change(fit)[matched]
     angle = np.hypot(change[:, 0] / reach, np.hypot(*change[:, 1:].T))
-    if (
-        np.median(angle) > NEAR_ANGLE
-        and seen.named.mean() < 0.5
-        and problem.may_be_chance(fit, usual)
-    ):
+    is_doubtful = np.median(angle) > NEAR_ANGLE and seen.named.mean() < 0.5
+    if is_doubtful and problem.may_be_chance(fit, usual):
         return None
     angles = [term for term in fault if term in (TURN, LIFT, BANK, TILT, PAN)]
     slight = [i for i in angles if abs(fit.terms[i]) < np.abs(fit.terms[angles]).max() / 6]

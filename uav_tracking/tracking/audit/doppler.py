@@ -25,9 +25,8 @@ def votes(earlier: np.ndarray, later: np.ndarray, lapse: float, dimensions: int)
         (ranges["value"] * sight)[:, None] - old_range["value"][:, None] * old_sight, axis=2
     )
     slack = 5 * rates["std"] + np.abs(rates["value"]) / 5
-    alike = (np.abs(rates["value"] - old_rate["value"]) < slack) & (
-        rates["target"] == old_rate["target"]
-    )
+    alike = np.abs(rates["value"] - old_rate["value"]) < slack
+    alike &= rates["target"] == old_rate["target"]
     before, now = old_range[np.where(alike, apart, np.inf).argmin(axis=1)], new[0]
     interval = lapse + now["time_offset"] - before["time_offset"]
     moved = ((sensor_positions(now, 3) - sensor_positions(before, 3)) * sight).sum(axis=1)

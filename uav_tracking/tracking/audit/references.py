@@ -71,9 +71,8 @@ def references(
     """
     table = rows_by_kind(own, RANGE, BEARING, ELEVATION, SCAN, PITCH, ROLL)
     view = _latest_views(own, table)
-    chosen = np.random.default_rng(step).permutation((table[:, 1] >= 0).nonzero()[0])[
-        :KEPT_DETECTIONS
-    ]
+    with_bearing = (table[:, 1] >= 0).nonzero()[0]
+    chosen = np.random.default_rng(step).permutation(with_bearing)[:KEPT_DETECTIONS]
     tracks = tracks[tracks.started]
     others = others.compress(measures(others) & (others["kind"] != RANGE_RATE))
     others = others.compress(among(others["target"], tracks.track))
@@ -106,10 +105,8 @@ def references(
     covariance = gradient @ spread[nearest] @ gradient.swapaxes(2, 3)
     # No axis may be so much thinner than another that rounding could flip it.
     covariance += (noise[:, None, :, None] + 1e-9 * covariance) * np.eye(3)
-    found = References(
-        *(np.full(len(chosen), step), named, has, reading, origin, view[chosen], noise),
-        *(valid, place[pick], slope[nearest], covariance),
-    )
+    of_detections = np.full(len(chosen), step), named, has, reading, origin, view[chosen], noise
+    found = References(*of_detections, valid, place[pick], slope[nearest], covariance)
     return found[valid[:, 0]] if valid.any() else None
 
 

@@ -218,9 +218,8 @@ def _weighed(pairs: Counterparts, terms: np.ndarray, scale: float) -> _PlaceFit:
     squared = _squared(off, pairs.own, pairs.other, terms) / scale**2
     odds = _peak(pairs) / scale**2 * np.exp(-squared / 2) * pairs.valid
     best = odds.max(axis=1)
-    return _PlaceFit(
-        terms, scale, best / (1 + best), odds.argmax(axis=1), float(np.log1p(best).sum())
-    )
+    score = float(np.log1p(best).sum())
+    return _PlaceFit(terms, scale, best / (1 + best), odds.argmax(axis=1), score)
 
 
 def _peak(pairs: Counterparts) -> np.ndarray:

@@ -161,11 +161,8 @@ class Sampler:
             sensor.count = 0
             self.counts[index] += 1
             seen = self._references(index, step, tracked.estimates) if sights else None
-            sensor.samples.append(
-                SampledScan(
-                    self._pairs(index, step), seen, self._rates(index), *self._lined_up(index)
-                )
-            )
+            pairs, rates = self._pairs(index, step), self._rates(index)
+            sensor.samples.append(SampledScan(pairs, seen, rates, *self._lined_up(index)))
             if len(sensor.samples) > KEPT_SCANS and sensor.stride * KEPT_SCANS < self._horizon:
                 sensor.samples, sensor.stride = sensor.samples[::2], 2 * sensor.stride
             del sensor.samples[:-KEPT_SCANS]
@@ -199,9 +196,8 @@ class Sampler:
         other, (its_velocity, its_interval) = Plots.joined(*parts), map(np.hstack, motion)
         if not len(own.track) or not len(other.track):
             return None
-        rows = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()[
-            :KEPT_DETECTIONS, None
-        ]
+        shuffled = ((own.track == UNNAMED) + rng.random(len(interval))).argsort()  # Tracks first.
+        rows = shuffled[:KEPT_DETECTIONS, None]
         lag = other.time - own.time[rows]
         # One side must be on a track, so that clutter is not compared with clutter.
         valid = (own.track[rows] != UNNAMED) | (other.track != UNNAMED)

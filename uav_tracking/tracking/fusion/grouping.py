@@ -112,9 +112,8 @@ def _neighbours(sources: Predicted) -> tuple[np.ndarray, np.ndarray]:
     count = len(sources.mean)
     variance = sources.width + sources.gnss.max(axis=1)
     tree = cKDTree(sources.mean, balanced_tree=False)
-    reach = np.sqrt(
-        2 * (SAME_TARGET + LOYALTY_BONUS) * variance
-    )  # The vaguer of two finds the other.
+    # Of two tracks, the vaguer one finds the other.
+    reach = np.sqrt(2 * (SAME_TARGET + LOYALTY_BONUS) * variance)
     most = min(tree.query_ball_point(sources.mean, reach, return_length=True).max(), MAX_NEIGHBOURS)
     gap, near = (each.reshape(count, -1) for each in tree.query(sources.mean, most))
     own, column = (gap <= reach[:, None]).nonzero()

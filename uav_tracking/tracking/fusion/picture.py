@@ -113,9 +113,8 @@ class FusedPicture:
         margin = searched.cell / 2 + np.sqrt(own.variance + gnss[own.sender] + gnss[sender])
         x, y = own.mean.T[:2, None] + _CORNERS * margin
         found = held.target[(source.sender == sender) & (source.state <= COASTING)]
-        rows = rows[
-            (searched.at(x, y).min(axis=0) > SEARCHED_CHANCE) & ~among(held.target[rows], found)
-        ]
+        is_searched = searched.at(x, y).min(axis=0) > SEARCHED_CHANCE
+        rows = rows[is_searched & ~among(held.target[rows], found)]
         held.missed[rows] = np.minimum(held.missed[rows], time)
 
     def at(self, now: float, dimensions: int, ahead: float) -> Fused:
