@@ -132,6 +132,15 @@ def test_a_late_report_neither_moves_a_track_back_nor_revives_it():
     assert ground.step(4, sent[1]).estimate.mean.tolist() == [pytest.approx((3, 0), abs=0.05)]
 
 
+def test_a_drones_first_pose_may_come_in_a_late_bulletin():
+    ground, drone = Listener(0.1), Drone(1, step_period=0.1)
+    sent = [drone.send(step, {0: (step, 0)}) for step in range(5)]
+    drone.link.pose = 1, 2, 30, 0
+    sent += [drone.send(step, {0: (step, 0)}) for step in range(5, 16)]
+    ground.step(15, *sent[:5], sent[15])
+    assert ground.step(16, *sent[5:15]).estimate.track.tolist() == [0]
+
+
 def test_drones_with_their_own_origins_steps_and_dimensions_meet_on_the_earth():
     origins, target = [Plane(70.0, 179.9), Plane(70.2, -179.5)], (70.1, -179.8)
     ground, sent = Listener(start_time=1e9), []

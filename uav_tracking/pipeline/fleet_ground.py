@@ -130,8 +130,10 @@ class FleetGround:
             rows += _rows(boot, heard, time, self._shares_classes)
             if heard.said.tiles:
                 searchers.add(boot)
-            if heard.said.status and heard.said.status.pose and not heard.said.status.is_blind:
-                places[boot] = time, self.poses[heard.profile.drone - 1][:2]
+            # A late bulletin gives no pose, so the drone may still have none.
+            status, pose = heard.said.status, self.poses.get(heard.profile.drone - 1)
+            if pose and status and status.pose and not status.is_blind:
+                places[boot] = time, pose[:2]
         news = self._sources(rows) if rows else Sources.none()
         self._picture.hear(news)
         for boot in self._boots.values():
