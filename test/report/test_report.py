@@ -138,6 +138,8 @@ def test_a_killed_stations_report_says_who_saw_what(tmp_path):
     assert float(rows[0]["latitude"]) == pytest.approx(ORIGIN[0], abs=1e-3)
     assert all(float(row["uncertainty"]) > 0.3 and row["moved"] == "False" for row in rows)
     assert [row["loss"] > 0 for row in made["links"]] == [False, True]
+    assert made["partial"] and made["problems"][0].endswith(f"left out: line {len(arrivals) + 1}")
+    assert made["problems"][0] in (tmp_path / "report/report.html").read_text("utf-8")
 
 
 def test_a_stations_flights_are_kept_apart(tmp_path):

@@ -59,5 +59,6 @@ def chosen_namespace(arguments: argparse.Namespace) -> str | None:
 
 def warn_if_partial(report: Row) -> None:
     if problems := report.get("problems"):
-        lead = "the bag is partial" if report["partial"] else "note"
+        source = "folder" if "packets" in report else "bag"  # Only a ground station counts those.
+        lead = f"the {source} is partial" if report["partial"] else "note"
         print(f"{lead}: {'; '.join(problems)}", file=sys.stderr)

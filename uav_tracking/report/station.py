@@ -23,12 +23,14 @@ UNCHECKED = "The tracks are those that were sent. The readings behind them canno
 
 def read_station(folder: Path, progress: Progress | None) -> Input:
     flights: dict[int, _Heard] = {}
-    for heard in play(folder, progress):
+    problems: list[str] = []
+    for heard in play(folder, progress, problems.append):
         if heard.flight not in flights:
             flights[heard.flight] = _Heard(Flight(heard.run_info), heard)
         flights[heard.flight].add(heard)
     if not flights:
-        raise InputError(f"{folder}: the station accepted no packet, so there is no flight")
+        cause = "the station accepted no packet, so there is no flight"
+        raise InputError(f"{folder}: {'; '.join((cause, *problems))}")
     several, links, findings = len(flights) > 1, [], [Finding("few", UNCHECKED, False)]
     for number, own in enumerate(flights.values(), 1):
         links += [({"flight": number} if several else {}) | row for row in own.links()]
@@ -37,6 +39,7 @@ def read_station(folder: Path, progress: Progress | None) -> Input:
             findings.append(Finding("link", f"{said[0].upper()}{said[1:]}.", grave))
     verdict = Verdict(tuple(findings)).fields()
     told = summary(as_plain(heard.run_info.config), [], packets=dict(heard.counts), **verdict)
+    told |= {"partial": bool(problems), "problems": problems}
     return Input([own.flight for own in flights.values()], told, links)
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,11 +11,12 @@ from uav_tracking.errors import InputError
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.transports import Arrival
 from uav_tracking.messages import wire
+from uav_tracking.results import Warn
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.text import listed
 
 NAME, FORMAT = "packets.jsonl", 1
 MAX_HEADER, MAX_LINE = 2**26, 4 * MAX_FRAME
-_LOG = logging.getLogger(__name__)
 
 
 class Witness(Framing):
@@ -81,20 +81,20 @@ def read_header(path: Path) -> RunInfo:
         raise InputError(f"{path} does not begin as a ground station's packets do") from None
 
 
-def read_entries(path: Path) -> Iterator[tuple[Arrival, list[str], float]]:
+def read_entries(path: Path, warn: Warn) -> Iterator[tuple[Arrival, list[str], float]]:
     """Each frame with its Witness's notes, and the share of the file that has been read."""
-    skipped, size = 0, path.stat().st_size
+    skipped, size = list[str](), path.stat().st_size
     with path.open("rb") as file:
         file.readline(MAX_HEADER)
-        while line := file.readline(MAX_LINE):
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), b""), 2):
             try:
                 time, source, frame, overhead, *notes = json.loads(line)
                 arrival = Arrival(float(time), str(source), bytes.fromhex(frame), int(overhead))
                 if not math.isfinite(arrival.time):
                     raise ValueError
             except (ValueError, TypeError, OverflowError, RecursionError):
-                skipped += bool(line.strip())
+                skipped += [str(number)] * bool(line.strip())
                 continue
             yield arrival, list(map(str, notes)), file.tell() / size
     if skipped:
-        _LOG.warning(f"{path}: lines that are cut or damaged were left out: {skipped}")
+        warn(f"{NAME} has cut or damaged lines, which were left out: line {listed(skipped, 3)}")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -14,9 +15,12 @@ from uav_tracking.pipeline.fleet_ground import FleetGround
 from uav_tracking.pipeline.hearing import Meter
 from uav_tracking.pipeline.station import Station
 from uav_tracking.progress import Progress
+from uav_tracking.results import Warn
 from uav_tracking.scoring.metrics import LinkHealth, Outcome
 from uav_tracking.simulation.source import RunInfo, outside_run
 from uav_tracking.studies import packet_log
+
+_LOG = logging.getLogger(__name__)
 
 
 class Heard(NamedTuple):
@@ -83,13 +87,18 @@ def is_station_folder(path: Path) -> bool:
     return (path / packet_log.NAME).is_file()
 
 
-def play(folder: Path, progress: Progress | None = None) -> Iterator[Heard]:
-    """The steps of the station that wrote `folder`. Signed packets need no key."""
+def play(
+    folder: Path, progress: Progress | None = None, warn: Warn = _LOG.warning
+) -> Iterator[Heard]:
+    """The steps of the station that wrote `folder`. Signed packets need no key.
+
+    `warn` is told at the end if any lines could not be read.
+    """
     path = folder / packet_log.NAME
     run_info, vouched = packet_log.read_header(path), packet_log.Vouched()
     framing = vouched if run_info.config.link_signed else Framing(None)
     listener = Listener(run_info, framing, lambda _: None)
-    for arrival, notes, share in packet_log.read_entries(path):
+    for arrival, notes, share in packet_log.read_entries(path, warn):
         vouched.notes.update(notes)
         yield from listener.hear(arrival)
         if progress:
