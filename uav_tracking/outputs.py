@@ -9,8 +9,8 @@ import numpy as np
 from uav_tracking.drawing.chart import Picture, chart_of
 from uav_tracking.drawing.scene import SceneBuilder
 from uav_tracking.drawing.trajectories import Trajectories
-from uav_tracking.logs.tracks_file import TracksFile, table, with_classes
-from uav_tracking.results import Warn, cell, csv_text, write_text
+from uav_tracking.logs.tracks_file import ByTitle, TracksFile, class_column, place_columns, rows_of
+from uav_tracking.results import Warn, write_table
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, Tally
 from uav_tracking.simulation.flight import Pose
@@ -43,13 +43,14 @@ class Outputs:
         for sink in self._sinks:
             sink(self, outcome)
 
-    def last_seen(self) -> np.ndarray:
+    def last_seen(self) -> ByTitle:
         """A row for each target that is remembered now, with the time and place of its sighting."""
         info, latest = self.scenes.run_info, self.scenes.latest
         seen = latest.tracks.last_seen if latest else NONE_SEEN
         times = np.array([info.time_of(step) for step in seen.step.tolist()])
-        rows = table(times, "track", info.names_of(seen.track), seen.position, info.origin)
-        return with_classes(rows, seen.track, latest.tracks.classes if latest else {}, info.classes)
+        names, classes = info.names_of(seen.track), latest.tracks.classes if latest else {}
+        columns = place_columns(times, "track", names, seen.position, info.origin)
+        return columns | class_column(seen.track, classes, info.classes)
 
     def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
         chart = chart_of(self.history, self.run_info.config)
@@ -91,10 +92,8 @@ class _Folder:
     def close(self) -> None:
         self._tracks.close()
         if rows := [
-            {"policy": label} | dict(zip(row.dtype.names, row.tolist(), strict=True))
+            {"policy": label} | row
             for run, label in self._labels.items()
-            for row in run.last_seen()
+            for row in rows_of(run.last_seen())
         ]:
-            titles = list(dict.fromkeys(title for row in rows for title in row))
-            cells = ([cell(row.get(title)) for title in titles] for row in rows)
-            write_text(self._path / "last_seen.csv", [csv_text((titles, *cells))], self._warn)
+            write_table(self._path / "last_seen.csv", rows, self._warn)

@@ -139,15 +139,17 @@ def write_config(path: Path, values: Mapping[str, Any]) -> None:
     write_text(path, ("/**:\n  ros__parameters:\n", *lines))
 
 
-def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    with open_table(path) as write:
-        for row in rows:
-            write(row)
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]], warn: Warn | None = None) -> None:
+    """A CSV file with a column for each key that any row has."""
+    rows = list(rows)
+    titles = list(dict.fromkeys(title for row in rows for title in row))
+    lines = (titles, *(map(row.get, titles) for row in rows))
+    write_text(path, [csv_text(map(cell, line) for line in lines)], warn)
 
 
 @contextlib.contextmanager
 def open_table(path: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
-    """A function that writes one row of CSV. The first row's keys are the columns."""
+    """For a table too long to hold: a function that writes a row. The first gives the columns."""
     with writing(path), path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         columns: list[str] = []

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,69 +11,76 @@ import numpy as np
 
 from uav_tracking.logs.geojson import track_lines, write_features
 from uav_tracking.models.plane import Plane
-from uav_tracking.results import GrowingFile, Warn, cell, csv_text, writing
+from uav_tracking.results import GrowingFile, Row, Warn, cell, csv_text, writing
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Tracks
 
 STATE = ("x", "y", "velocity_x", "velocity_y", "covariance_xx", "covariance_xy", "covariance_yy")
-UPWARDS = ("z", "velocity_z", "covariance_xz", "covariance_yz", "covariance_zz")
-TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", *UPWARDS, "class")
+VERTICAL = ("z", "velocity_z", "covariance_xz", "covariance_yz", "covariance_zz")
+TITLES = ("policy", "time", "track", *STATE, "latitude", "longitude", *VERTICAL, "class")
 _TEXT = ("policy", "track", "class")
 
-
-def track_table(
-    time: float | np.ndarray,
-    estimate: Estimates,
-    names: np.ndarray,
-    origin: tuple[float, float] | None,
-) -> np.ndarray:
-    """A row for each started track. `names` has one for each row of `estimate`."""
-    own = estimate if estimate.started.all() else estimate[estimate.started]
-    entries = own.covariance[:, (0, 0, 1), (0, 1, 1)]
-    state = np.hstack((own.mean[:, :2], own.velocity[:, :2], entries))
-    rows = table(time, "track", names[estimate.started], state, origin)
-    if own.dimensions == 2:
-        return rows
-    upwards = own.mean[:, 2], own.velocity[:, 2], *own.covariance[:, 2].T
-    return _with(rows, dict(zip(UPWARDS, upwards, strict=True)))
+ByTitle = dict[str, np.ndarray]
+"""A table, as equally long columns in the order in which they are written."""
+Origin = tuple[float, float] | None
 
 
-def table(
-    time: float | np.ndarray,
-    title: str,
-    names: np.ndarray,
-    state: np.ndarray,
-    origin: tuple[float, float] | None,
-) -> np.ndarray:
-    """`state` holds x, y and perhaps z, or else all of STATE. With an `origin`, latitude and
-    longitude follow."""
-    columns = dict(zip(STATE if state.shape[1] > 3 else "xyz", state.T, strict=False))
-    if origin:
-        columns["latitude"], columns["longitude"] = Plane(*origin).to_degrees(*state.T[:2])
-    return structured({"time": np.full(len(names), time, float), title: names, **columns})
+def step_columns(run_info: RunInfo, tracks: Tracks) -> ByTitle:
+    """One step's rows of tracks.csv, less `policy`."""
+    started, names = tracks.estimate.started, run_info.names_of(tracks.estimate.track)
+    own = tracks.estimate if started.all() else tracks.estimate[started]
+    columns = track_columns(run_info.time_of(tracks.step), own, names[started], run_info.origin)
+    return columns | class_column(own.track, tracks.classes, run_info.classes)
 
 
-def with_classes(
-    rows: np.ndarray, ids: np.ndarray, classes: Classes, names: Sequence[str]
-) -> np.ndarray:
-    """The `rows` of these `ids` with a column `class`, if the run has `names` of classes."""
+def track_columns(
+    time: float | np.ndarray, tracks: Estimates, names: np.ndarray, origin: Origin
+) -> ByTitle:
+    """A row for each of `tracks`. With an `origin` it has latitude and longitude too."""
+    entries = tracks.covariance[:, (0, 0, 1), (0, 1, 1)]
+    planar = *tracks.mean.T[:2], *tracks.velocity.T[:2], *entries.T
+    columns = {"time": np.full(len(names), time, float), "track": names}
+    columns |= dict(zip(STATE, planar, strict=True)) | _in_degrees(tracks.mean, origin)
+    if tracks.dimensions == 2:
+        return columns
+    vertical = tracks.mean[:, 2], tracks.velocity[:, 2], *tracks.covariance[:, 2].T
+    return columns | dict(zip(VERTICAL, vertical, strict=True))
+
+
+def place_columns(
+    time: float | np.ndarray, title: str, names: np.ndarray, position: np.ndarray, origin: Origin
+) -> ByTitle:
+    """A row for each position (n, 2 or 3), with its name under `title`."""
+    columns = {"time": np.full(len(names), time, float), title: names}
+    return columns | dict(zip("xyz", position.T, strict=False)) | _in_degrees(position, origin)
+
+
+def class_column(ids: np.ndarray, classes: Classes, names: Sequence[str]) -> ByTitle:
+    """The column `class` for these `ids`, or none if the run has no `names` of classes."""
     if not names:
-        return rows
+        return {}
     index = np.array([classes.get(each, len(names)) for each in ids.tolist()], np.intp)
-    return _with(rows, {"class": np.array((*names, ""))[np.minimum(index, len(names))]})
+    return {"class": np.array((*names, ""))[np.minimum(index, len(names))]}
 
 
-def structured(columns: Mapping[str, np.ndarray]) -> np.ndarray:
-    """One array of `columns` that are equally long."""
-    count = np.size(next(iter(columns.values())))
-    rows = np.empty(count, [(name, column.dtype) for name, column in columns.items()])
+def structured(columns: ByTitle) -> np.ndarray:
+    """The table as one array, which is how the Python interface gives it."""
+    rows = np.empty(len(columns["time"]), [(name, own.dtype) for name, own in columns.items()])
     for name, column in columns.items():
         rows[name] = column
     return rows
 
 
-def _with(rows: np.ndarray, more: Mapping[str, np.ndarray]) -> np.ndarray:
-    return structured({**{name: rows[name] for name in rows.dtype.names or ()}, **more})
+def rows_of(columns: ByTitle) -> list[Row]:
+    lists = (column.tolist() for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _in_degrees(position: np.ndarray, origin: Origin) -> ByTitle:
+    if not origin:
+        return {}
+    latitude, longitude = Plane(*origin).to_degrees(*position.T[:2])
+    return {"latitude": latitude, "longitude": longitude}
 
 
 class TracksFile(contextlib.ExitStack):
@@ -92,25 +99,22 @@ class TracksFile(contextlib.ExitStack):
         """The text behind each cell that got a quote. A name may begin with one of its own."""
 
     def add(self, run_info: RunInfo, tracks: Tracks, policy: str) -> None:
-        estimate, time = tracks.estimate, run_info.time_of(tracks.step)
-        rows = track_table(time, estimate, run_info.names_of(estimate.track), run_info.origin)
-        ids = estimate.track[estimate.started]
-        rows = with_classes(rows, ids, tracks.classes, run_info.classes)
         if not self._file:
             with writing(self._path, self._warn):
                 self._file = self.enter_context(GrowingFile(self._path, self._warn))
             if not self._file:
                 return
             self.callback(self._write_geojson)
-        columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
-        columns["policy"] = [policy] * len(rows)
+        columns = {name: own.tolist() for name, own in step_columns(run_info, tracks).items()}
+        count = len(columns["track"])
+        columns["policy"] = [policy] * count
         if columns.keys() - self._titles:
             titles = [name for name in TITLES if name in columns or name in self._titles]
             if self._file.rewrite(self._widened(titles)):
                 self._titles = titles
         for name in columns.keys() & _TEXT:
             columns[name] = list(map(self._cell, columns[name]))
-        cells = (columns.get(name) or [""] * len(rows) for name in self._titles)
+        cells = (columns.get(name) or [""] * count for name in self._titles)
         if text := csv_text(zip(*cells, strict=True)):
             self._file.write(text.encode())
 

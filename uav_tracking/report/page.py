@@ -8,8 +8,8 @@ from typing import Any
 
 from uav_tracking import __version__
 from uav_tracking.drawing.overview import map_svg, overview
+from uav_tracking.logs.tracks_file import ByTitle, rows_of
 from uav_tracking.report.objects import Objects
-from uav_tracking.report.tables import Table, rows_of
 from uav_tracking.results import Row
 
 MAX_ROWS = 2000
@@ -63,7 +63,7 @@ _HEADINGS = {
 
 
 def page(
-    name: str, report: Row, flights: Sequence[Objects], tables: Sequence[Table]
+    name: str, report: Row, flights: Sequence[Objects], tables: Sequence[ByTitle]
 ) -> Iterator[str]:
     """`report` is what summary.json holds, and `tables` has each flight's objects."""
     title = html.escape(f"Report of {name}")

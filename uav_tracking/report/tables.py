@@ -1,6 +1,6 @@
 """The report's tables and GeoJSON. With several flights each row begins with its `flight`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,25 +9,24 @@ import numpy as np
 from uav_tracking.drawing.geometry import ellipse_axes
 from uav_tracking.logs import geojson
 from uav_tracking.logs.source import LogSource
-from uav_tracking.logs.tracks_file import TITLES, track_table, with_classes
+from uav_tracking.logs.tracks_file import ByTitle, class_column, rows_of, track_columns
 from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.models.plane import Plane
 from uav_tracking.report.objects import Objects
-from uav_tracking.results import Row, cell, csv_text, write_text
+from uav_tracking.results import cell, csv_text, write_text
 from uav_tracking.text import natural_key
 
-Table = Mapping[str, np.ndarray]
 CHUNK = 20_000
 """Rows that are turned into text at once."""
 
 
-def object_table(objects: Objects) -> Table:
+def object_table(objects: Objects) -> ByTitle:
     """objects.csv. `uncertainty` is the longer half-axis of the position's 95% ellipse."""
     flight, ends = objects.flight, objects.ends
     info, found, seen_by = flight.run_info, flight.detections, flight.sensor_names
-    last = track_table(0.0, ends, objects.names, info.origin)
+    last = track_columns(0.0, ends, objects.names, info.origin)
     owned, labels = [path.detections for path in objects.paths], (*info.classes, "")
-    titles = [name for name in last.dtype.names or () if name not in ("time", "track")]
+    titles = [name for name in last if name not in ("time", "track")]
     place = [name for name in ("x", "y", "z", "latitude", "longitude") if name in titles]
     return {
         "track": objects.names,
@@ -45,25 +44,21 @@ def object_table(objects: Objects) -> Table:
     }
 
 
-def smoothed_table(objects: Objects) -> Table:
+def smoothed_table(objects: Objects) -> ByTitle:
     info, states = objects.flight.run_info, objects.states
     times = (info.start_time + states.step * info.config.step_period).round(9)
-    rows = track_table(
-        times, states, objects.names[objects.track.searchsorted(states.track)], info.origin
-    )
-    rows = with_classes(rows, states.track, objects.classes, info.classes)
-    policy = np.full(len(rows), objects.flight.policy, object)
-    return {"policy": policy} | {
-        name: rows[name] for name in TITLES if name in (rows.dtype.names or ())
+    names = objects.names[objects.track.searchsorted(states.track)]
+    return {
+        "policy": np.full(len(names), objects.flight.policy, object),
+        **track_columns(times, states, names, info.origin),
+        **class_column(states.track, objects.classes, info.classes),
     }
 
 
-def assignment_table(objects: Objects, log: LogSource | None) -> Table:
+def assignment_table(objects: Objects, log: LogSource | None) -> ByTitle:
     """Each detection and its object. A log's go by their `row`, and others by their `reading`."""
-    found, track = (
-        objects.flight.detections,
-        np.full(len(objects.flight.detections.step), "", object),
-    )
+    found = objects.flight.detections
+    track = np.full(len(found.step), "", object)
     for name, path in zip(objects.names.tolist(), objects.paths, strict=True):
         track[path.detections] = name
     table = {"time": found.time, "sensor": objects.flight.sensor_names}
@@ -80,19 +75,14 @@ def assignment_table(objects: Objects, log: LogSource | None) -> Table:
     return {"row": numbers} | {name: column[order] for name, column in table.items()}
 
 
-def numbered(tables: Sequence[Table]) -> list[Table]:
+def numbered(tables: Sequence[ByTitle]) -> list[ByTitle]:
     """One for each flight."""
     if len(tables) == 1:
         return list(tables)
     return [{"flight": np.full(len(t["track"]), n), **t} for n, t in enumerate(tables, 1)]
 
 
-def rows_of(table: Table) -> list[Row]:
-    columns = (column.tolist() for column in table.values())
-    return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def write_csv(path: Path, tables: Sequence[Table]) -> None:
+def write_csv(path: Path, tables: Sequence[ByTitle]) -> None:
     """It has its titles even if it has no row."""
     titles = list(dict.fromkeys(name for table in tables for name in table))
 
@@ -107,7 +97,7 @@ def write_csv(path: Path, tables: Sequence[Table]) -> None:
     write_text(path, parts())
 
 
-def write_geojson(out: Path, flights: Sequence[Objects], tables: Sequence[Table]) -> None:
+def write_geojson(out: Path, flights: Sequence[Objects], tables: Sequence[ByTitle]) -> None:
     """A point for each object, and a line for each that moved, of the flights that have degrees."""
     placed = [
         (objects, Plane(*origin), rows_of(table))
@@ -125,9 +115,7 @@ def write_geojson(out: Path, flights: Sequence[Objects], tables: Sequence[Table]
             info = objects.flight.run_info
             for path, row in zip(objects.paths, rows, strict=True):
                 if path.motion:
-                    names = {
-                        name: row[name] for name in ("flight", "track", "class") if name in row
-                    }
+                    names = {key: row[key] for key in ("flight", "track", "class") if key in row}
                     places = geojson.places(plane, path.mean[:, : info.config.dimensions])
                     times = np.array([info.time_of(step) for step in path.steps.tolist()])
                     for geometry, own in geojson.lines(places, times):

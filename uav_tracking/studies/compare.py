@@ -72,7 +72,7 @@ def run_study(
         if out:
             from uav_tracking.drawing.compare_figures import draw_sweep, draw_time
 
-            write_table(out / "instances.csv", _filled(trials))
+            write_table(out / "instances.csv", trials)
             if sweeps:
                 numeric = [sweep.name for sweep in sweeps if sweep.is_numeric]
                 draw_sweep(report, samples, (*numeric, sweeps[0].name)[0], out / "sweep.png")

@@ -13,7 +13,7 @@ from uav_tracking.config.schema import Parameter, as_plain
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
 from uav_tracking.logs.source import open_source
-from uav_tracking.logs.tracks_file import table, track_table, with_classes
+from uav_tracking.logs.tracks_file import place_columns, step_columns, structured
 from uav_tracking.outputs import Outputs
 from uav_tracking.results import plain
 from uav_tracking.scoring.metrics import Outcome
@@ -146,15 +146,12 @@ class _Collector:
         if info.config.detections:  # Skipped steps keep their places.
             self._mse += [np.nan] * (outcome.tracks.step - len(self._mse))
         self._mse.append(outputs.score.mse)
-        rows = track_table(time, estimate, info.names_of(estimate.track), info.origin)
-        started = estimate.track[estimate.started]
-        self._tracks.append(with_classes(rows, started, outcome.tracks.classes, info.classes))
-        ids, at = (
-            (truth.target, truth.position) if truth else (estimate.track[:0], estimate.mean[:0])
-        )
+        self._tracks.append(structured(step_columns(info, outcome.tracks)))
+        ids = truth.target if truth else estimate.track[:0]
+        at = truth.position if truth else estimate.mean[:0]
         known = ~np.isnan(at[:, 0])
         names = info.target_names(ids[known])
-        self._truth.append(table(time, "target", names, at[known], info.origin))
+        self._truth.append(structured(place_columns(time, "target", names, at[known], info.origin)))
         self._rows += len(self._tracks[-1]) + len(self._truth[-1])
         self.check(self._rows)
 
@@ -167,7 +164,7 @@ class _Collector:
             _joined(self._tracks),
             _joined(self._truth),
             as_plain(trial.config),
-            trial.last_seen(),
+            structured(trial.last_seen()),
             trial.scenes.latest.searched if trial.scenes.latest else None,
             report["verdict"],
             report["trusted"],

@@ -16,7 +16,13 @@ from uav_tracking.logs.paths import refuse_past_limits
 from uav_tracking.logs.readings import to_measurements
 from uav_tracking.logs.rows import NOT_NAMED, DetectionLog
 from uav_tracking.logs.source import without_names
-from uav_tracking.logs.tracks_file import table, track_table, with_classes
+from uav_tracking.logs.tracks_file import (
+    ByTitle,
+    class_column,
+    place_columns,
+    structured,
+    track_columns,
+)
 from uav_tracking.models.plane import origin_of
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.offline import Swarm
@@ -61,8 +67,8 @@ class Tracker:
         seen = self._outcome.tracks.last_seen if self._outcome else NONE_SEEN
         times = np.interp(seen.step, *np.transpose(self._times)) if seen else np.zeros(0)
         origin = origin_of(self._log.plane)
-        rows = table(times, "track", self._names(seen.track), seen.position, origin)
-        return self._with_classes(rows, seen.track)
+        columns = place_columns(times, "track", self._names(seen.track), seen.position, origin)
+        return self._with_classes(columns, seen.track)
 
     @property
     def searched(self) -> Searched | None:
@@ -107,8 +113,8 @@ class Tracker:
         while self._times[0][1] < oldest:
             self._times.popleft()
         estimate = self._outcome.tracks.estimate
-        tracks = track_table(time, estimate, self._names(estimate.track), origin_of(log.plane))
-        return self._with_classes(tracks, estimate.track[estimate.started])
+        own, names = estimate[estimate.started], self._names(estimate.track)[estimate.started]
+        return self._with_classes(track_columns(time, own, names, origin_of(log.plane)), own.track)
 
     def _config_for(self, log: DetectionLog, sensors: list[str], has_names: bool) -> Config:
         """The present one, unless `log` shows what a replay would have known from the start."""
@@ -136,9 +142,9 @@ class Tracker:
             config, 0, Estimates.unstarted(0, dimensions=config.dimensions), self._policies
         )
 
-    def _with_classes(self, rows: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    def _with_classes(self, columns: ByTitle, ids: np.ndarray) -> np.ndarray:
         classes = self._outcome.tracks.classes if self._outcome else {}
-        return with_classes(rows, ids, classes, self._log.classes)
+        return structured(columns | class_column(ids, classes, self._log.classes))
 
     def _names(self, ids: np.ndarray) -> np.ndarray:
         names = track_names(ids, tuple(self._ids), self._config.first_track)
