@@ -15,6 +15,7 @@ from uav_tracking.bags.writer import BagWriter
 from uav_tracking.config.parameters import make_config
 from uav_tracking.messages import clouds, wire
 from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK
+from uav_tracking.messages.run_info import run_info_to_text
 from uav_tracking.simulation.source import outside_run
 from uav_tracking.studies.analysis import analyze
 from uav_tracking.tracking.tracks import Estimates, Tracks
@@ -56,7 +57,7 @@ def test_a_new_class_starts_no_timeline(tmp_path):
         (50, ("a", "b"), (0, 1)),
     ):
         info = dataclasses.replace(outside_run(config), start_time=start_time, classes=classes)
-        said = store.types[text](wire.run_info_to_text(info))
+        said = store.types[text](run_info_to_text(info))
         bag.write("/world/config", 0, bytes(store.serialize_cdr(said, text)))
         for step in steps:
             tracks = Tracks(step, none, none, ())

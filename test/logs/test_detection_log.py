@@ -9,6 +9,7 @@ import pytest
 from uav_tracking.errors import InputError
 from uav_tracking.logs import table_file
 from uav_tracking.logs.detection_log import read_detections, read_truth
+from uav_tracking.logs.rows import heights
 
 MRCLAM = Path(__file__).resolve().parents[3] / "shared/data/mrclam6"
 HEADER = "time,sensor,sensor_x,sensor_y,sensor_yaw,target,range,bearing,range_std,bearing_std"
@@ -72,7 +73,7 @@ def test_the_clean_log(read):
         (2, 1, 1, 1201.5, 2.75, -1.8, math.nan, -2.5, math.nan, 0.02),
     ]
     np.testing.assert_array_equal(log.rows[FIELDS].tolist(), expected)
-    assert log.labelled and log.plane is None and not log.heights(0).any()
+    assert log.labelled and log.plane is None and not heights(log.rows, 0).any()
 
 
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -10,7 +10,8 @@ from uav_tracking.config.parameters import Config, make_config
 from uav_tracking.config.schema import as_text
 from uav_tracking.logs.calibration import BY_SENSOR, sensor_values
 from uav_tracking.logs.detection_log import ROW, DetectionLog
-from uav_tracking.logs.fit import fit_settings, sample
+from uav_tracking.logs.fit import sample
+from uav_tracking.logs.fit.settings import fit_settings
 from uav_tracking.logs.fit.step import revisit_time
 from uav_tracking.logs.prepare import prepare, simulated_log
 from uav_tracking.simulation.source import Simulation
@@ -177,9 +178,9 @@ def test_a_long_log_is_sampled(monkeypatch):
     rows, calls = made(2, steps=5000, size=1000), []
     assert len(sample.draw_sample(rows, 0.125, 0).rows) <= 2000
     log = DetectionLog(SENSORS[:2], ("0", "1"), rows)
-    fitted = fit_settings(log, Config(), (), lambda *counts: calls.append(counts))
+    fitted = fit_settings(log, Config(), (), calls.append)
     assert fitted["range_std"] == pytest.approx(0.5, rel=0.2)
-    assert len(calls) > 5 and calls == sorted(calls) and calls[-1] == (100, 100)
+    assert len(calls) > 5 and calls == sorted(calls) and 0 <= calls[0] < calls[-1] < 1
 
 
 @pytest.mark.parametrize(("steps", "sensors"), [(1, 1), (2, 1), (3, 2)])

@@ -8,6 +8,7 @@ import pytest
 
 from uav_tracking.errors import InputError
 from uav_tracking.logs.detection_log import from_columns, read_detections, read_truth
+from uav_tracking.logs.rows import heights
 
 DATA = Path(__file__).resolve().parents[3] / "shared/data"
 START = "time,sensor,sensor_x,sensor_y"
@@ -25,7 +26,7 @@ def read(tmp_path):
 @pytest.mark.parametrize("title", ["sensor_z", "Sensor Height", "sensor_altitude_m"])
 def test_a_range_slants_down_from_its_sensor(read, title):
     log = read(f"{START},{title},range", "0,a,0,0,30,50")
-    assert log.heights(target_height=2).tolist() == [28]
+    assert heights(log.rows, plane_height=2).tolist() == [28]
 
 
 def test_points_become_level_ranges_and_bearings(read):
@@ -36,7 +37,7 @@ def test_points_become_level_ranges_and_bearings(read):
     )
     np.testing.assert_allclose(log.rows["range"], [5, 6])
     np.testing.assert_allclose(log.rows["bearing"], [math.acos(-0.6), math.nan])
-    assert log.heights(target_height=2).tolist() == [0, 7]
+    assert heights(log.rows, plane_height=2).tolist() == [0, 7]
 
 
 def test_x_and_y_beside_a_range_are_never_read(read, caplog):

@@ -181,7 +181,7 @@ def test_a_post_stands_still_for_a_moving_radar_however_its_velocity_is_known(op
     stated = opened(f"{header},sensor_vx,sensor_vy", *(f"{line},8,6" for line in lines))
     for source in (stated, opened(header, *lines)):
         assert np.allclose(values(source, m.RANGE_RATE), np.zeros(10))
-    config, log, streamed = make_config({"detections": "-"}), None, []
+    config, log, streamed = make_config({"detections": "-"}), from_columns((), 0), []
     for row in range(10):
         scan = {"sensor": "a"} | {title: column[row] for title, column in columns.items()}
         log = from_columns(scan, time[row], config=config, earlier=log)

@@ -8,6 +8,7 @@ from pyproj import Geod
 
 from uav_tracking.errors import InputError
 from uav_tracking.logs.detection_log import from_columns, read_detections, read_paths, read_truth
+from uav_tracking.logs.rows import heights
 from uav_tracking.models.plane import Plane
 
 SHIPS = Path(__file__).resolve().parents[3] / "shared/data/solent_ships/truth.csv"
@@ -41,7 +42,7 @@ def test_x_is_east_and_y_is_north():
 
 
 def test_a_bare_altitude_goes_with_latitude_and_longitude(tmp_path):
-    assert read_detections(saved(tmp_path, LOG)).heights(0).tolist() == [30, 30]
+    assert heights(read_detections(saved(tmp_path, LOG)).rows, 0).tolist() == [30, 30]
 
 
 @pytest.mark.parametrize("stray", ["0,0", "91,181", "-47.4,-171.5"])
@@ -64,9 +65,9 @@ def test_degrees_and_metres_do_not_mix(tmp_path):
 
 def test_later_arrays_stay_in_the_first_plane():
     columns = {"sensor": "a", "sensor_lat": 0, "range": [5]}
-    plane = from_columns(columns | {"sensor_lon": 0}, 0).plane
-    later = from_columns(columns | {"sensor_lon": 0.002}, 1, plane)
-    assert later.plane == plane and later.rows["sensor_x"] == pytest.approx(222.639)
+    first = from_columns(columns | {"sensor_lon": 0}, 0)
+    later = from_columns(columns | {"sensor_lon": 0.002}, 1, earlier=first)
+    assert later.plane == first.plane and later.rows["sensor_x"] == pytest.approx(222.639)
 
 
 @pytest.mark.skipif(not SHIPS.is_file(), reason="../shared/data/solent_ships is absent")

@@ -6,6 +6,7 @@ import pytest
 
 from uav_tracking.errors import InputError
 from uav_tracking.logs.detection_log import from_columns, read_detections
+from uav_tracking.logs.rows import ROW
 
 COLUMNS = {
     "sensor": ["uav10", "uav2"],
@@ -49,7 +50,7 @@ def test_columns_read_as_the_same_file(tmp_path, form):
     path.write_text(f"time,{','.join(COLUMNS)}\n3,uav10,1,0,7,4617,90\n3,uav2,2.5,-1,12,,-45")
     log, expected = from_columns(FORMS[form], 3), read_detections(path)
     assert (log.sensors, log.targets) == (("uav2", "uav10"), ("7", "12"))
-    np.testing.assert_array_equal(log.rows.tolist(), expected.rows.tolist())
+    np.testing.assert_array_equal(log.rows.tolist(), expected.rows[list(ROW.names)].tolist())
 
 
 @pytest.mark.parametrize("nothing", [{}, [], {"range": []}, FORMS["structured array"][:0]])

@@ -10,6 +10,7 @@ from rosbags.typesys import Stores, get_typestore
 from uav_tracking.config.parameters import Config
 from uav_tracking.messages import clouds, memory, wire
 from uav_tracking.messages.objects import objects_cloud
+from uav_tracking.messages.run_info import read_run_info, run_info_to_text
 from uav_tracking.models.measurements import CLASS, MEASUREMENT, SCORE
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import outside_run
@@ -88,7 +89,7 @@ def test_a_class_or_a_score_out_of_range_is_dropped_and_counted():
 def test_a_run_gets_the_oldest_format_that_holds_it(values, classes, expected):
     config = Config(sensors=("a", "b"), num_uavs=2, num_targets=1, partly_labelled=True, **values)
     run_info = dataclasses.replace(outside_run(config), classes=classes)
-    said = json.loads(text := wire.run_info_to_text(run_info))
+    said = json.loads(text := run_info_to_text(run_info))
     assert (said["format"], "classes" in said) == (expected, bool(classes))
     assert ("dimensions" in said["config"]) == ("dimensions" in values)
-    assert wire.read_run_info(text) == run_info
+    assert read_run_info(text) == run_info

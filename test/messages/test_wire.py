@@ -10,6 +10,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.messages import clouds, wire
+from uav_tracking.messages.run_info import read_run_info, run_info_to_text
 from uav_tracking.simulation.offline import Swarm, steps_of
 from uav_tracking.simulation.source import Simulation
 
@@ -94,7 +95,7 @@ def test_damage_is_refused_as_a_value_error(name):
 
 def test_a_later_format_is_refused_by_its_number():
     run_info = Simulation(CONFIG).run_info
-    text = wire.run_info_to_text(run_info)
-    assert wire.read_run_info(text) == run_info
+    text = run_info_to_text(run_info)
+    assert read_run_info(text) == run_info
     with pytest.raises(ValueError, match="its format is 5"):
-        wire.read_run_info(text.replace('"format": 1', '"format": 5'))
+        read_run_info(text.replace('"format": 1', '"format": 5'))

@@ -11,7 +11,7 @@ from typing import Any
 
 from uav_tracking.bags.reader import BagMessage, BagReader, deserialize
 from uav_tracking.errors import InputError
-from uav_tracking.messages import clouds, memory, topics, wire
+from uav_tracking.messages import clouds, memory, topics
 from uav_tracking.messages.assembler import (
     LAST_SEEN,
     POSE,
@@ -23,6 +23,7 @@ from uav_tracking.messages.assembler import (
     read_part,
     streams,
 )
+from uav_tracking.messages.run_info import read_run_info
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.text import listed
 
@@ -116,7 +117,7 @@ class Recording:
         for message in reader.messages(lambda topic: bool(pattern.fullmatch(topic))):
             if message.message_type == "std_msgs/msg/String":
                 try:
-                    run_info = wire.read_run_info(deserialize(message).data)
+                    run_info = read_run_info(deserialize(message).data)
                 except ValueError as error:
                     raise InputError(f"{self.path}: cannot read {message.topic}: {error}") from None
                 yield message.topic.removesuffix(topics.CONFIG), run_info

@@ -15,7 +15,7 @@ from uav_tracking.cli.common import (
 from uav_tracking.config.schema import updated
 from uav_tracking.errors import InputError
 from uav_tracking.results import Row, require_unused
-from uav_tracking.ros.runtime.graph import namespace
+from uav_tracking.ros.runtime.ros_arguments import namespace
 from uav_tracking.studies.analysis import analyze
 
 

@@ -4,7 +4,9 @@ import argparse
 import contextlib
 import itertools
 import shlex
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -138,7 +140,7 @@ def add_policies_option(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def given_values(arguments: argparse.Namespace) -> list[dict[str, Any]]:
+def given_layers(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     """What the config file sets, and then what the command line sets."""
     overrides = dict(arguments.overrides)
     return layers(overrides.pop("config", arguments.config), overrides)
@@ -159,6 +161,12 @@ def show_fitted(fitted: Mapping[str, Any]) -> None:
         print(
             f"the readings are biased, and were corrected by {', '.join(biases)}", file=sys.stderr
         )
+
+
+def stop_on_signals(stop: threading.Event) -> None:
+    """From here on Ctrl-C, a kill or a closed terminal is a way to end the run, and no failure."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stop.set())
 
 
 def unused_folder(name: str) -> Path:

@@ -8,7 +8,7 @@ from uav_tracking.cli.common import (
     add_run_options,
     add_study_options,
     format_table,
-    given_values,
+    given_layers,
     print_report,
     show_fitted,
 )
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sweeps, given = [Sweep.parse(text) for text in arguments.sweep], given_values(arguments)
+    sweeps, given = [Sweep.parse(text) for text in arguments.sweep], given_layers(arguments)
 
     def config_at(point: Point) -> Config:
         source, fitted = prepare(*given, point, progress=StatusLine())

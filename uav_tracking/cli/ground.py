@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import signal
 import sys
 import threading
 import time
@@ -13,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 from uav_tracking.cli.common import (
     add_map_options,
     add_run_options,
-    given_values,
+    given_layers,
     open_map,
     print_report,
+    stop_on_signals,
 )
 from uav_tracking.config.links import LEAST_RADIO_RATE, SIGNATURE_RATE, Address, address
 from uav_tracking.config.parameters import Config
@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if out := arguments.out:
         require_unused(out)
-    layers, links = _split_links(given_values(arguments))
+    layers, links = _split_links(given_layers(arguments))
     places = list(dict.fromkeys(filter(None, map(address, links)))) or [DEFAULT]
     run_info = prepare(*layers, progress=StatusLine())[0].run_info
     stop, window = threading.Event(), None
@@ -72,8 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
                 watch.log = stack.enter_context(GrowingFile(path, watch.warn))
             watch.log.write(packet_log.header(run_info))
         watch.sinks = stack.enter_context(open_sinks(out, watch.warn))
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # Ways to end, not failures.
-            signal.signal(number, lambda *_: stop.set())
+        stop_on_signals(stop)
         _say(f"listening on {', '.join(map(str, places))}")
         watch.listen(inlet, window, stop.is_set)
     row = watch.row()

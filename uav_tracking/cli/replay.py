@@ -13,7 +13,7 @@ from uav_tracking.cli.common import (
     add_policies_option,
     add_run_options,
     format_table,
-    given_values,
+    given_layers,
     print_report,
     show_fitted,
     show_verdict,
@@ -50,9 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.truth:
         arguments.overrides["truth"] = arguments.truth
     replay = replay_of(arguments, arguments.policies)
-    path, layers = replay.path, replay.layers
-    out = arguments.out
-    recorded = looks_like_bag(path) and not any(layer.get("sensors") for layer in layers)
+    path, out = replay.path, arguments.out
+    recorded = looks_like_bag(path) and not replay.names_sensors
     if not (out or arguments.json or recorded) and os.access(".", os.W_OK):
         out = unused_folder(f"{path.stem}_replay")
     report = replay.save(out) if out else replay.run()[0]
@@ -76,7 +75,7 @@ def replay_of(arguments: argparse.Namespace, policies: str | None = None) -> "Re
 
     return Replay(
         Path(arguments.source).expanduser(),
-        given_values(arguments),
+        given_layers(arguments),
         policies,
         chosen_namespace(arguments),
         progress=StatusLine(),

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import os
-import signal
 import sys
 import threading
 import time
@@ -17,6 +16,7 @@ from uav_tracking.cli.common import (
     print_report,
     show_fitted,
     show_verdict,
+    stop_on_signals,
 )
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain, parse_flag
@@ -73,10 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.out:
             make_folder(arguments.out)
         print(discovery(), file=sys.stderr)
-        # From here on Ctrl-C is the usual way to end a run, and no failure.
-        stop = threading.Event()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: stop.set())
+        stop_on_signals(stop := threading.Event())
         with Supervisor(deployment) as supervisor:
             monitor = _watch(deployment, supervisor, stop, arguments, live_map, last)
         if monitor and (outputs := monitor.node.outputs) and outputs.tally.steps:

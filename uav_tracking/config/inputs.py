@@ -4,6 +4,12 @@ import dataclasses
 
 from uav_tracking.config.schema import parameter
 
+OTHER_ANGLES = {
+    "enu": ("clockwise from north", "compass"),
+    "compass": ("counter-clockwise from east", "enu"),
+}
+"""For advice, by the value of `angles`: how angles run under the other value, and that value."""
+
 
 @dataclasses.dataclass(frozen=True)
 class LogSettings:

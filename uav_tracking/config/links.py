@@ -102,11 +102,9 @@ def addresses(settings: RadioSettings) -> list[Address | None]:
     return found * (settings.num_leaders // len(found))
 
 
-def carrier(settings: RadioSettings, leader: int | None = None) -> Carrier:
-    """A leader's, or else the worst of all: leaders that confer must foresee each other's room."""
-    places = addresses(settings)
-    places = places if leader is None else places[leader : leader + 1]
-    each = [place.carrier for place in places if place] or [Carrier()]
+def carrier(settings: RadioSettings) -> Carrier:
+    """The worst of the leaders' links, as leaders that confer must foresee each other's room."""
+    each = [place.carrier for place in addresses(settings) if place] or [Carrier()]
     return Carrier(min(own.most for own in each), max(own.overhead for own in each))
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from uav_tracking.config.inputs import LogSettings, SensorSettings
@@ -173,6 +173,11 @@ def make_config(*layers: Mapping[str, Any]) -> Config:
         defaults = {"estimator": "second_order", **defaults}  # The plain EKF may diverge on these.
     config = Config(**defaults | given)
     return Config(**defaults | UNNAMED_DEFAULTS | given) if config.associates else config
+
+
+def given_values(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """The checked values that the layers set, with no defaults. A later layer wins."""
+    return {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
 
 
 def _check_radio(config: Config) -> None:

@@ -35,24 +35,20 @@ from uav_tracking.logs.velocities import with_velocities
 from uav_tracking.models.kinds import wrap
 from uav_tracking.models.plane import Plane, plane_at
 
-_NO_LOG = DetectionLog((), (), np.zeros(0, ROW))
+_DEFAULTS, _NO_LOG = Config(), DetectionLog((), (), np.zeros(0, ROW))
 _AXES = "sensor_x", "sensor_y"
 _MEASURED = "range", "bearing", "elevation", "range_rate"
 _CARRIED = *_MEASURED, *(f"{name}_std" for name in _MEASURED), "east", "north", *VELOCITY, *VIEW
 
 
-def read_detections(
-    path: Path, config: Config | None = None, oriented: bool = False
-) -> DetectionLog:
+def read_detections(path: Path, config: Config = _DEFAULTS, oriented: bool = False) -> DetectionLog:
     """Read a table of detections; docs/log-format.md has the accepted forms.
 
-    For a run with this `config`, the rows also keep their `line`. It is `oriented` if `angles` was
-    given, even as its default.
+    It is `oriented` if `angles` was given, even as its default.
     """
-    settings = config or Config()
-    table = read_table(path, detection_columns(oriented or settings.angles != "enu", True))
-    before = replace(_NO_LOG, plane=plane_at(settings.datum))
-    log = _log(table, math.nan, settings, before, numbered=bool(config))
+    table = read_table(path, detection_columns(oriented or config.angles != "enu", True))
+    before = replace(_NO_LOG, plane=plane_at(config.datum))
+    log = _log(table, math.nan, config, before)
     if not log.detected.any():
         raise InputError(
             f"{path}: no row has a range, a bearing, or an x and a y, a pixel or a place"
@@ -61,11 +57,7 @@ def read_detections(
 
 
 def from_columns(
-    columns: Any,
-    time: float,
-    plane: Plane | None = None,
-    config: Config | None = None,
-    earlier: DetectionLog | None = None,
+    columns: Any, time: float, config: Config = _DEFAULTS, earlier: DetectionLog = _NO_LOG
 ) -> DetectionLog:
     """Detections held as a dict of sequences, a structured array or a data frame.
 
@@ -73,8 +65,7 @@ def from_columns(
     whose plane and classes stay. The checks are those of a file, but for the ones that need many
     rows to tell a unit, and a bad row is refused and never skipped.
     """
-    config, earlier = config or Config(), earlier or _NO_LOG
-    plane = plane or earlier.plane or plane_at(config.datum)
+    plane = earlier.plane or plane_at(config.datum)
     before = replace(earlier, sensors=(), targets=(), rows=_NO_LOG.rows, plane=plane)
     table = table_from_arrays(
         "detections", columns, detection_columns(config.angles != "enu", False)
@@ -84,13 +75,12 @@ def from_columns(
 
 
 def read_truth(
-    path: Path, plane: Plane | None = None, config: Config | None = None
+    path: Path, plane: Plane | None = None, config: Config = _DEFAULTS
 ) -> dict[str, np.ndarray]:
     """Each target's true path: rows of time, x and y, sorted by time. In space they have z too.
 
     `plane` is that of the detections. Only an origin ties metres to degrees.
     """
-    config = config or Config()
     columns = TRUTH_IN_DEGREES if plane else TRUTH
     table = read_table(path, columns + (TRUE_HEIGHT,) * (config.dimensions > 2))
     if ("x" in table.found) == bool(plane) and not config.origin:
@@ -103,10 +93,9 @@ def read_truth(
 
 
 def read_paths(
-    path: Path, config: Config | None = None
+    path: Path, config: Config = _DEFAULTS
 ) -> tuple[dict[str, np.ndarray], Plane | None]:
     """A truth that has no detections, and its plane if it is in degrees or has an origin."""
-    config = config or Config()
     table = read_table(path, TRUTH + (TRUE_HEIGHT,) * (config.dimensions > 2))
     return _paths(table, plane_at(config.datum), config.dimensions)
 
@@ -126,9 +115,7 @@ def _paths(
     return dict(zip(table.names["target"], paths, strict=True)), plane
 
 
-def _log(
-    table: Table, time: float, config: Config, before: DetectionLog, numbered: bool = False
-) -> DetectionLog:
+def _log(table: Table, time: float, config: Config, before: DetectionLog) -> DetectionLog:
     table, lenses = understood(table, config), before.lenses
     check_sizes(table)
     table, plane = in_metres(table, "sensor_", _AXES, before.plane)
@@ -154,7 +141,7 @@ def _log(
             cause = "a moving sensor's range_rate needs a bearing, and is unused without one"
             table.warn("range_rate", f"{table.source}: {cause}")
     classes, notes = _notes(table, before.classes, has(rows, "range", "bearing", "east"))
-    rows = in_order(with_fields(rows, notes | ({"line": table.rows} if numbered else {})))
+    rows = in_order(with_fields(rows, notes | ({"line": table.rows} if table.is_file else {})))
     return DetectionLog(sensors, targets, rows, plane, classes, last_places, lenses)
 
 

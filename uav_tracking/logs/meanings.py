@@ -8,16 +8,16 @@ import numpy as np
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.logs.columns import DETECTIONS, QUATERNION
-from uav_tracking.logs.rows import VELOCITY
+from uav_tracking.logs.rows import MAX_CLASSES, VELOCITY
 from uav_tracking.logs.table import Table
 from uav_tracking.logs.table_cells import shown
 from uav_tracking.logs.table_titles import key_of, not_understood
 from uav_tracking.logs.units import MAX_METRES
 
-MAX_CLASSES = 1000
 STEEPEST = np.pi / 2 + 0.2
 """Noise may carry an elevation a little past the vertical."""
-_MEASURES = "range", "bearing", "x", "u", "latitude"
+_FROM_SENSOR = "range", "bearing", "x", "u"
+"""The columns that measure from where the sensor is, as a latitude does not."""
 _SENSOR = {"longitude": "sensor_x", "latitude": "sensor_y"}
 # Ignoring one of these would turn every bearing, or stretch every range, without a sign.
 _UNREAD_POSE = {
@@ -38,14 +38,14 @@ def understood(table: Table, config: Config) -> Table:
     table = _pair_alone(table, "u", "v", "range", "bearing", "x")
     table = _with_places(_with_pixels(table, config), config)
     found = table.found
-    if not found.keys() & _MEASURES:
+    if not found.keys() & {*_FROM_SENSOR, "latitude"}:
         others = f"; it has {', '.join(map(shown, table.ignored))}" * bool(table.ignored)
         raise InputError(
             next(iter(table.faults.values()), "")
             or f"{table.source}: the header has neither a range nor a bearing column, nor x and y,"
             f" u and v, or latitude and longitude{others}"
         )
-    has_height = "sensor_latitude" in found and found.keys() & set(_MEASURES[:-1])
+    has_height = "sensor_latitude" in found and found.keys() & _FROM_SENSOR
     if "sensor_z" in found or not has_height:
         table = table.ignoring("altitude")
     table = _plausible(_with_elevation(table))
@@ -95,12 +95,12 @@ def _with_places(table: Table, config: Config) -> Table:
     """A bare latitude is the sensor's, if that has no other and measures from there."""
     for name, metres in _SENSOR.items():
         unplaced = not table.found.keys() & {metres, f"sensor_{name}"}
-        if unplaced and name in table.found and table.found.keys() & set(_MEASURES[:-1]):
+        if unplaced and name in table.found and table.found.keys() & _FROM_SENSOR:
             table = table.renamed(name, f"sensor_{name}")
-    table = _pair_alone(table, "latitude", "longitude", *_MEASURES[:-1])
+    table = _pair_alone(table, "latitude", "longitude", *_FROM_SENSOR)
     if "latitude" in table.found and table.found.keys() & _SENSOR.values() and not config.origin:
         # With no origin, nothing ties metres to the Earth.
-        in_metres = table.found.keys() & set(_MEASURES[:-1])
+        in_metres = table.found.keys() & _FROM_SENSOR
         return table.ignoring(*(_SENSOR if in_metres else _SENSOR.values()))
     return table
 
@@ -195,7 +195,7 @@ def _refuse_unread_pose(table: Table) -> None:
 def _complete_rows(table: Table) -> Table:
     for name in ("sensor_x", "sensor_y", "sensor_longitude", "sensor_latitude"):
         if name in table.found:
-            needed = table.has(*_MEASURES[:-1]) | ("latitude" not in table.found)
+            needed = table.has(*_FROM_SENSOR) | ("latitude" not in table.found)
             table = table.skip(needed & ~table.has(name), f"{table.found[name].title} is missing")
     pairs = ("x", "y"), ("u", "v"), ("latitude", "longitude")
     for name, *needed_by in (

@@ -33,10 +33,8 @@ class PathSource(Simulation):
         steps = min(span, config.steps or span)
         refuse_past_limits(config.truth, targets=len(paths), steps=steps)
         super().__init__(dataclasses.replace(config, num_targets=len(paths), steps=steps))
-        middle, half = (
-            (low[1:] + high[1:]) / 2,
-            np.array((config.area_width, config.area_length)) / 2,
-        )
+        middle = (low[1:] + high[1:]) / 2
+        half = np.array((config.area_width, config.area_length)) / 2
         self._moving = "range_rate" in config.measures
         self.run_info = dataclasses.replace(
             self.run_info,

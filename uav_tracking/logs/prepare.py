@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from uav_tracking.config.parameters import Config, make_config
-from uav_tracking.config.schema import parameters, parse_values
+from uav_tracking.config.parameters import Config, given_values, make_config
+from uav_tracking.config.schema import parameters
 from uav_tracking.logs.detection_log import read_paths
 from uav_tracking.logs.paths import PathSource, sized_world
 from uav_tracking.logs.rows import ROW, VELOCITY, DetectionLog, with_fields
@@ -36,7 +36,7 @@ def prepare(
     `doubt` is told, in a sentence, of a fit that should not be believed.
     """
     config = make_config(*layers)
-    given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
+    given = given_values(layers)
     fitted: dict[str, Any] = {}
     if config.detections:
         log = open_log(config, oriented="angles" in given)
@@ -69,13 +69,15 @@ def _fit(
     doubt: Callable[[str], None],
 ) -> dict[str, Any]:
     """With `fit` off among them, so that typing these values back gives the same run."""
-    from uav_tracking.logs.fit import fit_settings  # SciPy is slow to import.
+    from uav_tracking.logs.fit.settings import fit_settings  # SciPy is slow to import.
 
-    def count(done: int, total: int) -> None:
-        if progress:
-            progress(f"fitting settings: {100 * done // total}%" if done < total else "")
-
-    fitted = fit_settings(log, config, given, count, doubt)
+    show = progress or (lambda line: None)
+    try:
+        fitted = fit_settings(
+            log, config, given, lambda share: show(f"fitting settings: {share:.0%}"), doubt
+        )
+    finally:
+        show("")
     return fitted | {"fit": False} if fitted and "fit" not in given else fitted
 
 

@@ -5,7 +5,16 @@ import numpy as np
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.logs.calibration import calibrated
-from uav_tracking.logs.rows import NOT_NAMED, VELOCITY, VIEW, DetectionLog, field, has, is_sight
+from uav_tracking.logs.rows import (
+    NOT_NAMED,
+    VELOCITY,
+    VIEW,
+    DetectionLog,
+    field,
+    has,
+    heights,
+    is_sight,
+)
 from uav_tracking.models import views
 from uav_tracking.models.kinds import over_ground, usable, wrap
 from uav_tracking.models.measurements import (
@@ -26,7 +35,7 @@ from uav_tracking.models.places import HORIZON, unit_vectors
 from uav_tracking.selection.rounds import place_in_group
 
 Readings = dict[int, tuple[np.ndarray, np.ndarray | float]]
-"""For each kind, every row's value and std. The value is NaN where a row has none."""
+"""By kind: each detection's value, which is NaN where it has none, and their std."""
 
 
 def to_measurements(
@@ -48,7 +57,7 @@ def to_measurements(
     made["target"][~measures(made) & (made["kind"] < CLASS)] = UNNAMED
     made["reading"] = place_in_group(scan_keys)[source]
     made["time_offset"] = offsets.round(6)[source]
-    made["height"] = log.heights(config.plane_height)[source]
+    made["height"] = heights(rows, config.plane_height)[source]
     if len(usable(made, None)) < len(made):
         raise InputError(f"{config.detections}: holds a number above 1e15, or a std below 1e-15")
     return made, source
@@ -59,7 +68,7 @@ def readings(rows: np.ndarray, config: Config) -> Readings:
     ranges, bearing = rows["range"], wrap(rows["bearing"] + rows["sensor_yaw"])
     east, north, placed_std = field(rows, "east"), field(rows, "north"), rows["range_std"]
     elevation, elevation_std = field(rows, "elevation"), field(rows, "elevation_std")
-    height = np.where(rows["slant"], rows["sensor_z"] - config.plane_height, 0)
+    height = heights(rows, config.plane_height)
     kinds: Readings = {}
     if has(rows, "range_rate").any():
         kinds[RANGE_RATE] = _over_ground(rows, height * (config.dimensions == 2))
@@ -105,9 +114,8 @@ def measurements_of(rows: np.ndarray, kinds: Readings) -> tuple[np.ndarray, np.n
     made = np.zeros(len(source), MEASUREMENT)
     for name in ("sensor", "sensor_x", "sensor_y"):
         made[name] = rows[name][source]
-    made["target"] = np.where(rows["target"] == NOT_NAMED, np.int64(UNNAMED), rows["target"])[
-        source
-    ]
+    target = rows["target"][source]
+    made["target"] = np.where(target == NOT_NAMED, np.int64(UNNAMED), target)
     made["kind"], made["reading"] = codes[column], source
     for index in np.bincount(column).nonzero()[0]:
         own, (value, std) = column == index, kinds[codes[index]]
@@ -116,16 +124,17 @@ def measurements_of(rows: np.ndarray, kinds: Readings) -> tuple[np.ndarray, np.n
     return made, source
 
 
-def logged_places(rows: np.ndarray, plane_height: float | None = None) -> np.ndarray:
+def logged_places(rows: np.ndarray, config: Config | None = None) -> np.ndarray:
     """(n, 2) where a log's rows point, with no calibration; NaN if to no place.
 
-    A range counts as level unless it has an elevation. A line of sight meets the plane, if given.
+    A range counts as level unless it has an elevation. Given the `config` of a run in the plane,
+    a line of sight points to where it meets that plane.
     """
     elevation = field(rows, "elevation")
     distance = rows["range"] * np.cos(np.nan_to_num(elevation))
-    if plane_height is not None:
+    if config and config.dimensions == 2:
         with np.errstate(all="ignore"):
-            meets = (plane_height - rows["sensor_z"]) / np.tan(elevation)
+            meets = (config.target_height - rows["sensor_z"]) / np.tan(elevation)
         distance = np.where(is_sight(rows) & (meets > 0) & (meets < 1e9), meets, distance)
     offset = distance[:, None] * unit_vectors(rows["bearing"] + rows["sensor_yaw"])
     placed = np.column_stack((field(rows, "east"), field(rows, "north")))

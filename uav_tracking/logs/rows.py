@@ -25,6 +25,8 @@ ROW = np.dtype(
 VELOCITY = "sensor_vx", "sensor_vy", "sensor_vz"
 VIEW = "view_pitch", "view_roll", "view_width", "view_height"
 NOT_NAMED = -1
+MAX_CLASSES = 1000
+"""The most class names that a log, or the cameras of a run, may give."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,10 +64,6 @@ class DetectionLog:
         """Whether a detection has both a range and an elevation."""
         return bool((has(self.rows, "range") & has(self.rows, "elevation")).any())
 
-    def heights(self, target_height: float) -> np.ndarray:
-        """Each row's h in range² = Δx² + Δy² + h²."""
-        return np.where(self.rows["slant"], self.rows["sensor_z"] - target_height, 0)
-
 
 def field(rows: np.ndarray, name: str) -> np.ndarray:
     """NaN throughout if the rows lack it."""
@@ -84,6 +82,11 @@ def has(rows: np.ndarray, *names: str) -> np.ndarray:
 def is_sight(rows: np.ndarray) -> np.ndarray:
     """Which rows are lines of sight: two angles, and no range."""
     return has(rows, "elevation") & ~has(rows, "range")
+
+
+def heights(rows: np.ndarray, plane_height: float) -> np.ndarray:
+    """Each row's h in range² = Δx² + Δy² + h², for targets at `plane_height`."""
+    return np.where(rows["slant"], rows["sensor_z"] - plane_height, 0)
 
 
 def with_fields(rows: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -67,7 +67,7 @@ def in_dimensions(log: DetectionLog, config: Config) -> DetectionLog:
         raise InputError(f"{config.detections}: {cause}")
     if config.dimensions > 2 or not has_elevations:
         return log
-    meets = ~np.isnan(logged_places(rows[sights], config.target_height)[:, 0])
+    meets = ~np.isnan(logged_places(rows[sights], config)[:, 0])
     if 2 * meets.sum() < len(meets):
         warn(
             "%s: most lines of sight miss the plane at target_height, so only their bearings are"
@@ -186,8 +186,7 @@ def open_truth(config: Config, log: DetectionLog) -> TruePaths:
 
 def _bounds(rows: np.ndarray, config: Config) -> Bounds:
     """A box around the sensors and all but the wildest of their detections."""
-    plane = config.target_height if config.dimensions == 2 else None
-    sensors, seen = sensor_positions(rows), logged_places(rows, plane)
+    sensors, seen = sensor_positions(rows), logged_places(rows, config)
     seen = seen[~np.isnan(seen[:, 0])]
     points = np.vstack((sensors, np.quantile(seen, (0.002, 0.998), axis=0) if len(seen) else seen))
     low, high = points.min(axis=0), points.max(axis=0)

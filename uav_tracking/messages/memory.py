@@ -23,10 +23,8 @@ def last_seen_cloud(tracks: Tracks, config: Config) -> bytes:
     seen = tracks.last_seen
     points = np.zeros(len(seen), _POINT + [(CLASS_ID, "<u4")] * bool(tracks.classes))
     points["x"], points["y"] = points["position_x"], points["position_y"] = seen.position.T
-    points["z"], points["age"] = (
-        config.target_height,
-        (tracks.step - seen.step) * config.step_period,
-    )
+    points["z"] = config.target_height
+    points["age"] = (tracks.step - seen.step) * config.step_period
     points["track"], points["step"] = seen.track, seen.step
     if tracks.classes:
         points[CLASS_ID] = class_column(seen.track, tracks.classes)

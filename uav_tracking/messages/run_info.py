@@ -54,10 +54,8 @@ def read_run_info(text: str) -> RunInfo:
         more = start_time, origin, tuple(map(str, never_seen)), classes, plain["format"]
     except (LookupError, TypeError, AttributeError, RecursionError, json.JSONDecodeError):
         raise ValueError("it is not the config of a swarm") from None
-    sized = (len(sensors), len(targets) or config.associates) == (
-        config.num_uavs,
-        config.num_targets,
-    )
+    num_targets = len(targets) or int(config.associates)  # A run without names counts one target.
+    sized = (len(sensors), num_targets) == (config.num_uavs, config.num_targets)
     if not (sized and 0 < right - left < math.inf and 0 < top - bottom < math.inf):
         raise ValueError("its names or bounds do not fit its parameters")
     return RunInfo(config, sensors, targets, (left, bottom, right, top), *more)

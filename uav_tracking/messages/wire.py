@@ -12,8 +12,6 @@ from uav_tracking.config.schema import as_text
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.messages.clouds import nanoseconds_of, pack, unpack
 from uav_tracking.messages.memory import last_seen_text, read_last_seen_text
-from uav_tracking.messages.run_info import read_run_info as read_run_info
-from uav_tracking.messages.run_info import run_info_to_text as run_info_to_text
 from uav_tracking.messages.stamps import stamp, step_of, step_of_header
 from uav_tracking.messages.states import (
     MAX_CLASSES,
@@ -178,11 +176,8 @@ def read_tracks(data: bytes, config: Config) -> Tracks:
     nanoseconds, rows, said = unpack(data, _track_type(size))
     _require(said, ("leaders",))
     _require_ordered_ids(rows, config, not config.ends_tracks)
-    track, started, names = (
-        rows["target"].astype(np.intp),
-        rows["started"] > 0,
-        state_names(size, "position_"),
-    )
+    track, started = rows["target"].astype(np.intp), rows["started"] > 0
+    names = state_names(size, "position_")
     estimate, forecast = (
         read_state(track, started, np.column_stack([rows[prefix + name] for name in names]), size)
         for prefix in _PREFIXES

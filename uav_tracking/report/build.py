@@ -15,7 +15,6 @@ from uav_tracking.report import tables
 from uav_tracking.report.inputs import EVERY_DETECTION, Input, read_replay
 from uav_tracking.report.objects import Objects, find_objects
 from uav_tracking.report.page import page
-from uav_tracking.report.pieces import is_named
 from uav_tracking.report.scores import read_truths, scores, usual_cutoff
 from uav_tracking.report.station import read_station
 from uav_tracking.results import Row, make_folder, to_json, write_text
@@ -41,11 +40,10 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
         found = [find_objects(flight, progress) for flight in given.flights]
         progress("scoring" if truth else "writing")
         lists = tables.numbered([tables.object_table(each) for each in found])
-        cutoffs = [layer["gospa_cutoff"] for layer in replay.layers if "gospa_cutoff" in layer]
         report = {
             "partial": False,
             **given.summary,
-            "results": _scores(found, cutoffs[-1] if cutoffs else None, bool(truth)),
+            "results": _scores(found, replay.given.get("gospa_cutoff"), bool(truth)),
             "sensors": _sensors(found, given),
             "links": given.links,
             "objects": [row for table in lists for row in rows_of(table)],
@@ -79,7 +77,7 @@ def _read(replay: Replay, truth: Path | None) -> Input:
 
 def _unplaced(flights: Sequence[Objects]) -> Iterator[str]:
     for objects in flights:
-        named = objects.flight.detections.track[is_named(objects.flight)]
+        named = objects.flight.detections.track[objects.flight.is_named]
         if len(ids := np.setdiff1d(named, objects.track)):
             names = listed([str(each) for each in objects.flight.run_info.names_of(ids)], 10)
             yield f"the readings of {names} fix no position, so they are not listed"

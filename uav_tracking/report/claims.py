@@ -9,7 +9,6 @@ from uav_tracking.models.motion import discretized
 from uav_tracking.report.flight import Flight
 from uav_tracking.report.joins import PLAIN, log_density
 from uav_tracking.report.paths import Path
-from uav_tracking.report.pieces import label_of, scans_of
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.matching import SAME_TARGET
 
@@ -23,7 +22,7 @@ def claimed(flight: Flight, paths: Sequence[Path]) -> list[np.ndarray]:
     One must be PLAIN times likelier of the path than clutter, in a scan that gave the path no
     other. So a target gets the detections from before the tracker had made sense of it.
     """
-    found, scan = flight.detections, scans_of(flight.detections)
+    found, scan = flight.detections, flight.scan
     left = ~np.isnan(found.place[:, 0])
     for path in paths:
         left[path.detections] = False
@@ -31,13 +30,13 @@ def claimed(flight: Flight, paths: Sequence[Path]) -> list[np.ndarray]:
     left = left[found.step[left].argsort(kind="stable")]
     if not len(left) or not paths:
         return [left[:0]] * len(paths)
-    steps, busy, clutter = found.step[left], np.unique(found.step), _clutter(flight, left, scan)
+    steps, busy, clutter = found.step[left], np.unique(found.step), _clutter(flight, left)
     pairs = []
     for index, path in enumerate(paths):
         earliest = busy[max(busy.searchsorted(path.steps[0]) - EARLIER, 0)]
         near = left[slice(*steps.searchsorted((earliest, path.steps[-1] + 1)))]
         near, fit = _on(path, near, flight)
-        odds, label = np.exp(fit) / clutter[found.sensor[near]], label_of(found, path.detections)
+        odds, label = np.exp(fit) / clutter[found.sensor[near]], found.label_of(path.detections)
         free = (odds > PLAIN) & ~np.isin(scan[near], scan[path.detections])
         free &= (found.label[near] == label) | (np.minimum(found.label[near], label) < 0)
         near, odds = near[free], odds[free]
@@ -56,9 +55,7 @@ def _on(path: Path, near: np.ndarray, flight: Flight) -> tuple[np.ndarray, np.nd
     mean, covariance = path.mean[state], path.covariance[:, :size, :size]
     gap = found.place[near] - mean[:, :size] - mean[:, size:] * lapse[:, None]
     # Most are far away, and need no matrices.
-    reach = (
-        covariance.trace(axis1=1, axis2=2)[state] + found.spread[near].trace(0, 1, 2)
-    ) * SAME_TARGET
+    reach = SAME_TARGET * (covariance.trace(0, 1, 2)[state] + found.spread[near].trace(0, 1, 2))
     close = (gap**2).sum(axis=1) < reach + (mean[:, size:] ** 2).sum(axis=1) * lapse**2
     near, state, lapse, gap = near[close], state[close], lapse[close], gap[close]
     reads = np.eye(size, 2 * size) + lapse[:, None, None] * np.eye(size, 2 * size, size)
@@ -69,9 +66,9 @@ def _on(path: Path, near: np.ndarray, flight: Flight) -> tuple[np.ndarray, np.nd
     return near[within], log_density(gap[within], spread[within])
 
 
-def _clutter(flight: Flight, left: np.ndarray, scan: np.ndarray) -> np.ndarray:
+def _clutter(flight: Flight, left: np.ndarray) -> np.ndarray:
     """By sensor, the density in a scan of the detections `left`, over all that it has seen."""
-    found = flight.detections
+    found, scan = flight.detections, flight.scan
     first = flight.rows[flight.rows["reading"].searchsorted(np.arange(len(scan)))]
     offset = found.place.copy()
     offset[:, 0] -= first["sensor_x"]

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from uav_tracking.logs.fit.updates import Outliers, agility_factor, agility_under, freedom_of
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE_RATE, sensor_positions
 from uav_tracking.report.flight import Flight
 from uav_tracking.tracking.smoother import PathPrior, Smoother, about, curving_prior, motion_prior
 
-STRAY = 5.0
-"""A reading this many standard deviations from what the others predict has half its weight."""
+OUTLIERS = Outliers(threshold=5.0, most=1e3)
 PARTS = 4
 """A step is cut into so many parts, and a detection belongs to the knot of the nearest."""
 
@@ -39,7 +39,7 @@ class Fit:
         position[self._knot] = guess.repeat(sizes, axis=0)
         self.state, self.memory = np.hstack((position, 0 * position)), memory
 
-        self._innovation, gradient = self._linearized()
+        innovation, gradient = self._linearized()
         slope = np.linalg.norm(gradient[:, : config.dimensions], axis=1)
         placing = (self.rows["kind"] != RANGE_RATE) & (slope > 0)
         metres = np.log(self.rows["std"] / np.where(placing, slope, 1)) * placing
@@ -47,31 +47,27 @@ class Fit:
         """Each object's usual noise, in m."""
         self._metres = np.maximum(np.exp(metres) * placing, self.noise[self._of_row])
         self._drift = (config.gnss_std * slope) ** 2
-        moves = (
-            np.diff(position, axis=0, prepend=0) / self._gap.clip(config.step_period)[:, None]
-        ) ** 2
-        usual = np.bincount(self._of_knot, moves.mean(axis=1)) / np.bincount(self._of_knot)
+        moves = np.diff(position, axis=0, prepend=0) / self._gap.clip(config.step_period)[:, None]
+        usual = np.bincount(self._of_knot, (moves**2).mean(axis=1)) / np.bincount(self._of_knot)
         self._slowest = (1e-4 * self.noise / config.step_period) ** 2
         self.agility = np.maximum(usual, 1e6 * self._slowest)
         """The variance of each object's velocity on each axis, or the density of its jerk."""
         self.variance = self.rows["std"] ** 2
-        self.trust = _trust(self._innovation**2 / (9 * self.variance))
-        """Near 1 for a good reading, and near 0 for a stray."""
+        self.trust = OUTLIERS.trust(innovation**2 / (9 * self.variance))
+        """Near 1 for a good reading, and near 0 for an outlier."""
         self.covariance = np.zeros(0)
         self.evidence = np.zeros(count)
         """The log likelihood of each object's readings, over all its paths."""
 
-    def strays(self, index: int) -> np.ndarray:
+    def outliers(self, index: int) -> np.ndarray:
         """The detections of an object that have a reading far from its path."""
         own = self._rows_of(index)
         return self.rows["reading"][own][self.trust[own] < 0.5]
 
     def at(self, index: int, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance of an object's position and velocity at steps with a knot."""
-        knots, read = (
-            self._knots.searchsorted(index + 1j * steps),
-            slice(2 * self._config.dimensions),
-        )
+        knots = self._knots.searchsorted(index + 1j * steps)
+        read = slice(2 * self._config.dimensions)
         return self.state[knots, read], self.covariance[knots, read, read]
 
     def offsets(self, index: int, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,10 +86,8 @@ class Fit:
         return rival.settled(2)
 
     def with_memory(self, memory: float) -> "Fit":
-        """It keeps what readings fix best: the acceleration s²/τ, or for a random walk s²τ."""
         rival, step = copy.copy(self), self._config.step_period
-        old, new = (time / step + step / time for time in (self.memory, memory))
-        rival.memory, rival.agility = memory, self.agility * new / old
+        rival.memory, rival.agility = memory, agility_under(self.agility, self.memory, memory, step)
         return rival
 
     def curving(self) -> "Fit":
@@ -109,9 +103,8 @@ class Fit:
         """The same readings, with one knot for each object, which cannot move."""
         rival, size = copy.copy(self), self.state.shape[1] // 2
         read_at = self.state[self._knot, :size].T
-        position = np.array([self._sum(each * self.trust) for each in read_at]) / self._sum(
-            self.trust
-        )
+        sums = np.array([self._sum(each * self.trust) for each in read_at])
+        position = sums / self._sum(self.trust)
         rival.state = np.vstack((position, 0 * position)).T
         rival._read_at, rival.agility = self._of_row + 0j, self._slowest
         rival._place_knots(np.unique(rival._read_at))
@@ -120,42 +113,33 @@ class Fit:
     def settled(self, rounds: int, judge: bool = False) -> "Fit":
         """A copy after so many Gauss-Newton steps, with each object's agility fitted after each.
 
-        A reading's leverage h is the share of it that the path follows. The likelihood is greatest
-        where the energy of an object's motion equals the Σh of its readings, less what its starting
-        place takes. With `judge`, strays are weighed anew, and the noise is raised to
-        Σ residual² / Σ(1 − h) where that is more than was stated.
+        With `judge`, outliers are weighed anew, and the noise is raised to Σ residual² / Σ freedom
+        where that is more than was stated.
         """
         fit, size = copy.copy(self), self._config.dimensions
-        fit._innovation, gradient = fit._linearized()
+        innovation, gradient = fit._linearized()
         for _ in range(rounds):
             prior = fit._prior()
             smoother = Smoother(prior, fit._knot, gradient, fit.trust / fit.variance)
-            shift, fit.covariance = (
-                smoother.shift(fit.state, fit._innovation),
-                smoother.covariance(),
-            )
+            shift = smoother.shift(fit.state, innovation)
+            fit.covariance = smoother.covariance()
             unsure = np.einsum("mi,mij,mj->m", gradient, fit.covariance[fit._knot], gradient)
-            free = np.clip(1 - fit.trust * unsure / fit.variance, 1e-6, 1)
-            squared = (fit._innovation - smoother.effect(shift)) ** 2
+            free = freedom_of(fit.trust, fit.variance, unsure)
+            squared = (innovation - smoother.effect(shift)) ** 2
             energy = np.bincount(fit._of_knot, prior.energy(fit.state + shift))
             volume = np.bincount(fit._of_knot, prior.log_determinants - smoother.log_determinants)
             fit.evidence = (volume - energy - fit._sum(fit.trust * squared / fit.variance)) / 2
             fit.state = fit.state + fit._within_reach(shift)
-            fit._innovation, gradient = fit._linearized()
+            innovation, gradient = fit._linearized()
             if len(fit._knots) > len(fit.agility):
-                followed = np.maximum(fit._sum(1 - free) - size, 1e-3)
-                change = np.clip(energy / followed, 0.03, 30)
+                change = agility_factor(energy, fit._sum(1 - free), size)
                 fit.agility = np.maximum(fit.agility * change, fit._slowest)
             if judge:
                 stated = fit.rows["std"] ** 2
-                excess = (fit._sum(fit.trust * squared / stated) + 1) / (
-                    fit._sum(fit.trust * free) + 1
-                )
-                # How far each reading is from where the path would lie without it.
-                trust = _trust(
-                    squared / (free * (free * (fit.variance + fit._drift) + np.maximum(unsure, 0)))
-                )
-                fit.trust = np.sqrt(np.maximum(fit.trust, 1e-3 * trust) * trust)
+                freedom = fit._sum(fit.trust * free)
+                excess = (fit._sum(fit.trust * squared / stated) + 1) / (freedom + 1)
+                variance, unsure = fit.variance + fit._drift, np.maximum(unsure, 0)
+                fit.trust = OUTLIERS.reweighed(fit.trust, squared, variance, unsure, free)
                 fit.variance = stated * np.maximum(excess, 1)[fit._of_row]
         return fit
 
@@ -197,8 +181,3 @@ class Fit:
     def _sum(self, values: np.ndarray) -> np.ndarray:
         """Over each object's readings."""
         return np.bincount(self._of_row, values)
-
-
-def _trust(squared_error: np.ndarray) -> np.ndarray:
-    """1 / (1 + (z/STRAY)⁶) for a reading that is z standard deviations off."""
-    return 1 / (1 + np.minimum(squared_error / STRAY**2, 1e3) ** 3)

@@ -65,6 +65,11 @@ class Detections(Columns):
     place: np.ndarray  # (n, dimensions) where it alone puts its target, or NaN.
     spread: np.ndarray  # The covariance of that place.
 
+    def label_of(self, own: np.ndarray) -> int:
+        """The class that most of the detections `own` have given, or −1 if none has."""
+        labels = self.label[own]
+        return int(np.bincount(labels[labels >= 0]).argmax()) if (labels >= 0).any() else -1
+
 
 class Flight:
     """One timeline of the input. Its tables are read once its last step has been added."""
@@ -145,6 +150,17 @@ class Flight:
         )
 
     @functools.cached_property
+    def is_named(self) -> np.ndarray:
+        """Which detections are of a target that has a name."""
+        track = self.detections.track
+        return (track >= 0) & (track < self.run_info.config.first_track)
+
+    @functools.cached_property
+    def scan(self) -> np.ndarray:
+        """A number for each detection, which those of one sensor and time share."""
+        return np.unique(self.detections.time + 1j * self.detections.sensor, return_inverse=True)[1]
+
+    @functools.cached_property
     def live(self) -> States:
         """The control unit's tracks, without their velocities."""
         size, rows = self.run_info.config.dimensions, np.frombuffer(self._live, _LIVE)
@@ -200,9 +216,8 @@ class Flight:
             if step > self._told.get(track, step - 1):
                 untold = Estimates.unstarted(1, UNTOLD_STD**2, size)
                 untold.track[0], untold.mean[0, :2] = track, place
-                untold.covariance[0, :2, :2] = self._spreads.get(track, untold.covariance[0])[
-                    :2, :2
-                ]
+                if track in self._spreads:
+                    untold.covariance[0, :2, :2] = self._spreads[track][:2, :2]
                 untold.covariance[0, 2:, 2:] *= 1e4  # It does not say how high.
                 self._keep_reported(step, untold, sender, tracks.classes)
                 self._told[track] = step

@@ -9,7 +9,6 @@ from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.motion import Mode, discretized
 from uav_tracking.report.flight import Flight
 from uav_tracking.report.paths import Path
-from uav_tracking.report.pieces import is_named, label_of, scans_of
 from uav_tracking.tracking.matching import SAME_TARGET
 
 PLAIN = 20.0
@@ -26,11 +25,11 @@ def joined(flight: Flight, paths: Sequence[Path]) -> list[list[int]]:
     one object."""
     if not paths:
         return []
-    found, scan, named = flight.detections, scans_of(flight.detections), is_named(flight)
+    found, scan, named = flight.detections, flight.scan, flight.is_named
     group = [
         _Group(
             [index],
-            {label_of(found, own)} - {-1},
+            {found.label_of(own)} - {-1},
             set(found.track[own[named[own]]].tolist()),
             set(scan[own].tolist()),
         )
@@ -78,12 +77,10 @@ class _Pieces:
         self._covariance = np.concatenate([p.covariance + p.noise**2 * position for p in paths])
         # Strangers are spread evenly over all that the objects covered.
         sides = np.ptp(self._mean[:, :size], axis=0)
-        sides[:2] = np.maximum(
-            sides[:2], np.ptp(np.reshape(flight.run_info.bounds, (2, 2)), axis=0)
-        )
-        self._density = (
-            len(paths) / np.maximum(sides, 100 * np.median([p.noise for p in paths])).prod()
-        )
+        area = np.ptp(np.reshape(flight.run_info.bounds, (2, 2)), axis=0)
+        sides[:2] = np.maximum(sides[:2], area)
+        least = 100 * np.median([path.noise for path in paths])
+        self._density = len(paths) / np.maximum(sides, least).prod()
         self._duration = flight.steps[-1] - flight.steps[0] + 1
 
     def doubles(self) -> Iterator[Pair]:
@@ -91,9 +88,8 @@ class _Pieces:
         size = self._size
         for second, path in enumerate(self._paths):
             begin = path.steps[0]
-            others = (self._first < begin) | (self._first == begin) & (
-                np.arange(len(self._first)) < second
-            )
+            others = self._first < begin
+            others[:second] |= self._first[:second] == begin
             others &= (self._last >= begin) | ~(self._moves | self._moves[second])
             rows, own = self._row(others.nonzero()[0], begin), self._row(second, begin)
             gap = self._mean[rows, :size] - self._mean[own, :size]
@@ -102,10 +98,8 @@ class _Pieces:
             for first in others.nonzero()[0][near].tolist():
                 steps = path.steps[: max(path.steps.searchsorted(self._last[first], "right"), 1)]
                 a, b = self._row(first, steps), self._row(second, steps)
-                gap, spread = (
-                    self._mean[a] - self._mean[b],
-                    self._covariance[a] + self._covariance[b],
-                )
+                gap = self._mean[a] - self._mean[b]
+                spread = self._covariance[a] + self._covariance[b]
                 fit = log_density(gap[:, :size], spread[:, :size, :size]).mean()
                 odds = np.exp(fit) / self._density
                 if odds > PLAIN and mahalanobis_squared(gap, spread).mean() < SAME_TARGET:
@@ -138,9 +132,8 @@ class _Pieces:
         stranger = np.exp(log_density(velocity, speeds[:, None, None] * np.eye(size)))
         stranger *= self._density * (steps + 1) / self._duration
         odds = np.exp(log_density(gap, spread)) / stranger
-        for pair in ((odds > PLAIN) & (mahalanobis_squared(gap, spread) < SAME_TARGET)).nonzero()[
-            0
-        ]:
+        in_gate = mahalanobis_squared(gap, spread) < SAME_TARGET
+        for pair in np.flatnonzero((odds > PLAIN) & in_gate):
             # A piece that comes wholly before or after these two may be of the same object.
             before, after = int(first[pair]), int(second[pair])
             rivals = (first == before) & (self._first[second] <= self._last[after])

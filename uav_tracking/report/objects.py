@@ -12,7 +12,7 @@ from uav_tracking.report.claims import claimed
 from uav_tracking.report.flight import Flight, States
 from uav_tracking.report.joins import joined
 from uav_tracking.report.paths import Path, smoothed
-from uav_tracking.report.pieces import is_named, label_of, pieces
+from uav_tracking.report.pieces import pieces
 from uav_tracking.tracking.tracks import Estimates
 
 LOST = 10.0
@@ -31,7 +31,7 @@ class Objects:
 
     @functools.cached_property
     def classes(self) -> dict[int, int]:
-        labels = (label_of(self.flight.detections, path.detections) for path in self.paths)
+        labels = (self.flight.detections.label_of(path.detections) for path in self.paths)
         return {
             id_: each for id_, each in zip(self.track.tolist(), labels, strict=True) if each >= 0
         }
@@ -95,7 +95,7 @@ def _smooth(
 def _placed(flight: Flight, path: Path) -> Path:
     """Without the steps at which it was lost. An object that has a name is known to be there."""
     found, config = flight.detections[path.detections], flight.run_info.config
-    if not path.motion or ((found.track >= 0) & (found.track < config.first_track)).any():
+    if not path.motion or flight.is_named[path.detections].any():
         return path
     variance = path.covariance[:, : config.dimensions, : config.dimensions].trace(0, 1, 2)
     seen = np.isin(path.steps, found.step)
@@ -106,7 +106,7 @@ def _placed(flight: Flight, path: Path) -> Path:
 
 
 def _ids(flight: Flight, paths: Sequence[Path]) -> np.ndarray:
-    track, named = flight.detections.track, is_named(flight)
+    track, named = flight.detections.track, flight.is_named
     unused = itertools.count(max(int(track.max(initial=0)) + 1, flight.run_info.config.first_track))
     ids: dict[int, None] = {}
     for path in paths:

@@ -8,7 +8,6 @@ import numpy as np
 from uav_tracking.models.motion import Mode
 from uav_tracking.report.fit import Fit
 from uav_tracking.report.flight import Flight
-from uav_tracking.report.pieces import is_named
 from uav_tracking.tracking.smoother import fading
 
 MEMORIES = (5.0, 0.05, 100.0, 2000.0)
@@ -74,7 +73,7 @@ def _batch(
     evidence = np.array([each.evidence for each in rivals])
     still = first.standing().settled(3)
     best, decisive = evidence.argmax(axis=0), evidence.max(axis=0) > still.evidence + DECISIVE
-    still, named = still.settled(2, judge=True), is_named(flight)
+    still, named = still.settled(2, judge=True), flight.is_named
 
     paths, spans = [], [dict[int, np.ndarray]() for _ in rivals]
     for index, own in enumerate(groups):
@@ -84,7 +83,7 @@ def _batch(
         motion, plain = None, rivals[plainest[index]]
         if decisive[index] and _has_moved(offset / noise):
             motion = fading(plain.agility[index], plain.memory)
-        kept = own[named[own] | ~np.isin(own, (first if motion else still).strays(index))]
+        kept = own[named[own] | ~np.isin(own, (first if motion else still).outliers(index))]
         steps = found.step[kept := kept if len(kept) else own]
         steps = np.union1d(steps, every[slice(*every.searchsorted((steps.min(), steps.max())))])
         if motion:
@@ -134,7 +133,6 @@ def _with_common_error(path: Path, flight: Flight) -> Path:
         else:
             position += told[told.trace(axis1=1, axis2=2).argmin()]
     else:
-        position += (
-            flight.run_info.config.gnss_std**2 / len(set(own.sensor.tolist())) * np.eye(size)
-        )
+        sensors = len(np.unique(own.sensor))
+        position += flight.run_info.config.gnss_std**2 / sensors * np.eye(size)
     return dataclasses.replace(path, covariance=covariance)

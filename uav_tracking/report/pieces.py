@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uav_tracking.report.flight import Detections, Flight
+from uav_tracking.report.flight import Flight
 
 _BY_ID = 2**40
 """Added to an id, it gives a number that is no key."""
@@ -25,11 +25,11 @@ def pieces(flight: Flight) -> list[np.ndarray]:
     until, heir_of = np.array([heirs[key] for key in own[passed].tolist()], int).reshape(-1, 2).T
     passed, heir_of = (each[found.step[passed] <= until] for each in (passed, heir_of))
     # A track that followed two guesses had a detection for each. The one that lasted was right.
-    scan = scans_of(found)
+    scan = flight.scan
     is_rival = np.isin(heir_of + 1j * scan[passed], piece + 1j * scan) & ~shown[passed]
     piece[passed] = np.where(is_rival, -1, heir_of)
 
-    named = is_named(flight)
+    named = flight.is_named
     names = dict(zip(piece[named].tolist(), (_BY_ID + found.track[named]).tolist(), strict=True))
     keys, index = np.unique(piece, return_inverse=True)
     piece = np.array([names.get(key, key) for key in keys.tolist()], int)[index]
@@ -38,20 +38,3 @@ def pieces(flight: Flight) -> list[np.ndarray]:
     order = np.lexsort((found.time, found.step, piece))
     order = order[piece[order] >= 0]
     return np.split(order, np.diff(piece[order]).nonzero()[0] + 1) if len(order) else []
-
-
-def is_named(flight: Flight) -> np.ndarray:
-    """Which detections are of a target that has a name."""
-    track = flight.detections.track
-    return (track >= 0) & (track < flight.run_info.config.first_track)
-
-
-def scans_of(found: Detections) -> np.ndarray:
-    """A number for each detection, which those of one sensor and time share."""
-    return np.unique(found.time + 1j * found.sensor, return_inverse=True)[1]
-
-
-def label_of(found: Detections, own: np.ndarray) -> int:
-    """The class that most of the detections `own` have given, or −1 if none has."""
-    labels = found.label[own]
-    return int(np.bincount(labels[labels >= 0]).argmax()) if (labels >= 0).any() else -1

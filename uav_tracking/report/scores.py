@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_tracking.logs.detection_log import read_truth
 from uav_tracking.logs.paths import true_steps, with_absences
-from uav_tracking.models.plane import Plane
+from uav_tracking.models.plane import plane_at
 from uav_tracking.report.flight import Flight
 from uav_tracking.report.objects import Objects
 from uav_tracking.results import Row
@@ -20,14 +20,13 @@ from uav_tracking.tracking.tracks import Tracks
 def read_truths(path: Path, flight: Flight) -> list[Truth]:
     """A file of true paths, at those of the flight's steps at which it has any."""
     info = flight.run_info
-    paths = read_truth(path, Plane(*info.origin) if info.origin else None, info.config)
+    paths = read_truth(path, plane_at(info.origin), info.config)
     by_name = not info.config.associates and paths.keys() & set(info.targets)
     info = info if by_name else dataclasses.replace(info, targets=tuple(paths))
+    paths = paths if by_name else with_absences(paths)
     return [
         dataclasses.replace(truth, cutoff=0.0 if by_name else info.config.gospa_cutoff)
-        for truth in true_steps(
-            paths if by_name else with_absences(paths), info, np.array(flight.steps)
-        )
+        for truth in true_steps(paths, info, np.array(flight.steps))
         if not np.isnan(truth.position).all()
     ]
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uav_tracking.logs.readings import Readings
 from uav_tracking.models.lens import Lens, sight_angles, sight_bearing_std
 from uav_tracking.models.measurements import BEARING, ELEVATION
-from uav_tracking.sensors.rows import Readings
 
 TALLNESS = 3.0
 """How many times as tall as wide an object on the ground is taken to be, as a person is."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.models.plane import MAX_REACH, Plane
+from uav_tracking.models.plane import MAX_REACH, Plane, plane_at
 from uav_tracking.sensors.clock import seconds
 from uav_tracking.sensors.frames import BODY, Frames, Route, frame_of
 from uav_tracking.sensors.health import Health
@@ -27,7 +27,7 @@ class Placement(NamedTuple):
 class Earth:
     def __init__(self, config: Config, health: list[Health]) -> None:
         self.frames = Frames()
-        self.plane = Plane(*config.datum) if config.datum else None
+        self.plane = plane_at(config.datum)
         self.ground_height = config.origin[2] if len(config.origin) > 2 else None
         """The height over the ellipsoid of z = 0."""
         self._config, self._health = config, health

@@ -7,6 +7,7 @@ import numpy as np
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.calibration import usual_std
 from uav_tracking.logs.cameras import lens_of
+from uav_tracking.logs.rows import MAX_CLASSES
 from uav_tracking.models.lens import camera_lens
 from uav_tracking.models.measurements import BEARING, CLASS, ELEVATION, SCORE
 from uav_tracking.models.places import HORIZON
@@ -27,7 +28,6 @@ from uav_tracking.sensors.steps import Placed
 
 MAX_RETURNS = 5000
 """A cloud with more finite points is thinned evenly to this many."""
-MAX_CLASSES = 1000
 
 
 class Instrument:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from uav_tracking.config.settings import MAX_NAMES
+from uav_tracking.logs.readings import Readings
 from uav_tracking.models.kinds import over_ground
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
 from uav_tracking.models.returns import means, objects
-from uav_tracking.sensors.rows import Readings
 
 FARTHEST = 1e9
 """In m. A greater coordinate is a driver's way to say that there was no return."""

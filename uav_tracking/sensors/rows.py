@@ -1,10 +1,10 @@
 """One scan as the rows that leaders hear."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from uav_tracking.logs.readings import Readings
 from uav_tracking.models.measurements import BEARING, ELEVATION, MEASUREMENT, RANGE, UNNAMED
 from uav_tracking.models.places import rows_by_kind
 from uav_tracking.models.views import VIEW
@@ -12,13 +12,8 @@ from uav_tracking.models.views import VIEW
 MAX_DETECTIONS = 500
 """Of more in a scan, the nearest objects or the surest boxes are kept."""
 
-Readings = dict[int, tuple[np.ndarray, Any]]
-"""By kind: a value for each detection, NaN where it has none, and their std."""
 
-
-def scan_rows(
-    view: Sequence[float], readings: Mapping[int, tuple[np.ndarray, Any]], names: np.ndarray
-) -> np.ndarray:
+def scan_rows(view: Sequence[float], readings: Readings, names: np.ndarray) -> np.ndarray:
     """The notes of a `view`, which may be a yaw alone, and then each detection's readings."""
     notes = np.zeros(len(view), MEASUREMENT)
     notes["kind"], notes["value"] = VIEW[: len(view)], view

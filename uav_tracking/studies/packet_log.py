@@ -10,7 +10,7 @@ from uav_tracking.config.links import MAX_FRAME
 from uav_tracking.errors import InputError
 from uav_tracking.link.frames import Framing
 from uav_tracking.link.transports import Arrival
-from uav_tracking.messages import wire
+from uav_tracking.messages.run_info import read_run_info, run_info_to_text
 from uav_tracking.results import Warn
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.text import listed
@@ -53,7 +53,7 @@ def _token(frame: bytes, context: tuple[int, ...]) -> str:
 
 
 def header(run_info: RunInfo) -> bytes:
-    return _line({"format": FORMAT, "run": json.loads(wire.run_info_to_text(run_info))})
+    return _line({"format": FORMAT, "run": json.loads(run_info_to_text(run_info))})
 
 
 def entry(arrival: Arrival, notes: list[str]) -> bytes:
@@ -72,7 +72,7 @@ def read_header(path: Path) -> RunInfo:
             first = json.loads(file.readline(MAX_HEADER))
         if first["format"] != FORMAT:
             raise InputError(f"it is of format {first['format']!r}; this release reads {FORMAT}")
-        return wire.read_run_info(json.dumps(first["run"]))
+        return read_run_info(json.dumps(first["run"]))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except InputError as error:

@@ -51,9 +51,18 @@ class Replay:
     remaps: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Of sensors' topics.
     tracking: Progress | None = None  # Of the steps.
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """Every value that the user has set."""
+        return {name: value for layer in self.layers for name, value in layer.items()}
+
+    @property
+    def names_sensors(self) -> bool:
+        return any(layer.get("sensors") for layer in self.layers)
+
     def run(self, sinks: Sequence[Sink] = ()) -> tuple[Row, list[Trial]]:
         """The report, and the trials behind its rows."""
-        if self.remaps and not any(layer.get("sensors") for layer in self.layers):
+        if self.remaps and not self.names_sensors:
             raise InputError(f"{min(self.remaps)} cannot be remapped: name its sensor in sensors")
         trials, extra = (self._bag if looks_like_bag(self.path) else self._log)(sinks)
         rows = [trial.tally.row(trial.config) for trial in trials]
@@ -96,8 +105,7 @@ class Replay:
             write_table(out / "targets.csv", targets)
         write_table(out / "sensors.csv", report["sensors"])
         if report.get("fitted"):
-            given = {name: value for layer in self.layers for name, value in layer.items()}
-            write_config(out / "fitted.yaml", given | report["fitted"])
+            write_config(out / "fitted.yaml", self.given | report["fitted"])
         draw_replay(rows, [trial.history for trial in trials], trials[0].config, out / "mse.png")
         maps = {trial.label or "Tracks": (trial.trajectories, trial.scenes) for trial in trials}
         draw_trajectories(maps, out / "trajectories.png")
@@ -119,7 +127,7 @@ class Replay:
     def _bag(self, sinks: Sequence[Sink]) -> tuple[list[Trial], Row]:
         if "truth" in self.layers[-1]:
             raise InputError("--truth is for a log: a bag holds its own truth")
-        if any(layer.get("sensors") for layer in self.layers):
+        if self.names_sensors:
             bag = SensorBag(self.path, make_config(*self.layers), self.namespace or "", self.remaps)
             if bag.has_scans or hint(self.path):  # Else it is a recording of such a run.
                 return self._sensors(bag, sinks)
@@ -163,7 +171,7 @@ class Replay:
 
     def _bag_variants(self, original: Config) -> tuple[Config, list[Config | None]]:
         """The bag's config with the user's changes, and its variants: None stands for RECORDED."""
-        values = {name: value for layer in self.layers for name, value in layer.items()}
+        values = self.given
         # The bag's own list of modules does not allow importing them; only the user's does.
         config = updated(dataclasses.replace(original, extra_policies=(), steps=0), values)
         rechosen = values.keys() & set(LIVE)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from uav_tracking.config.inputs import OTHER_ANGLES
 from uav_tracking.config.parameters import Config
 from uav_tracking.models.measurements import ELEVATION, RANGE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
@@ -14,10 +15,6 @@ SURE = 4.0
 """A count that is this many deviations from an even split is no accident."""
 DRIFT = 3.0
 """Sensors that GNSS places may be steadily off by so many of their stated deviations."""
-_OTHER_ANGLES = {
-    "enu": "clockwise from north: set angles:=compass",
-    "compass": "counter-clockwise from east: set angles:=enu",
-}
 
 
 def input_faults(
@@ -27,7 +24,8 @@ def input_faults(
     found, of_fit = audit.disagreements(), [Finding("fit", each) for each in doubts]
     conventions = [each for each in of_fit if "angles:=" in each.sentence]
     if audit.mirrored and config.detections and not conventions:
-        said = f"The sensors agree only if their bearings run {_OTHER_ANGLES[config.angles]}."
+        way, other = OTHER_ANGLES[config.angles]
+        said = f"The sensors agree only if their bearings run {way}: set angles:={other}."
         conventions.append(Finding("angles", said))
     conventions += [*_reversed_rates(audit, sensors), *_skyward(audit.sums, config, sensors)]
     # Fusion of radios allows for each drone's GNSS error itself, so no reading states it.

@@ -54,12 +54,12 @@ class Biases:
         if HEIGHT in self._given or len(self._levels) < 2:
             return
         innovation, gradient, distance = paths.linearized()
-        smoother, level = paths.smoother(gradient), paths.sample.rows["height"][:, None]
+        smoother, residual = paths.smoothed(innovation, gradient)
+        level = paths.sample.rows["height"][:, None]
         heights = self._levels.mean() + paths.sample.distance * np.linspace(-1, 1, 41)
         heights = np.append(paths.height, heights)
         squared = distance[:, None] ** 2 + (level - heights) ** 2 - (level - paths.height) ** 2
         longer = np.where(self._slant[:, None], np.sqrt(np.abs(squared)) - distance[:, None], 0)
-        residual = innovation - smoother.effect(smoother.shift(paths.state, innovation))
         root_weight = np.sqrt(paths.trust / paths.variance)[:, None]
         left = root_weight * (residual[:, None] - smoother.unexplained(longer))
         # A height must not win by standing in for a shared scale or offset.
@@ -73,8 +73,8 @@ class Biases:
     def refit(self, paths: PathFit) -> None:
         rows = paths.sample.rows
         innovation, gradient, distance = paths.linearized()
-        smoother, root_weight = paths.smoother(gradient), np.sqrt(paths.trust / paths.variance)
-        residual = innovation - smoother.effect(smoother.shift(paths.state, innovation))
+        smoother, residual = paths.smoothed(innovation, gradient)
+        root_weight = np.sqrt(paths.trust / paths.variance)
         residual *= root_weight
         effects = self._effects(paths, distance)
         terms = [Term(name) for name in effects]

@@ -20,7 +20,7 @@ def is_mirrored(log: DetectionLog, config: Config) -> bool:
     A fixed sensor alone sees a consistent world either way, and shows nothing.
     """
     rows = log.rows[has(log.rows, "bearing") & log.rows["slant"] & ~has(log.rows, *VIEW)]
-    place = logged_places(rows, config.target_height if config.dimensions == 2 else None)
+    place = logged_places(rows, config)
     rows, place = rows[placed := ~np.isnan(place[:, 0])], place[placed]
     sensor = sensor_positions(rows)
     mirrored = sensor + (place - sensor)[:, ::-1]

@@ -5,11 +5,11 @@ import copy
 import numpy as np
 
 from uav_tracking.logs.fit.sample import ROUGH, Sample
+from uav_tracking.logs.fit.updates import Outliers, agility_factor, agility_under, freedom_of
 from uav_tracking.models.measurements import BEARING, EAST, RANGE, RANGE_RATE, sensor_positions
 from uav_tracking.tracking.smoother import PathPrior, Smoother, about, motion_prior
 
-OUTLIER = 4.0
-"""A reading this many standard deviations from what the others predict has half its weight."""
+OUTLIERS = Outliers(threshold=4.0, most=1e30)
 FINEST = 1e-5
 """The least noise: in rad, and as a share of the usual distance."""
 POOLING = 5.0
@@ -34,9 +34,8 @@ class PathFit:
         """The time for which a target keeps its velocity."""
         moves = np.diff(sample.guess, axis=0) / np.maximum(sample.gap[1:, None], step)
         self._slowest = (FINEST * sample.distance / max(np.ptp(sample.time), step)) ** 2
-        usual = max(
-            np.square(moves).sum() / max(moves.size, 1), (1e-3 * sample.distance / step) ** 2
-        )
+        least = (1e-3 * sample.distance / step) ** 2
+        usual = max(np.square(moves).sum() / max(moves.size, 1), least)
         self.agility = np.full(sample.target[-1] + 1, usual)
         """The variance of each target's velocity on each axis."""
         self.unit = np.where(sample.noise == RANGE, sample.distance, sample.factor)
@@ -50,7 +49,7 @@ class PathFit:
         """The variance of each reading about the paths."""
         self.hidden = np.zeros(RANGE_RATE + 1)
         """For each kind of noise, the variance of errors that the paths have followed."""
-        self.trust = _trust(self.linearized()[0] ** 2 / self.white)
+        self.trust = OUTLIERS.trust(self.linearized()[0] ** 2 / self.white)
         """Near 1 for a good reading, and near 0 for an outlier."""
         self.evidence = -np.inf
         """The log likelihood of the readings, over all paths."""
@@ -90,36 +89,37 @@ class PathFit:
         innovation, gradient = about(rows, state, "distance")
         return innovation, gradient * (1 + scale)[:, None], distance
 
-    def smoother(self, gradient: np.ndarray, heard: np.ndarray | bool = True) -> Smoother:
-        weight = heard * self.trust / self.variance
-        return Smoother(self._prior(), self.sample.knot, gradient, weight)
+    def smoothed(
+        self, innovation: np.ndarray, gradient: np.ndarray, used: np.ndarray | bool = True
+    ) -> tuple[Smoother, np.ndarray]:
+        """The smoother of the readings that are `used`, and the residual of every reading."""
+        weight = used * self.trust / self.variance
+        smoother = Smoother(self._prior(), self.sample.knot, gradient, weight)
+        return smoother, innovation - smoother.effect(smoother.shift(self.state, innovation))
 
     def settle(self, rounds: int, judge: bool = True) -> None:
-        """Move the paths, then refit the variances. With `judge`, weigh the outliers anew.
+        """Move the paths, then refit agility and noise. With `judge`, weigh the outliers anew.
 
-        A reading's leverage h is the share of it that the paths follow. The likelihood is
-        greatest where σ² = Σ residual² / Σ (1 − h), and where the energy of a target's motion
-        equals the Σ h of its readings, less what its starting place takes.
+        The likelihood is greatest where σ² = Σ residual² / Σ freedom.
         """
         sample = self.sample
         for _ in range(rounds):
             innovation, gradient, distance = self.linearized()
-            smoother, prior, variance = self.smoother(gradient), self._prior(), self.variance
+            prior, variance = self._prior(), self.variance
+            smoother = Smoother(prior, sample.knot, gradient, self.trust / variance)
             shift = smoother.shift(self.state, innovation)
             residual, unsure = innovation - smoother.effect(shift), smoother.variance()
-            free = np.clip(1 - self.trust * unsure / variance, 1e-6, 1)
+            free = freedom_of(self.trust, variance, unsure)
             energy = np.bincount(sample.target, prior.energy(self.state + shift))
             misfit = self.trust @ (residual**2 / variance + np.log(variance)) + energy.sum()
             self.evidence = (prior.log_determinant - smoother.log_determinant - misfit) / 2
             self._move(shift, distance)
             if judge:
-                # How far each reading is from where the paths would lie without it.
-                off = residual**2 / (free * (free * variance + unsure))
-                self.trust = np.sqrt(np.maximum(self.trust, 1e-3 * _trust(off)) * _trust(off))
+                self.trust = OUTLIERS.reweighed(self.trust, residual**2, variance, unsure, free)
             self.freedom = self.trust * free
             self._refit_noise(self.trust * residual**2)
-            followed = np.bincount(sample.target[sample.knot], 1 - free) - self.dimensions
-            change = np.clip(energy / np.maximum(followed, 1e-3), 0.03, 30)
+            leverage = np.bincount(sample.target[sample.knot], 1 - free)
+            change = agility_factor(energy, leverage, self.dimensions)
             self.agility = np.maximum(self.agility * change, self._slowest)
 
     def refit_memory(self, factor: float) -> "PathFit":
@@ -157,17 +157,15 @@ class PathFit:
         innovation, gradient, _ = self.linearized()
         squared, expected = np.zeros((2, len(rows)))
         for left_out in (fold == index for index in range(fold.max() + 1)):
-            smoother = self.smoother(gradient, ~left_out)
-            error = innovation - smoother.effect(smoother.shift(self.state, innovation))
-            squared[left_out] = error[left_out] ** 2
+            smoother, residual = self.smoothed(innovation, gradient, ~left_out)
+            squared[left_out] = residual[left_out] ** 2
             expected[left_out] = (self.white + smoother.variance())[left_out]
         hidden, noise, scale = np.zeros_like(self.hidden), self.sample.noise, self.sample.factor**2
         squared, expected = squared / scale, expected / scale
         for kind in np.unique(noise[checked]):
             own = checked & (noise == kind)
-            levels = np.median((self.white / scale)[own]) * np.append(
-                0, np.geomspace(0.1, 1000, 41)
-            )
+            usual = np.median((self.white / scale)[own])
+            levels = usual * np.append(0, np.geomspace(0.1, 1000, 41))
             total = expected[own] + levels[:, None]
             cost = (np.log(total) + 9 * np.log1p(squared[own] / total / 8)) @ self.trust[own]
             hidden[kind] = levels[(cost <= cost.min() + 9).argmax()]
@@ -175,9 +173,8 @@ class PathFit:
 
     def _with_memory(self, memory: float) -> "PathFit":
         rival = copy.copy(self)
-        # Keep what the readings fix best: the acceleration s²/τ, or for a random walk s²τ.
-        old, new = (time / self.step + self.step / time for time in (self.memory, memory))
-        rival.memory, rival.agility = memory, self.agility * new / old
+        rival.memory = memory
+        rival.agility = agility_under(self.agility, self.memory, memory, self.step)
         rival.settle(5, judge=False)
         return rival
 
@@ -210,8 +207,3 @@ class PathFit:
 def _median(values: np.ndarray, weight: np.ndarray) -> float:
     order = values.argsort(kind="stable")
     return values[order[weight[order].cumsum().searchsorted(weight.sum() / 2)]]
-
-
-def _trust(squared_error: np.ndarray) -> np.ndarray:
-    """1 / (1 + (z/OUTLIER)⁶) for a reading that is z standard deviations off."""
-    return 1 / (1 + np.minimum(squared_error / OUTLIER**2, 1e30) ** 3)

@@ -108,7 +108,7 @@ def usual_distance(rows: np.ndarray, config: Config) -> float:
     """From a sensor to its target, or else across the sensors. It gives the scene's scale."""
     if len(ranges := rows["range"][rows["range"] > 0]):
         return float(np.median(ranges))
-    place = logged_places(rows, config.target_height if config.dimensions == 2 else None)
+    place = logged_places(rows, config)
     if not (placed := ~np.isnan(place[:, 0])).any():
         return float(np.hypot(np.ptp(rows["sensor_x"]), np.ptp(rows["sensor_y"])))
     level = np.linalg.norm(place - sensor_positions(rows), axis=1)

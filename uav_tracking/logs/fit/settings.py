@@ -8,24 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from uav_tracking.config.inputs import OTHER_ANGLES
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import parameters, updated
-from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.logs.calibration import calibrated, sensor_items
 from uav_tracking.logs.fit.biases import BIASES, HEIGHT, RANGE_BIASES, Biases, Term
 from uav_tracking.logs.fit.clumps import merge_distance
 from uav_tracking.logs.fit.compass import is_mirrored
 from uav_tracking.logs.fit.paths import PathFit
 from uav_tracking.logs.fit.sample import Sample, draw_sample
-from uav_tracking.logs.fit.step import (
-    KNOTS,
-    MANY_STEPS,
-    allowed_step,
-    followable_step,
-    revisit_time,
-    swerve,
-)
-from uav_tracking.logs.gaps import steps_run
+from uav_tracking.logs.fit.step import KNOTS, allowed_step, followable_step, revisit_time, swerve
 from uav_tracking.logs.merging import merged
 from uav_tracking.logs.rows import DetectionLog, field
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
@@ -43,7 +35,6 @@ NOISES = {
     ELEVATION: "elevation_std",
     RANGE_RATE: "range_rate_std",
 }
-PARTS = 100
 PASSES = 7
 LEAST_FREEDOM = 4
 """A noise is fitted only if this many readings are left over once the paths are fixed."""
@@ -54,26 +45,21 @@ STEADIEST = 3.0
 errors of calibration and all, and the others are too noisy to show that."""
 GROSS = 6.0
 """Sensors that differ by this many times their own scatter have a fault, and not noise."""
-_OTHER_ANGLES = {
-    "enu": ("clockwise from north", "compass"),
-    "compass": ("counter-clockwise from east", "enu"),
-}
 
 
 def fit_settings(
     log: DetectionLog,
     config: Config,
     given: Collection[str],
-    count: Callable[[int, int], None] = lambda done, total: None,
+    advance: Advance = lambda share: None,
     doubt: Doubt = _LOG.warning,
 ) -> dict[str, Any]:
     """Values for the parameters that are not `given` and that the log shows.
 
-    They are rounded, so that they give the same run when typed back. `count` is told the
-    parts of the work that are done, and the parts in all.
+    They are rounded, so that they give the same run when typed back.
     """
     if is_mirrored(log, config):
-        way, other = _OTHER_ANGLES[config.angles]
+        way, other = OTHER_ANGLES[config.angles]
         doubt(f"The readings agree far better if their angles run {way}: give angles:={other}.")
         given = {*given, *BIASES}
     fitted = {}
@@ -82,15 +68,13 @@ def fit_settings(
         config = updated(config, fitted)
     log = dataclasses.replace(log, rows=merged(log, config)[0])
     named = np.count_nonzero(log.rows["target"] >= 0)
-    fit = _fit_named if 2 * named >= np.count_nonzero(log.detected) else _fit_unnamed
-    try:
-        return fitted | fit(log, config, given, lambda done: count(int(done * PARTS), PARTS), doubt)
-    finally:
-        count(PARTS, PARTS)
+    if 2 * named >= np.count_nonzero(log.detected):
+        return fitted | _fit_named(log, config, given, advance, doubt)
+    return fitted | _fit_unnamed(log, config, given, advance)
 
 
 def _fit_unnamed(
-    log: DetectionLog, config: Config, given: Collection[str], advance: Advance, doubt: Doubt
+    log: DetectionLog, config: Config, given: Collection[str], advance: Advance
 ) -> dict[str, Any]:
     """Associate under the best values so far, fit on the names that this gives, and repeat.
 
@@ -105,7 +89,7 @@ def _fit_unnamed(
     if "step_period" not in given and (
         rescan := unnamed.scan_time(placed, config)[0] or revisit_time(placed)
     ):
-        step = _allowed_step(rescan, log, config)
+        step = allowed_step(rescan, log.rows["time"], config)
         fitted["step_period"] = _rounded("step_period", step, 6)
     step = fitted.get("step_period", config.step_period)
     stretch = unnamed.busiest_stretch(log, step)
@@ -147,7 +131,7 @@ def _fit_named(
     result = sample and _explain(sample, revisit, height, fixed, advance)
     if "step_period" not in given:
         step = followable_step(result[0], step) if result else step
-        step = _rounded("step_period", _allowed_step(step, log, config), 6)
+        step = _rounded("step_period", allowed_step(step, log.rows["time"], config), 6)
     if result:
         paths, found = result
         fitted |= _motion(paths, step) | _biases(paths, log.sensors, found)
@@ -165,15 +149,6 @@ def _fit_named(
                     "clocks and angles."
                 )
     return {k: value for k, value in ({"step_period": step} | fitted).items() if k not in fixed}
-
-
-def _allowed_step(step: float, log: DetectionLog, config: Config) -> float:
-    """Silences that are skipped do not count towards too many steps."""
-    elapsed = log.rows["time"] - log.rows["time"][0]
-    busy = np.unique(np.rint(elapsed / step)).astype(np.int64)
-    skipped = busy[-1] + 1 - steps_run(busy).sum()
-    span = max(elapsed[-1] - skipped * step, 2 * elapsed[-1] * MANY_STEPS / MAX_STEPS)
-    return allowed_step(step, np.array((0, span)), config)
 
 
 def _lasting(paths: PathFit, kind: int) -> float:

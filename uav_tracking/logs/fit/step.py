@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from uav_tracking.config.parameters import MAX_DELAY_STEPS, Config
+from uav_tracking.config.settings import MAX_STEPS
 from uav_tracking.logs.fit.paths import PathFit
+from uav_tracking.logs.gaps import steps_run
 from uav_tracking.models.motion import discretized
 from uav_tracking.tracking.smoother import fading
 
@@ -60,6 +62,13 @@ def followable_step(paths: PathFit, step: float) -> float:
 
 
 def allowed_step(step: float, time: np.ndarray, config: Config) -> float:
-    """`step`, or a multiple if there would be too many, or too many in the link's delay."""
-    least = min(np.ptp(time) / MANY_STEPS, config.step_period)
+    """`step`, or a multiple if a log with these times, or the link's delay, would have too many.
+
+    Silences that are skipped do not count.
+    """
+    elapsed = time - time[0]
+    busy = np.unique(np.rint(elapsed / step)).astype(np.int64)
+    skipped = busy[-1] + 1 - steps_run(busy).sum()
+    span = max(elapsed[-1] - skipped * step, 2 * elapsed[-1] * MANY_STEPS / MAX_STEPS)
+    least = min(span / MANY_STEPS, config.step_period)
     return step * max(math.ceil(max(least, config.link_delay / MAX_DELAY_STEPS) / step - 1e-9), 1)

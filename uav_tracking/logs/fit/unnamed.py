@@ -127,7 +127,7 @@ def _places(rows: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray, n
     elevation = np.nan_to_num(field(rows, "elevation"))
     sight = unit_vectors(np.nan_to_num(rows["bearing"]) + rows["sensor_yaw"], elevation)
     sensor = np.column_stack([rows[f"sensor_{axis}"] for axis in "xyz"])
-    level = logged_places(rows, config.target_height if config.dimensions == 2 else None)
+    level = logged_places(rows, config)
     distance = np.linalg.norm(level - sensor[:, :2], axis=1) / np.cos(elevation)
     if np.isnan(distance).any():
         distance[np.isnan(distance)] = usual_distance(rows, config) or 1.0

@@ -6,15 +6,20 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
+from uav_tracking.config.parameters import Config
+from uav_tracking.config.plugins import check_switch
+from uav_tracking.config.schema import updated
+from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError, RunError
 from uav_tracking.messages.status import WorldStatus
-from uav_tracking.ros.nodes.messages import STREAM
+from uav_tracking.ros.nodes.messages import STREAM, status_message
 from uav_tracking.ros.nodes.settings import declare, read_settings
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.text import listed
@@ -69,6 +74,13 @@ class SwarmNode(Node):
         if int(found[0]) >= count:
             raise InputError(f"this swarm has no {self.role}: num_{kind}s is {count}")
         return int(found[0])
+
+    def changed(self, live: LiveSettings, flight: str, changes: list[Parameter]) -> Config:
+        """The config that a parameter call asks for, from what holds now. InputError if unfit."""
+        values = {change.name: change.value for change in changes if change.name in self.live}
+        config = updated(self.config, vars(live) | {"flight": flight} | values)
+        check_switch(config.flight, (self.config.flight, *self.config.extra_policies))
+        return config
 
     def is_done(self, last_step: int, now: float) -> bool:
         """Whether it may stop, now that the world has finished."""
@@ -139,13 +151,7 @@ class SwarmNode(Node):
         values = {STEP: self.step, WAITING_FOR: ",".join(sorted(waiting_for)), **self.figures()}
         if self.hears_through != name:
             values[NODE] = self.hears_through
-        own = DiagnosticStatus(
-            name=name,
-            level=DiagnosticStatus.WARN if complaint else DiagnosticStatus.OK,
-            message=complaint or "ok",
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        return [own] + [
+        return [status_message(name, complaint, values)] + [
             DiagnosticStatus(
                 name=other, level=DiagnosticStatus.ERROR, message=f"{other} is not heard by {name}"
             )

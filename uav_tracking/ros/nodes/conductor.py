@@ -11,6 +11,7 @@ from std_msgs.msg import String
 from uav_tracking.config.links import addresses
 from uav_tracking.errors import RunError
 from uav_tracking.messages import topics, wire
+from uav_tracking.messages.run_info import run_info_to_text
 from uav_tracking.messages.status import WorldStatus
 from uav_tracking.ros.nodes.barrier import FIRST_STEP_GRACE
 from uav_tracking.ros.nodes.base import SwarmNode, brief
@@ -61,7 +62,7 @@ class ConductorNode(SwarmNode):
         return self.said.state in ("", "waiting")
 
     def publish_run_info(self) -> None:
-        self._config.publish(String(data=wire.run_info_to_text(self.run_info)))
+        self._config.publish(String(data=run_info_to_text(self.run_info)))
 
     def begin_step(self, truth: Truth, now: float) -> None:
         self._since_before = self.since

@@ -3,29 +3,37 @@
 import contextlib
 import functools
 import importlib
+import math
 import time
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
 from uav_tracking.messages import clouds
 from uav_tracking.ros.nodes.base import SwarmNode
-from uav_tracking.ros.nodes.messages import QUEUE, STREAM
+from uav_tracking.ros.nodes.messages import QUEUE, STREAM, status_message
 from uav_tracking.sensors import topics
 from uav_tracking.sensors.feed import MAX_POINTS, Feed
 from uav_tracking.sensors.topics import Input
+from uav_tracking.tracking.tracks import Scans
 
 ANY = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
 """It hears every publisher, but not what one has latched."""
 KEPT = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-LOOK_PERIOD, SILENCE = 0.25, 5.0
+LOOK_PERIOD = 0.25
+"""Seconds between two looks for publishers."""
+SILENCE = 5.0
+"""A sensor that has sent no scan for this many seconds is called silent."""
+MAX_BEHIND = 5
+"""The steps by which a node may fall behind its sensors. Past that it skips steps, whose scans join
+the next one, so that it takes fewer and fuller steps."""
 
 
 class Intake:
-    """Its node calls `look` in each tick, before it takes steps from `feed`."""
+    """Its node calls `look` in each tick, before it calls `take`."""
 
     def __init__(self, node: SwarmNode) -> None:
         self.feed = Feed(node.config)
@@ -56,6 +64,15 @@ class Intake:
                     self._tune(topic, source)
         return self._next_look
 
+    def take(self) -> Scans | None:
+        """The next step, if it is due."""
+        return self.feed.take(self.time(), MAX_BEHIND)
+
+    def wait(self, unknown: float) -> float:
+        """Seconds until `take` has work; `unknown` before any scan."""
+        wait = self.feed.wait(self.time())
+        return unknown if math.isnan(wait) else max(wait, 0.002)
+
     def statuses(self) -> list[DiagnosticStatus]:
         """One in the name of each sensor. What is new in them is logged."""
         return [self._status(index, name) for index, name in enumerate(self._names)]
@@ -73,9 +90,8 @@ class Intake:
         elif silent:
             said = self._explain_silence(name)
         elif "TF" in said:
-            said = "; ".join(
-                [said, *(why for each, why in self._lacking.items() if "tf" in each.kind)]
-            )
+            of_tf = [why for each, why in self._lacking.items() if "tf" in each.kind]
+            said = "; ".join((said, *of_tf))
         if said and (silent or health.counts) and (True, silent) != self._logged[index]:
             log.warning(f"{name}: {said}")
             self._logged[index] = True, silent
@@ -83,12 +99,7 @@ class Intake:
             log.info(f"{name}: ok again")
             self._logged[index] = False, False
         values = {**health.counts, **{f"note_{kind}": note for kind, note in health.notes.items()}}
-        return DiagnosticStatus(
-            name=name,
-            level=DiagnosticStatus.WARN if said else DiagnosticStatus.OK,
-            message=f"{name}: {said}" if said else "ok",
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
+        return status_message(name, said and f"{name}: {said}", values)
 
     def _tune(self, topic: str, source: Input) -> None:
         """Subscribe with the type of a topic's publishers, and as much as they all offer."""

@@ -17,8 +17,6 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
 from uav_tracking.config.parameters import LIVE, Config
-from uav_tracking.config.plugins import check_switch
-from uav_tracking.config.schema import updated
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
 from uav_tracking.messages.status import WorldStatus
@@ -201,9 +199,7 @@ class LeaderNode(LockstepNode):
         )
 
     def _chosen(self, changes: list[Parameter]) -> Config:
-        values = {change.name: change.value for change in changes if change.name in LIVE}
-        chosen = updated(self.config, vars(self._live) | {"flight": self._pilot.flight} | values)
-        check_switch(chosen.flight, (self.config.flight, *self.config.extra_policies))
+        chosen = self.changed(self._live, self._pilot.flight, changes)
         live = chosen.live
         if live.policy not in self._policies:  # A parameter call must never import code.
             raise InputError(

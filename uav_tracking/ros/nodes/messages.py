@@ -3,9 +3,12 @@
 import array
 import functools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -19,6 +22,16 @@ QUEUE = 50
 """Steps that a topic's queue holds. The world stays well within this of its listeners."""
 STREAM = QoSProfile(depth=QUEUE)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def status_message(name: str, complaint: str, values: Mapping[str, Any]) -> DiagnosticStatus:
+    """A warning if there is a `complaint`."""
+    return DiagnosticStatus(
+        name=name,
+        level=DiagnosticStatus.WARN if complaint else DiagnosticStatus.OK,
+        message=complaint or "ok",
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
 
 
 def pose_message(nanoseconds: int, pose: Pose) -> PoseStamped:

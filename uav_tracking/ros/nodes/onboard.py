@@ -1,7 +1,6 @@
 """One drone on its own: its sensors, its tracker and its radio. It waits for no other node."""
 
 import dataclasses
-import math
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -12,8 +11,6 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 
 from uav_tracking.config.links import addresses, carrier
-from uav_tracking.config.plugins import check_switch
-from uav_tracking.config.schema import updated
 from uav_tracking.errors import InputError
 from uav_tracking.link.frames import Framing, read_key
 from uav_tracking.link.transports import Outlet
@@ -29,8 +26,6 @@ from uav_tracking.simulation.source import outside_run
 from uav_tracking.steering.pilot import Pilot
 from uav_tracking.tracking.tracks import Scans
 
-MAX_BEHIND = 5
-"""Steps by which it may fall behind. After that it takes fewer and fuller ones."""
 IDLE = 1.0
 """In s. When the sensors have made no step for this long and a period, it tells only its place."""
 
@@ -71,16 +66,14 @@ class OnboardNode(SwarmNode):
         return 0 < self.config.steps <= self.step + 1
 
     def tick(self, now: float) -> None:
-        feed, period = self._intake.feed, self.config.step_period
         self.wakeup = self._intake.look(now)
         if self.is_finished:
             return
-        if scans := feed.take(self._intake.time(), MAX_BEHIND):
+        if scans := self._intake.take():
             self._track(scans, now)
         elif now >= self._idle_from:
             self._idle(now)
-        wait = feed.wait(self._intake.time())
-        wait = period if math.isnan(wait) else max(wait, 0.002)
+        wait = self._intake.wait(self.config.step_period)
         self.wakeup = min(self.wakeup, now + wait, self._idle_from)
 
     def report(self, waiting_for: Iterable[str]) -> list[DiagnosticStatus]:
@@ -142,11 +135,8 @@ class OnboardNode(SwarmNode):
         self._outlet.send(sent.frame.data, self._live.link_rate)
 
     def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
-        values = {change.name: change.value for change in changes if change.name in self.live}
         try:
-            config, now = self.config, vars(self._live) | {"flight": self._pilot.flight}
-            chosen = updated(config, now | values)
-            check_switch(chosen.flight, (config.flight, *config.extra_policies))
+            chosen = self.changed(self._live, self._pilot.flight, changes)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._live, self._pilot.flight = chosen.live, chosen.flight

@@ -20,6 +20,7 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics, wire
 from uav_tracking.messages.assembler import POSE, SEARCHED, streams
+from uav_tracking.messages.run_info import run_info_to_text
 from uav_tracking.results import require_unused
 from uav_tracking.ros.nodes.listener import Listener
 from uav_tracking.ros.nodes.messages import LATCHED, STREAM
@@ -46,7 +47,7 @@ class RecorderNode(Listener):
         typestore()  # Slow to load: better now than in the first step.
 
     def update(self, run_info: RunInfo) -> None:
-        self._unwritten_config = serialize_message(String(data=wire.run_info_to_text(run_info)))
+        self._unwritten_config = serialize_message(String(data=run_info_to_text(run_info)))
         if self._bag:  # No message may follow, and the last step may need its classes.
             self._write_config()
 
@@ -62,11 +63,9 @@ class RecorderNode(Listener):
         }
         if config.flight != "lanes":
             kinds |= dict.fromkeys(map(topics.goal, range(config.num_uavs)), PoseStamped)
+        resolve = self.resolve_topic_name
         self._names = {
-            topic: (
-                self.resolve_topic_name(topic),
-                self.resolve_topic_name(topic, only_expand=True),
-            )
+            topic: (resolve(topic), resolve(topic, only_expand=True))
             for topic in (*kinds, topics.CONFIG)
         }
         return [self._record(topic, kind, config) for topic, kind in kinds.items()]

@@ -16,10 +16,6 @@ from uav_tracking.scoring.truth import Truth
 from uav_tracking.tracking.budget import home_leaders
 from uav_tracking.tracking.tracks import Scans
 
-MAX_BEHIND = 5
-"""Steps that a swarm which cannot keep up may fall behind before it skips them. Their scans join
-the next step, so that it takes fewer and fuller steps."""
-
 
 class SensorsNode(ConductorNode):
     def __init__(self) -> None:
@@ -36,7 +32,7 @@ class SensorsNode(ConductorNode):
             self._poses.append(self.advertise(PoseStamped, topics.pose(index, config), recorder))
 
     def tick(self, now: float) -> None:
-        intake, feed = self._intake, self._intake.feed
+        intake = self._intake
         next_look = intake.look(now)
         if self.is_calling:
             self.call_roll(now)
@@ -45,13 +41,12 @@ class SensorsNode(ConductorNode):
         elif self.is_tracked(now):
             if 0 < self.config.steps <= self.step + 1:
                 self.announce("finished", self.said.origin)
-            elif scans := feed.take(intake.time(), MAX_BEHIND):
+            elif scans := intake.take():
                 self._send(scans, now)
             else:
                 if now > max(self.since, self.said_at) + self.config.deadline:
                     self.announce("running", self.said.origin)  # No step comes, but it is alive.
-                wait = np.nan_to_num(feed.wait(intake.time()), nan=LOOK_PERIOD)
-                self.wakeup = now + min(max(wait, 0.002), self.config.deadline)
+                self.wakeup = now + min(intake.wait(LOOK_PERIOD), self.config.deadline)
         self.wakeup, intake.is_open = min(self.wakeup, next_look), self.said.state == "running"
 
     def report(self, waiting_for: Iterable[str]) -> list[DiagnosticStatus]:

@@ -12,15 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from uav_tracking.config.files import own_name, read_config, read_shared_file
-from uav_tracking.config.parameters import Config, make_config
-from uav_tracking.config.schema import (
-    as_plain,
-    as_text,
-    choose,
-    parameters,
-    parse_flag,
-    parse_values,
-)
+from uav_tracking.config.parameters import Config, given_values, make_config
+from uav_tracking.config.schema import as_plain, as_text, choose, parameters, parse_flag
 from uav_tracking.config.sections import LOCAL, Assignment, addressee, values_for
 from uav_tracking.errors import InputError
 from uav_tracking.messages import topics
@@ -146,7 +139,7 @@ def make_deployment(
     use_sim_time = parse_flag("use_sim_time", options["use_sim_time"])
     if record:
         make_folder(Path(record))
-    given = {n: value for layer in shared for n, value in parse_values(Config, layer).items()}
+    given = given_values(shared)
     return Deployment(
         run_info, given, fitted, doubts, nodes, record, space, use_sim_time, own_values, ros.others
     )
@@ -165,7 +158,7 @@ def onboard_deployment(values: Mapping[str, Any], ros: RosArguments) -> Deployme
 
 def _check_onboard(*layers: Mapping[str, Any]) -> None:
     """Name all that is missing at once."""
-    given = {name: value for layer in layers for name, value in parse_values(Config, layer).items()}
+    given = given_values(layers)
     examples = {"uav_id": 3, "sensors": "cam", "link_rate": 2400}
     examples["link"] = "mavlink+udp://127.0.0.1:14550"
     missing = [name for name in examples if given.get(name) in (None, 0, (), Config.link)]

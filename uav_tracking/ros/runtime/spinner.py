@@ -14,7 +14,8 @@ from std_msgs.msg import String
 from uav_tracking.config.schema import as_plain, as_text
 from uav_tracking.config.sections import LOCAL
 from uav_tracking.errors import RunError
-from uav_tracking.messages import topics, wire
+from uav_tracking.messages import topics
+from uav_tracking.messages.run_info import read_run_info
 from uav_tracking.messages.status import WorldStatus, read_status
 from uav_tracking.ros.nodes.base import SwarmNode
 from uav_tracking.ros.nodes.listener import Listener
@@ -25,7 +26,12 @@ try:  # Four times as fast with a hundred nodes. Older rclpy has none.
 except ImportError:
     Executor = SingleThreadedExecutor
 
-CHORE_PERIOD, REPORT_PERIOD, LAST_WORDS, LEAVING = 0.05, 1.0, 5.0, 7
+CHORE_PERIOD, REPORT_PERIOD = 0.05, 1.0
+"""Seconds between two looks at whether to stop, and between two reports on `diagnostics`."""
+FINISH_TIMEOUT = 5.0
+"""Seconds that the nodes get for their last step once the world has finished."""
+LEAVE_TIMEOUT = 7
+"""Seconds that the last node gets to leave the graph."""
 UNINTRODUCED = "the world's config"
 
 
@@ -91,7 +97,7 @@ class Spinner:
         """
         for node in self._nodes[1:]:
             node.destroy_node()
-        signal.alarm(LEAVING)
+        signal.alarm(LEAVE_TIMEOUT)
         self._first.destroy_node()
         signal.alarm(0)
 
@@ -126,7 +132,7 @@ class Spinner:
 
     def _on_config(self, message: String) -> None:
         try:
-            run_info = wire.read_run_info(message.data)
+            run_info = read_run_info(message.data)
         except ValueError:
             self._first.dropped["malformed"] += 1
             return
@@ -160,7 +166,7 @@ class Spinner:
 
     def _is_done(self, now: float) -> bool:
         return now >= self._finished and (
-            now > self._finished + LAST_WORDS
+            now > self._finished + FINISH_TIMEOUT
             or all(node.is_done(self.status.step, now) for node in self._nodes)
         )
 
@@ -169,10 +175,7 @@ class Spinner:
         limit = time.monotonic() + 1.0
         for node in self._nodes:
             for publisher in node.publishers:
-                if publisher.topic_name.rpartition("/")[2] not in (
-                    "parameter_events",
-                    "diagnostics",
-                ):
-                    publisher.wait_for_all_acked(
-                        Duration(seconds=max(limit - time.monotonic(), 1e-3))
-                    )
+                topic = publisher.topic_name.rpartition("/")[2]
+                if topic not in ("parameter_events", topics.DIAGNOSTICS):
+                    left = max(limit - time.monotonic(), 1e-3)
+                    publisher.wait_for_all_acked(Duration(seconds=left))
