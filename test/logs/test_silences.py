@@ -43,7 +43,7 @@ def test_a_still_target_keeps_its_id_across_a_skipped_silence(tmp_path, link):
 def test_skipping_changes_no_named_track(tmp_path, monkeypatch):
     files = bursts(tmp_path, [0, 30])
     whole = replay(*files, **GIVEN).tracks
-    monkeypatch.setattr(gaps, "ALLOWANCE", 0)
+    monkeypatch.setattr(gaps, "MAX_SILENT_STEPS", 0)
     skipped = replay(*files, **GIVEN).tracks
     assert len(skipped) == 50 < len(whole)
     for column in ("x", "velocity_y", "covariance_xx"):

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from uav_tracking.config.parameters import make_config
 from uav_tracking.models.kinds import KINDS
 from uav_tracking.models.measurements import CLASS, EAST, MEASUREMENT, NORTH, UNNAMED
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.flight import FlightRecord
 from uav_tracking.report.objects import find_objects
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
@@ -34,7 +34,7 @@ class Piece:
 
 
 def objects_of(*pieces, heirs=None):
-    flight, rng, none = Flight(INFO), np.random.default_rng(0), Estimates.unstarted(0)
+    flight, rng, none = FlightRecord(INFO), np.random.default_rng(0), Estimates.unstarted(0)
     for step in range(max(piece.steps.stop for piece in pieces)):
         rows, keys = [], []
         for key, piece in sorted(enumerate(pieces), key=lambda each: each[1].sensor):

@@ -18,8 +18,8 @@ from uav_tracking.messages.assembler import (
     SEARCHED,
     SIZE,
     UPLINK,
+    AssembledStep,
     Assembler,
-    Step,
     read_part,
     streams,
 )
@@ -42,7 +42,7 @@ class Recording:
         if self.run_info.config.sensors:
             self._follow_configs()
 
-    def steps(self, kinds: Collection[str]) -> Iterator[Step]:
+    def steps(self, kinds: Collection[str]) -> Iterator[AssembledStep]:
         """Each step's parts of these kinds. With UPLINK comes SIZE, the message's bytes."""
         timelines = list(self._timelines)
         with contextlib.closing(self._steps(kinds)) as steps:
@@ -74,7 +74,7 @@ class Recording:
             )
             last = info
 
-    def _steps(self, kinds: Collection[str]) -> Generator[Step, None, None]:
+    def _steps(self, kinds: Collection[str]) -> Generator[AssembledStep, None, None]:
         if self.run_info.format < 3:
             kinds = set(kinds) - {LAST_SEEN, SEARCHED}
         wanted = {self._prefix + t: s for t, s in streams(self.run_info.config, kinds).items()}

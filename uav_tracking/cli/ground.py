@@ -30,7 +30,7 @@ from uav_tracking.progress import StatusLine
 from uav_tracking.results import GrowingFile, Row, require_unused, summary, write_summary, writing
 from uav_tracking.simulation.source import RunInfo
 from uav_tracking.studies import mismatch, packet_log
-from uav_tracking.studies.station import Heard, Listener
+from uav_tracking.studies.station import StationRun, StationStep
 
 if TYPE_CHECKING:
     from uav_tracking.drawing.live_map.live import LiveMap
@@ -99,8 +99,8 @@ class _Watch:
     def __init__(self, run_info: RunInfo, layers: list[dict[str, Any]]) -> None:
         self._config, self._layers = run_info.config, layers
         self._framing = packet_log.Witness(read_key(self._config.link_signed))
-        self._listener = Listener(run_info, self._framing, _say)
-        self._station, self._outputs = self._listener.station, Outputs(run_info)
+        self._run = StationRun(run_info, self._framing, _say)
+        self._station, self._outputs = self._run.station, Outputs(run_info)
         self.sinks: Sequence[Sink] = ()
         self.log: GrowingFile | None = None
         self.live_map: LiveMap | None = None
@@ -124,12 +124,12 @@ class _Watch:
             for arrival in arrivals:
                 arrival = arrival._replace(time=round(arrival.time + self._zero, 3))
                 try:
-                    self._add(self._listener.hear(arrival))
+                    self._add(self._run.hear(arrival))
                 finally:
                     notes = self._framing.take_notes()
                     if self.log:
                         self.log.write(packet_log.entry(arrival, notes))
-            self._add(self._listener.steps(math.inf if is_last else now))
+            self._add(self._run.steps(math.inf if is_last else now))
             if self._now() > now + MAX_LAG:
                 self.warn("this computer has not kept up with the packets, so the tracks were late")
             self._explain_mismatch()
@@ -153,7 +153,7 @@ class _Watch:
         """Unix time, as it would be had nobody set the computer's clock since the start."""
         return transports.now() + self._zero
 
-    def _add(self, steps: Iterable[Heard]) -> None:
+    def _add(self, steps: Iterable[StationStep]) -> None:
         for heard in steps:
             if not self._steps or heard.flight != self._outputs.flight:
                 self._outputs = Outputs(heard.run_info, self.sinks)
@@ -182,7 +182,7 @@ class _Watch:
             self.warn(f"ignoring a sender: {cause}. {advice}".strip())
 
     def _status(self, inlet: transports.Inlet) -> str:
-        counts, links = self._counts(), self._listener.links().values()
+        counts, links = self._counts(), self._run.links().values()
         line = "step {}, {} tracks".format(*self._latest())
         if counts["accepted"] == self._counted["accepted"]:
             line = "no packet is being accepted"

@@ -12,7 +12,7 @@ from typing import Any
 from uav_tracking.config.schema import Parameter, choose, parameters, updated
 from uav_tracking.config.sections import EVERY_NODE, Assignment, addressee, values_for
 from uav_tracking.config.shipped import shipped
-from uav_tracking.config.yaml_entries import LAYOUT, ConfigError, Entry, parse_entries
+from uav_tracking.config.yaml_entries import LAYOUT, ConfigError, YamlEntry, parse_entries
 from uav_tracking.errors import InputError
 from uav_tracking.text import read_text
 
@@ -22,8 +22,9 @@ PATH_PARAMETERS = ("detections", "truth", "cameras")
 CHECKED_BY_SCHEMA = ("policy", "extra_policies")
 OF_ROS = re.compile(r"use_sim_time|start_type_description_service|qos_overrides.*", re.I)
 """What ROS 2 gives every node, so that `ros2 param dump` writes it."""
-MISSPELT = 0.9
-"""A stranger's name this like one of ours is a slip: `polcy` is, but `speed` is not `seed`."""
+MIN_LIKENESS = 0.9
+"""An unknown name that is this like one of ours is taken for a slip: `polcy` is, but `speed` is not
+`seed`."""
 
 _warn = functools.cache(logging.getLogger(__name__).warning)  # A file is read once for each node.
 
@@ -54,7 +55,7 @@ def read_config(
 def read_shared_file(
     path: str, schema: Any, namespace: str, node: str, extra: Collection[str], alias: str
 ) -> dict[str, Any]:
-    """The same, from a parameter file that other people's nodes may read too."""
+    """As `read_config`, from a parameter file that other people's nodes may read too."""
     return _read(Path(path), schema, namespace, node, extra, is_ours=False, alias=alias)
 
 
@@ -63,7 +64,7 @@ def own_name(name: str, known: Collection[str]) -> str:
     try:
         return choose("parameter", name, known)
     except InputError as error:
-        if difflib.get_close_matches(name.lower(), known, cutoff=MISSPELT):
+        if difflib.get_close_matches(name.lower(), known, cutoff=MIN_LIKENESS):
             raise
         if not OF_ROS.fullmatch(name):
             hint = re.search("did you mean.*", str(error))
@@ -118,7 +119,7 @@ def _of_config(path: Path, addressees: dict[str, str | None], space: str) -> dic
 
 
 def _assignments(
-    entries: list[Entry],
+    entries: list[YamlEntry],
     addressees: dict[str, str | None],
     schema: Any,
     extra: Collection[str],
@@ -147,7 +148,7 @@ def _assignments(
             yield Assignment(node, name, value)
 
 
-def _typed_value(name: str, parameter: Parameter, entry: Entry) -> Any:
+def _typed_value(name: str, parameter: Parameter, entry: YamlEntry) -> Any:
     if isinstance(entry.value, dict):
         raise InputError(f"{name!r} must be a value or a list: check the indents")
     if entry.value is None:
@@ -164,7 +165,7 @@ def _typed_value(name: str, parameter: Parameter, entry: Entry) -> Any:
     return parameter.parse(name, entry.value)
 
 
-def _has_decimal_comma(entry: Entry) -> bool:
+def _has_decimal_comma(entry: YamlEntry) -> bool:
     source = re.sub("#.*", "", entry.source)
     if not re.search(r"(?<![\d.])(?<![eE][+-])(?<![eE])\d+,\d+(?![\d.])", source):
         return False

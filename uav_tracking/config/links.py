@@ -10,7 +10,7 @@ from uav_tracking.errors import InputError
 LEAST_RATE, SIGNATURE_RATE = 256, 64
 """In bit/s: one packet a second with all that a new receiver needs for a track, and its signing."""
 LEAST_RADIO_RATE = 400
-"""In place of LEAST_RATE, for a UAV that has to tell the ground who and where it is."""
+"""In bit/s: the least link_rate of a UAV that also has to tell the ground who and where it is."""
 BAUD = 57_600
 MAX_FRAME = 60_000
 """In bytes, where the link sets no limit."""

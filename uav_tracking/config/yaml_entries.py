@@ -32,7 +32,7 @@ class ConfigError(Exception):
 
 
 @dataclass(frozen=True)
-class Entry:
+class YamlEntry:
     line: int
     section: str  # the nodes that it is for, such as /** or /fleet/leader_0
     name: str
@@ -40,7 +40,7 @@ class Entry:
     source: str  # the value as written, with its brackets and quotes
 
 
-def parse_entries(text: str) -> list[Entry] | None:
+def parse_entries(text: str) -> list[YamlEntry] | None:
     """Every parameter in file order, or None if there is nothing but comments."""
     text = _as_yaml(text)
     faults = []
@@ -125,7 +125,7 @@ def _assignment_hint(line: str) -> str | None:
 
 def _walk(
     text: str, node: yaml.Node, above: tuple[yaml.ScalarNode, ...], seen: Iterator[int]
-) -> Iterator[Entry]:
+) -> Iterator[YamlEntry]:
     """The entries under `node`, which the keys `above` lead to."""
     if _is_null(node):
         return
@@ -142,7 +142,7 @@ def _walk(
             yield from _walk(text, value, (*above, key), seen)
         else:
             source = text[value.start_mark.index : value.end_mark.index]
-            yield Entry(_line(key), _section(above), key.value.strip(), _value(value), source)
+            yield YamlEntry(_line(key), _section(above), key.value.strip(), _value(value), source)
 
 
 def _section(above: tuple[yaml.ScalarNode, ...]) -> str:

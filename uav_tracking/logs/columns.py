@@ -29,7 +29,7 @@ def _degrees(owner: str, words: tuple[str, ...], stands_for: str) -> Column:
 
 
 def _spare(name: str, kind: str, *aliases: str) -> Column:
-    """One whose title other programs use for other things."""
+    """A column whose title other programs use for other things."""
     return Column(name, kind, False, aliases, None, spare=True)
 
 
@@ -88,7 +88,7 @@ TRUTH = (
     _degrees("target", LONGITUDE, "x"),
     _degrees("target", LATITUDE, "y"),
 )
-# The same, but of a table that gives both, the degrees are read.
+# As TRUTH, but of a table that gives both metres and degrees, the degrees are read.
 TRUTH_IN_DEGREES = (
     *TRUTH[:2],
     replace(TRUTH[2], required=False, doubtful=None, stands_for="target_longitude"),

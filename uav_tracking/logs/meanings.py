@@ -14,7 +14,7 @@ from uav_tracking.logs.table_cells import shown
 from uav_tracking.logs.table_titles import key_of, not_understood
 from uav_tracking.logs.units import MAX_METRES
 
-STEEPEST = np.pi / 2 + 0.2
+MAX_ELEVATION = np.pi / 2 + 0.2
 """Noise may carry an elevation a little past the vertical."""
 _FROM_SENSOR = "range", "bearing", "x", "u"
 """The columns that measure from where the sensor is, as a latitude does not."""
@@ -112,7 +112,7 @@ def _with_elevation(table: Table) -> Table:
         return table.ignoring("elevation")
     if "elevation" in found:
         elevation, bare = table.values["elevation"], not found["elevation"].unit
-        steep, given = np.abs(elevation) > STEEPEST, elevation[table.has("elevation")]
+        steep, given = np.abs(elevation) > MAX_ELEVATION, elevation[table.has("elevation")]
         fix = "name the column elevation_deg, or elevation_rad if it is in radians"
         if steep.any() and (not bare or (np.abs(given) > 100).any()):
             steep = np.abs(elevation) == np.abs(given).max()

@@ -22,7 +22,7 @@ from uav_tracking.simulation.source import Simulation, Source
 _LOG = logging.getLogger(__name__)
 
 STRETCHES, STRETCH_STEPS, STRETCH_ROWS = 8, 50, 20_000
-"""How much of a simulation is flown to fit on."""
+"""To fit on a simulation, this many stretches are flown, each of at most so many steps and rows."""
 AGILITY = ("process_noise", "manoeuvre_steps")
 
 

@@ -66,7 +66,7 @@ class DetectionLog:
 
 
 def field(rows: np.ndarray, name: str) -> np.ndarray:
-    """NaN throughout if the rows lack it."""
+    """The column `name`, which is NaN throughout if the rows lack it."""
     return rows[name] if name in (rows.dtype.names or ()) else np.full(len(rows), np.nan)
 
 

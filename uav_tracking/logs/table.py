@@ -13,7 +13,7 @@ import numpy as np
 from uav_tracking.errors import InputError
 from uav_tracking.logs.table_cells import shown
 from uav_tracking.logs.table_header import COMMENT_MARKS
-from uav_tracking.logs.table_titles import FRACTION, UNITS, Column, ColumnError, Found, key_of
+from uav_tracking.logs.table_titles import FRACTION, UNITS, Column, ColumnError, FoundColumn, key_of
 from uav_tracking.text import natural_key
 
 warn = logging.getLogger("uav_tracking.logs").warning
@@ -24,7 +24,7 @@ class Table:
     """The wanted columns that are there. A column of names holds indices into `names`."""
 
     source: str  # what an error calls the table
-    found: dict[str, Found]
+    found: dict[str, FoundColumn]
     values: dict[str, np.ndarray]
     names: dict[str, tuple[str, ...]]
     rows: np.ndarray  # where each entry is: in a file, counting lines from 1

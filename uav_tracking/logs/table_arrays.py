@@ -11,7 +11,7 @@ import numpy as np
 from uav_tracking.errors import InputError
 from uav_tracking.logs.table import Table, checked, in_natural_order, label, sparing
 from uav_tracking.logs.table_cells import CellError, CellParser
-from uav_tracking.logs.table_titles import Column, Found, fault, match, unused
+from uav_tracking.logs.table_titles import Column, FoundColumn, fault, match, unused
 
 
 def table_from_arrays(source: str, data: Any, columns: tuple[Column, ...]) -> Table:
@@ -58,7 +58,7 @@ def _table(source: str, data: Any, titles: list[Any], columns: tuple[Column, ...
 @functools.lru_cache(maxsize=64)
 def _match(
     source: str, titles: tuple[str, ...], columns: tuple[Column, ...]
-) -> tuple[dict[str, Found], tuple[str, ...]]:
+) -> tuple[dict[str, FoundColumn], tuple[str, ...]]:
     found = match(titles, columns)
     if cause := fault(titles, found, columns):
         raise InputError(f"{source}: {cause}")
@@ -92,7 +92,7 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
-def _numbers(source: str, found: Found, array: np.ndarray) -> np.ndarray:
+def _numbers(source: str, found: FoundColumn, array: np.ndarray) -> np.ndarray:
     is_time = found.column.kind == "time"
     if is_time and array.dtype.kind in "Mm":
         origin = np.datetime64(0, "s") if array.dtype.kind == "M" else np.timedelta64(0, "s")

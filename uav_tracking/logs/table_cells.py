@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.table_titles import ColumnError, Found
+from uav_tracking.logs.table_titles import ColumnError, FoundColumn
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"))
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -31,7 +31,7 @@ ISO_TIME = re.compile(
 class CellError(Exception):
     """A fault in the table's row `row`."""
 
-    def __init__(self, row: int, cause: str, found: Found | None = None) -> None:
+    def __init__(self, row: int, cause: str, found: FoundColumn | None = None) -> None:
         super().__init__(cause)
         self.row, self.found = row, found
 
@@ -51,7 +51,7 @@ class CellParser:
         self._open: CellError | None = None  # Ambiguous, unless a cell shows the decimal mark.
         self._time_form = ""
 
-    def numbers(self, found: Found, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
+    def numbers(self, found: FoundColumn, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
         """The cells as floats, NaN where a value is missing."""
         joined = "\n".join(cells)
         self._note_marks(found, joined, cells, rows)
@@ -63,7 +63,7 @@ class CellParser:
             pass
         return np.array([_number(found, cell, row) for cell, row in zip(cells, rows, strict=True)])
 
-    def times(self, found: Found, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
+    def times(self, found: FoundColumn, cells: Sequence[str], rows: Sequence[int]) -> np.ndarray:
         """Numbers as they are, or ISO 8601 times as seconds since 1970."""
         title = found.title
         given = (cell.strip() for cell in cells if cell.strip().lower() not in MISSING)
@@ -104,7 +104,7 @@ class CellParser:
                 raise error
 
     def _note_marks(
-        self, found: Found, joined: str, cells: Sequence[str], rows: Sequence[int]
+        self, found: FoundColumn, joined: str, cells: Sequence[str], rows: Sequence[int]
     ) -> None:
         # Millimetres and the like are mostly whole numbers, and large ones.
         small_unit = found.per_base_unit >= 100
@@ -139,7 +139,7 @@ def shown(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
 
 
-def _number(found: Found, cell: str, row: int) -> float:
+def _number(found: FoundColumn, cell: str, row: int) -> float:
     text = cell.strip().replace("−", "-")
     if text.lower() in MISSING:
         return math.nan

@@ -12,7 +12,7 @@ from uav_tracking.logs.table_titles import (
     UNITS,
     Column,
     ColumnError,
-    Found,
+    FoundColumn,
     fault,
     key_of,
     match,
@@ -30,7 +30,7 @@ class Header:
     line: int
     delimiter: str
     titles: list[str]
-    found: dict[str, Found]
+    found: dict[str, FoundColumn]
 
     @property
     def width(self) -> int:

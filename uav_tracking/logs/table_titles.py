@@ -67,7 +67,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundColumn:
     """Where a wanted column is in the file, and the unit that its title gives."""
 
     column: Column
@@ -83,7 +83,7 @@ class Found:
 class ColumnError(InputError):
     """A fault in the cells of one column."""
 
-    def __init__(self, found: Found, message: str) -> None:
+    def __init__(self, found: FoundColumn, message: str) -> None:
         super().__init__(message)
         self.found = found
 
@@ -104,35 +104,35 @@ def key_of(title: str) -> str:
     return re.sub(r"[\W_]", "", title)
 
 
-def match(titles: Sequence[str], columns: tuple[Column, ...]) -> dict[str, Found]:
+def match(titles: Sequence[str], columns: tuple[Column, ...]) -> dict[str, FoundColumn]:
     """The first column under each wanted name; an alias counts only where the name is absent."""
     spellings, keys = _spellings(columns), [key_of(title) for title in titles]
     hits = [(index, *spellings[key]) for index, key in enumerate(keys) if key in spellings]
     # `sensor` also comes before `sensor_id`, and `stamp.sec` before `stamp.nanosec`.
     hits.sort(key=lambda hit: (hit[3], hit[2] in UNITS["fraction"], bool(hit[2])))
-    found: dict[str, Found] = {}
+    found: dict[str, FoundColumn] = {}
     for index, column, unit, _ in hits:
-        found.setdefault(column.name, Found(column, index, titles[index], unit))
+        found.setdefault(column.name, FoundColumn(column, index, titles[index], unit))
     if (time := found.get("time")) and time.per_base_unit == 1:
         stem = re.sub("(seconds?|secs?|s)$", "", keys[time.index])
         for index, key in enumerate(keys):
             if (unit := key.removeprefix(stem)) in UNITS["fraction"]:
-                found.setdefault(FRACTION.name, Found(FRACTION, index, titles[index], unit))
+                found.setdefault(FRACTION.name, FoundColumn(FRACTION, index, titles[index], unit))
     return {name: place for name, place in found.items() if place.column.stands_for not in found}
 
 
-def missing(found: dict[str, Found], columns: Sequence[Column]) -> list[Column]:
+def missing(found: dict[str, FoundColumn], columns: Sequence[Column]) -> list[Column]:
     """The columns that are neither there nor stood in for."""
     there = {*found, *(place.column.stands_for for place in found.values())}
     return [column for column in columns if column.name not in there and column.unless not in found]
 
 
-def unused(titles: Sequence[str], found: dict[str, Found]) -> tuple[str, ...]:
+def unused(titles: Sequence[str], found: dict[str, FoundColumn]) -> tuple[str, ...]:
     taken = {place.index for place in found.values()}
     return tuple(title for index, title in enumerate(titles) if title and index not in taken)
 
 
-def fault(titles: Sequence[str], found: dict[str, Found], columns: tuple[Column, ...]) -> str:
+def fault(titles: Sequence[str], found: dict[str, FoundColumn], columns: tuple[Column, ...]) -> str:
     """Why the titles cannot be trusted. An optional column must never be lost to a misspelling."""
     spellings, unknown = _spellings(columns), []
     for title in unused(titles, found):

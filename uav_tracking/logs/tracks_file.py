@@ -96,7 +96,7 @@ class TracksFile(contextlib.ExitStack):
         self._file: GrowingFile | None = None
         self._titles: list[str] = []
         self._quoted: dict[str, str] = {}
-        """The text behind each cell that got a quote. A name may begin with one of its own."""
+        """By cell, the name that `cell` put a quote before. Names may begin with one themselves."""
 
     def add(self, run_info: RunInfo, tracks: Tracks, policy: str) -> None:
         if not self._file:

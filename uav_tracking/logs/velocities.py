@@ -6,9 +6,9 @@ import numpy as np
 
 from uav_tracking.logs.rows import VELOCITY, by_sensor, field, with_fields
 
-SPAN = 0.5
+MOVE_TIME = 0.5
 """Seconds over which a move is measured, since positions are rounded, noisy or repeated."""
-BREAK = 10
+MAX_GAP_RATIO = 10
 """Nothing is known of a sensor's path in a silence that is this many times its usual one."""
 
 
@@ -27,7 +27,7 @@ def with_velocities(
         path = np.vstack((earlier.get(name, places[:0]), places[own]))
         path = path[np.unique(path[:, 0], return_index=True)[1]]
         velocity[own] = _slopes(path)[path[:, 0].searchsorted(rows["time"][own])]
-        last[name] = path[path[:, 0] >= path[-1, 0] - SPAN / 2]
+        last[name] = path[path[:, 0] >= path[-1, 0] - MOVE_TIME / 2]
     given = np.column_stack([field(rows, name) for name in VELOCITY])
     velocity[:, 2] = np.nan_to_num(velocity[:, 2])
     velocity = np.where(np.isnan(given), velocity, given)
@@ -40,9 +40,9 @@ def _slopes(path: np.ndarray) -> np.ndarray:
     if len(time) < 2:
         return np.full((1, 3), np.nan)
     usual = np.median(gaps := np.diff(time))
-    stretch = np.append(0, (gaps > max(BREAK * usual, SPAN)).cumsum())
+    stretch = np.append(0, (gaps > max(MAX_GAP_RATIO * usual, MOVE_TIME)).cumsum())
     first, last = stretch.searchsorted(stretch), stretch.searchsorted(stretch, "right") - 1
-    half = max(SPAN / 2, usual)
+    half = max(MOVE_TIME / 2, usual)
     before, after = np.maximum(time - half, time[first]), np.minimum(time + half, time[last])
     moves = [np.interp(after, time, axis) - np.interp(before, time, axis) for axis in path.T[1:]]
     return np.column_stack(moves) / np.where(after > before, after - before, np.nan)[:, None]

@@ -47,7 +47,7 @@ def read_part(message: Any, stream: Stream, config: Config) -> tuple[int, Any]:
 
 
 @dataclasses.dataclass
-class Step:
+class AssembledStep:
     number: int
     parts: dict[Stream, Any] = dataclasses.field(default_factory=dict)
     rewound: bool = False  # Time went back before this step.
@@ -78,14 +78,14 @@ class Assembler:
         """`remembers` says that the tracks of each step come with last-seen targets."""
         self._eager, self._remembers = eager, remembers
         self._grids: dict[int, Searched] = {}
-        self._pending: dict[int, Step] = {}
+        self._pending: dict[int, AssembledStep] = {}
         self._strays: collections.deque[tuple[Stream, int, Any]] = collections.deque(maxlen=1000)
         self._clock: Stream | None = None
         self._newest = self._done = self._tracked = -1
         self._backward: int | None = None
         self._rewound = False
 
-    def add(self, stream: Stream, step: int, part: Any) -> Iterator[Step]:
+    def add(self, stream: Stream, step: int, part: Any) -> Iterator[AssembledStep]:
         """Take one message. Yields the steps that are finished."""
         if stream[0] == TRUTH or (stream[0] == TRACKS and self._clock is None):
             self._clock = stream
@@ -99,15 +99,18 @@ class Assembler:
         if repeated or step <= self._done or self._backward is not None:
             self._strays.append((stream, step, part))
         if step > self._done:
-            self._pending.setdefault(step, Step(step)).parts.setdefault(stream, part)
+            self._put(stream, step, part)
         while self._pending and self._is_finished(self._pending[min(self._pending)]):
             yield self._pop()
 
-    def flush(self) -> Iterator[Step]:
+    def flush(self) -> Iterator[AssembledStep]:
         while self._pending:
             yield self._pop()
 
-    def _follow_clock(self, step: int) -> Iterator[Step]:
+    def _put(self, stream: Stream, step: int, part: Any) -> None:
+        self._pending.setdefault(step, AssembledStep(step)).parts.setdefault(stream, part)
+
+    def _follow_clock(self, step: int) -> Iterator[AssembledStep]:
         """Time has gone back when two old steps come in a row. One alone is a late message."""
         first, self._backward = self._backward, None
         if step > self._newest:
@@ -120,9 +123,9 @@ class Assembler:
             self._newest, self._done, self._tracked, self._rewound = step, first - 1, -1, True
             for stream, number, part in self._strays:
                 if first <= number <= step + WINDOW:
-                    self._pending.setdefault(number, Step(number)).parts.setdefault(stream, part)
+                    self._put(stream, number, part)
 
-    def _is_finished(self, step: Step) -> bool:
+    def _is_finished(self, step: AssembledStep) -> bool:
         if step.number < self._newest - WINDOW or len(self._pending) > 2 * WINDOW:
             return True
         if not self._eager:
@@ -135,7 +138,7 @@ class Assembler:
         scored = (TRUTH, 0) in step.parts or step.number < self._newest
         return scored and all((UPLINK, leader) in step.parts for leader in tracks.leaders)
 
-    def _pop(self) -> Step:
+    def _pop(self) -> AssembledStep:
         step = self._pending.pop(min(self._pending))
         self._done, step.rewound, self._rewound = step.number, self._rewound, False
         self._grids = ({} if step.rewound else self._grids) | step.each(SEARCHED)

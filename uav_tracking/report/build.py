@@ -12,7 +12,7 @@ from uav_tracking.errors import InputError
 from uav_tracking.logs.tracks_file import rows_of
 from uav_tracking.progress import Progress
 from uav_tracking.report import tables
-from uav_tracking.report.inputs import EVERY_DETECTION, Input, read_replay
+from uav_tracking.report.inputs import EVERY_DETECTION, ReportInput, read_replay
 from uav_tracking.report.objects import Objects, find_objects
 from uav_tracking.report.page import page
 from uav_tracking.report.scores import read_truths, scores, usual_cutoff
@@ -64,7 +64,7 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
     return report
 
 
-def _read(replay: Replay, truth: Path | None) -> Input:
+def _read(replay: Replay, truth: Path | None) -> ReportInput:
     typed, is_station = replay.layers[-1], is_station_folder(replay.path)
     if is_station:
         idle, why = typed.keys() - {"gospa_cutoff"}, "a ground station's folder has its settings"
@@ -93,7 +93,7 @@ def _scores(flights: Sequence[Objects], cutoff: float | None, from_file: bool) -
     ]
 
 
-def _sensors(flights: Sequence[Objects], given: Input) -> list[Row]:
+def _sensors(flights: Sequence[Objects], given: ReportInput) -> list[Row]:
     """What each sensor detected, and where it was audited how well that agrees with the tracks."""
     heard, used = collections.Counter[str](), collections.Counter[str]()
     silences: dict[str, float] = {}

@@ -6,20 +6,20 @@ import numpy as np
 
 from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.motion import discretized
-from uav_tracking.report.flight import Flight
-from uav_tracking.report.joins import PLAIN, log_density
-from uav_tracking.report.paths import Path
+from uav_tracking.report.flight import FlightRecord
+from uav_tracking.report.joins import MIN_ODDS, log_density
+from uav_tracking.report.paths import ObjectPath
 from uav_tracking.tracking.association.assignment import best_of_each
 from uav_tracking.tracking.matching import SAME_TARGET
 
-EARLIER = 10
-"""A path is followed back over so many of the steps that had a detection."""
+STEPS_BACK = 10
+"""A path may claim detections from so many steps before its start, not counting empty steps."""
 
 
-def claimed(flight: Flight, paths: Sequence[Path]) -> list[np.ndarray]:
+def claimed(flight: FlightRecord, paths: Sequence[ObjectPath]) -> list[np.ndarray]:
     """For each path, the leftover detections that lie on it, or on its way to where it began.
 
-    One must be PLAIN times likelier of the path than clutter, in a scan that gave the path no
+    One must be MIN_ODDS times likelier of the path than clutter, in a scan that gave the path no
     other. So a target gets the detections from before the tracker had made sense of it.
     """
     found, scan = flight.detections, flight.scan
@@ -33,11 +33,11 @@ def claimed(flight: Flight, paths: Sequence[Path]) -> list[np.ndarray]:
     steps, busy, clutter = found.step[left], np.unique(found.step), _clutter(flight, left)
     pairs = []
     for index, path in enumerate(paths):
-        earliest = busy[max(busy.searchsorted(path.steps[0]) - EARLIER, 0)]
+        earliest = busy[max(busy.searchsorted(path.steps[0]) - STEPS_BACK, 0)]
         near = left[slice(*steps.searchsorted((earliest, path.steps[-1] + 1)))]
         near, fit = _on(path, near, flight)
         odds, label = np.exp(fit) / clutter[found.sensor[near]], found.label_of(path.detections)
-        free = (odds > PLAIN) & ~np.isin(scan[near], scan[path.detections])
+        free = (odds > MIN_ODDS) & ~np.isin(scan[near], scan[path.detections])
         free &= (found.label[near] == label) | (np.minimum(found.label[near], label) < 0)
         near, odds = near[free], odds[free]
         best = best_of_each(scan[near], odds)
@@ -47,7 +47,7 @@ def claimed(flight: Flight, paths: Sequence[Path]) -> list[np.ndarray]:
     return np.split(detection[best], owner[best].searchsorted(np.arange(1, len(paths))))
 
 
-def _on(path: Path, near: np.ndarray, flight: Flight) -> tuple[np.ndarray, np.ndarray]:
+def _on(path: ObjectPath, near: np.ndarray, flight: FlightRecord) -> tuple[np.ndarray, np.ndarray]:
     """Those of the detections `near` that are within the path's gate, and their log densities."""
     found, info, size = flight.detections, flight.run_info, flight.run_info.config.dimensions
     state = np.minimum(path.steps.searchsorted(found.step[near]), len(path.mean) - 1)
@@ -66,7 +66,7 @@ def _on(path: Path, near: np.ndarray, flight: Flight) -> tuple[np.ndarray, np.nd
     return near[within], log_density(gap[within], spread[within])
 
 
-def _clutter(flight: Flight, left: np.ndarray) -> np.ndarray:
+def _clutter(flight: FlightRecord, left: np.ndarray) -> np.ndarray:
     """By sensor, the density in a scan of the detections `left`, over all that it has seen."""
     found, scan = flight.detections, flight.scan
     first = flight.rows[flight.rows["reading"].searchsorted(np.arange(len(scan)))]

@@ -7,22 +7,22 @@ import numpy as np
 
 from uav_tracking.logs.fit.updates import Outliers, agility_factor, agility_under, freedom_of
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE_RATE, sensor_positions
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.flight import FlightRecord
 from uav_tracking.tracking.smoother import PathPrior, Smoother, about, curving_prior, motion_prior
 
 OUTLIERS = Outliers(threshold=5.0, most=1e3)
-PARTS = 4
-"""A step is cut into so many parts, and a detection belongs to the knot of the nearest."""
+MAX_KNOTS = 4
+"""The most knots that a path has in a step. A detection belongs to the nearest."""
 
 
-class Fit:
+class ObjectFit:
     """The paths of some objects, each with its own agility and its own excess of noise.
 
     Arrays are replaced and never changed in place, so that a shallow copy is a snapshot.
     """
 
     def __init__(
-        self, flight: Flight, groups: Sequence[np.ndarray], guess: np.ndarray, memory: float
+        self, flight: FlightRecord, groups: Sequence[np.ndarray], guess: np.ndarray, memory: float
     ) -> None:
         """An object for each group of detections, starting from the `guess` at each detection."""
         self._config = config = flight.run_info.config
@@ -31,7 +31,7 @@ class Fit:
         sizes = ends - starts
         self.rows = flight.rows.take((ends - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum()))
         self._of_row = np.arange(count).repeat([len(each) for each in groups]).repeat(sizes)
-        late = np.rint(self.rows["time_offset"] / config.step_period * PARTS) / PARTS
+        late = np.rint(self.rows["time_offset"] / config.step_period * MAX_KNOTS) / MAX_KNOTS
         self.rows["time_offset"] -= late * config.step_period
         self._read_at = self._of_row + 1j * (flight.detections.step[members].repeat(sizes) + late)
         self._place_knots(np.unique(self._read_at))
@@ -76,7 +76,7 @@ class Fit:
         raised = np.sqrt(self.variance[own]) / self.rows["std"][own]
         return self.state[self._knot[own], : len(place)] - place, self._metres[own] * raised
 
-    def filled(self, spans: Mapping[int, np.ndarray]) -> "Fit":
+    def filled(self, spans: Mapping[int, np.ndarray]) -> "ObjectFit":
         """With more knots: at these steps of these objects."""
         rival = copy.copy(self)
         more = np.concatenate([index + 1j * steps for index, steps in spans.items()])
@@ -85,12 +85,12 @@ class Fit:
         rival.state = self.state[np.minimum(self._knots.searchsorted(rival._knots), last)]
         return rival.settled(2)
 
-    def with_memory(self, memory: float) -> "Fit":
+    def with_memory(self, memory: float) -> "ObjectFit":
         rival, step = copy.copy(self), self._config.step_period
         rival.memory, rival.agility = memory, agility_under(self.agility, self.memory, memory, step)
         return rival
 
-    def curving(self) -> "Fit":
+    def curving(self) -> "ObjectFit":
         """With an acceleration in each state, and a jerk that smooths over about as long a time."""
         rival, acceleration = copy.copy(self), 2 * self.agility / self.memory
         squared_time = self.noise * np.sqrt(self._config.step_period / acceleration)
@@ -99,7 +99,7 @@ class Fit:
         rival._slowest = 1e-4 * rival.agility
         return rival
 
-    def standing(self) -> "Fit":
+    def standing(self) -> "ObjectFit":
         """The same readings, with one knot for each object, which cannot move."""
         rival, size = copy.copy(self), self.state.shape[1] // 2
         read_at = self.state[self._knot, :size].T
@@ -110,7 +110,7 @@ class Fit:
         rival._place_knots(np.unique(rival._read_at))
         return rival
 
-    def settled(self, rounds: int, judge: bool = False) -> "Fit":
+    def settled(self, rounds: int, judge: bool = False) -> "ObjectFit":
         """A copy after so many Gauss-Newton steps, with each object's agility fitted after each.
 
         With `judge`, outliers are weighed anew, and the noise is raised to Σ residual² / Σ freedom

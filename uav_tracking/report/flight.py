@@ -28,12 +28,12 @@ from uav_tracking.simulation.source import RunInfo
 from uav_tracking.tracking.tracks import Classes, Estimates, Searched, best_searched
 
 MAX_ROWS = 10_000_000
-"""Of a flight's measurements and of its tracks' steps, together."""
-FAR = 1e7
+"""The most measurements and steps of tracks, together, that are kept of a flight."""
+FAR_DEVIATIONS = 1e7
 """From so many standard deviations away, a range is as good as a coordinate."""
 SEARCH_STEPS = 10
-"""How often the searched area is noted. It fades as targets could have moved in."""
-UNTOLD_STD = 10.0
+"""Steps between two notes of the searched area, which fades as targets could have moved in."""
+LAST_SEEN_STD = 10.0
 """In m: the error assumed of a target that a ground station hears of only as last seen."""
 _NOTED = np.dtype(
     [("step", "i8"), ("key", "i8"), ("label", "i4"), ("opens", "?"), ("reported", "?")]
@@ -53,7 +53,7 @@ class States(Estimates):
 
 
 @dataclasses.dataclass(frozen=True)
-class Detections(Columns):
+class FlightDetections(Columns):
     step: np.ndarray
     time: np.ndarray  # On the input's clock.
     sensor: np.ndarray  # Of one that is `reported`, the sender.
@@ -71,7 +71,7 @@ class Detections(Columns):
         return int(np.bincount(labels[labels >= 0]).argmax()) if (labels >= 0).any() else -1
 
 
-class Flight:
+class FlightRecord:
     """One timeline of the input. Its tables are read once its last step has been added."""
 
     def __init__(self, run_info: RunInfo) -> None:
@@ -80,7 +80,7 @@ class Flight:
         self.steps: list[int] = []
         self.truths: list[Truth] = []
         self.heirs: list[tuple[int, int, int]] = []
-        """A step, and two keys: the first one's detections until then are the second's too."""
+        """(step, old, new): the detections of the key `old` up to that step belong to `new`."""
         self._rows, self._noted, self._live, self._reports = (bytearray() for _ in range(4))
         self._size = 0
         self._searched: Searched | None = None
@@ -123,7 +123,7 @@ class Flight:
         return rows
 
     @functools.cached_property
-    def detections(self) -> Detections:
+    def detections(self) -> FlightDetections:
         config, noted = self.run_info.config, np.frombuffer(self._noted, _NOTED)
         first, noted = np.frombuffer(self._rows, MEASUREMENT)[noted["opens"]], noted[noted["opens"]]
         place = np.full((len(first), size := config.dimensions), np.nan)
@@ -136,7 +136,7 @@ class Flight:
         place[noted["reported"]] = reports["mean"][:, :size]
         spread[noted["reported"]] = reports["covariance"][:, :size, :size]
         elapsed = noted["step"] * config.step_period + first["time_offset"]
-        return Detections(
+        return FlightDetections(
             step=noted["step"],
             time=(self.run_info.start_time + elapsed).round(6),
             sensor=first["sensor"].astype(np.intp),
@@ -214,7 +214,7 @@ class Flight:
             seen.track.tolist(), seen.step.tolist(), seen.position, strict=True
         ):
             if step > self._told.get(track, step - 1):
-                untold = Estimates.unstarted(1, UNTOLD_STD**2, size)
+                untold = Estimates.unstarted(1, LAST_SEEN_STD**2, size)
                 untold.track[0], untold.mean[0, :2] = track, place
                 if track in self._spreads:
                     untold.covariance[0, :2, :2] = self._spreads[track][:2, :2]
@@ -253,7 +253,7 @@ def _packed(step: int, tracks: Estimates) -> bytes:
     """Always with a height, as a ground station's tracks may gain one in mid-flight."""
     rows, size = np.zeros(len(tracks.track), _LIVE), tracks.dimensions
     rows["step"], rows["track"], rows["mean"][:, :size] = step, tracks.track, tracks.mean
-    rows["covariance"][:, 2, 2] = UNTOLD_STD**2
+    rows["covariance"][:, 2, 2] = LAST_SEEN_STD**2
     rows["covariance"][:, :size, :size] = tracks.covariance
     return rows.tobytes()
 
@@ -269,8 +269,8 @@ def _as_ranges(tracks: Estimates, range_model: str) -> np.ndarray:
     """Each position as its components along its covariance's axes: a far range for each axis."""
     variance, axes = np.linalg.eigh(tracks.covariance)
     std = np.sqrt(np.maximum(variance, 1e-12))
-    sensor = tracks.mean[..., None] - axes * FAR * std[:, None]
-    value, slope, *_ = kinds(range_model)[RANGE].expand(FAR * std, 0.0, 0.0)
+    sensor = tracks.mean[..., None] - axes * FAR_DEVIATIONS * std[:, None]
+    value, slope, *_ = kinds(range_model)[RANGE].expand(FAR_DEVIATIONS * std, 0.0, 0.0)
     rows = np.zeros(std.shape, MEASUREMENT)
     rows["kind"], rows["value"], rows["std"] = RANGE, value, slope * std
     rows["target"], rows["reading"] = tracks.track[:, None], np.arange(len(rows))[:, None]

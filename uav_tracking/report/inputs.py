@@ -11,7 +11,7 @@ from uav_tracking.logs.source import LogSource
 from uav_tracking.messages import topics
 from uav_tracking.messages.assembler import SIZE, UPLINK
 from uav_tracking.outputs import Outputs
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.flight import FlightRecord
 from uav_tracking.results import Row
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.studies.replay import Replay
@@ -23,14 +23,14 @@ _SENSOR = re.compile(r"/(.+)/(points|detections)")
 
 
 @dataclasses.dataclass(frozen=True)
-class Input:
-    flights: list[Flight]
+class ReportInput:
+    flights: list[FlightRecord]
     summary: Row  # As `replay` gives it: the config, the sensors, the verdict and any problems.
     links: list[Row]
     log: LogSource | None = None
 
 
-def read_replay(replay: Replay, truth: Path | None) -> Input:
+def read_replay(replay: Replay, truth: Path | None) -> ReportInput:
     """A log or a bag. Only a log is given its `truth` here, as it may name the same targets."""
     layers, is_bag = [*replay.layers, EVERY_DETECTION], looks_like_bag(replay.path)
     is_swarm, sensors = _survey(replay.path, replay.namespace) if is_bag else (False, [])
@@ -38,11 +38,11 @@ def read_replay(replay: Replay, truth: Path | None) -> Input:
         layers.insert(0, {"sensors": sensors})
     if truth and not is_bag:
         layers.append({"truth": str(truth)})
-    flights: list[Flight] = []
+    flights: list[FlightRecord] = []
 
     def keep(run: Outputs, outcome: Outcome) -> None:
         if not flights or outcome.tracks.step <= flights[-1].steps[-1]:
-            flights.append(Flight(run.run_info))
+            flights.append(FlightRecord(run.run_info))
         flights[-1].add(run.run_info, outcome)
 
     told, (trial,) = dataclasses.replace(replay, layers=layers, listed="all").run([keep])
@@ -50,7 +50,7 @@ def read_replay(replay: Replay, truth: Path | None) -> Input:
         raise InputError(f"{replay.path}: it has no step to report on")
     links = _recorded_links(Recording(replay.path, replay.namespace)) if is_swarm else []
     log = trial.source if isinstance(trial.source, LogSource) else None
-    return Input(flights, told, links, log)
+    return ReportInput(flights, told, links, log)
 
 
 def _survey(path: Path, namespace: str | None) -> tuple[bool, list[str]]:

@@ -7,20 +7,21 @@ import numpy as np
 
 from uav_tracking.models.gaussians import mahalanobis_squared
 from uav_tracking.models.motion import Mode, discretized
-from uav_tracking.report.flight import Flight
-from uav_tracking.report.paths import Path
+from uav_tracking.report.flight import FlightRecord
+from uav_tracking.report.paths import ObjectPath
 from uav_tracking.tracking.matching import SAME_TARGET
 
-PLAIN = 20.0
+MIN_ODDS = 20.0
 """The odds that a join needs, against a stranger and against all rival joins together."""
-NEXT, NEAREST = 200, 12
-"""Of the so many pieces that begin next after one has ended, the nearest so many are weighed."""
+MAX_FOLLOWERS, MAX_CANDIDATES = 200, 12
+"""When a piece ends, this many pieces that begin next are looked at, and this many of the nearest
+are weighed as its sequel."""
 
 Pair = tuple[float, int, int]
 """The odds that two pieces are one object, and the two."""
 
 
-def joined(flight: Flight, paths: Sequence[Path]) -> list[list[int]]:
+def joined(flight: FlightRecord, paths: Sequence[ObjectPath]) -> list[list[int]]:
     """For each object, its pieces. Two classes, two names or two detections of one scan are never
     one object."""
     if not paths:
@@ -65,7 +66,7 @@ class _Group:
 class _Pieces:
     """All their states in one table. A position is taken to be no surer than one reading."""
 
-    def __init__(self, flight: Flight, paths: Sequence[Path]) -> None:
+    def __init__(self, flight: FlightRecord, paths: Sequence[ObjectPath]) -> None:
         self._config, self._paths = flight.run_info.config, paths
         self._size = size = self._config.dimensions
         self._first, self._last = np.array([each.steps[[0, -1]] for each in paths]).T
@@ -102,7 +103,7 @@ class _Pieces:
                 spread = self._covariance[a] + self._covariance[b]
                 fit = log_density(gap[:, :size], spread[:, :size, :size]).mean()
                 odds = np.exp(fit) / self._density
-                if odds > PLAIN and mahalanobis_squared(gap, spread).mean() < SAME_TARGET:
+                if odds > MIN_ODDS and mahalanobis_squared(gap, spread).mean() < SAME_TARGET:
                     yield float(odds), first, second
 
     def sequels(self) -> Iterator[Pair]:
@@ -133,12 +134,12 @@ class _Pieces:
         stranger *= self._density * (steps + 1) / self._duration
         odds = np.exp(log_density(gap, spread)) / stranger
         in_gate = mahalanobis_squared(gap, spread) < SAME_TARGET
-        for pair in np.flatnonzero((odds > PLAIN) & in_gate):
+        for pair in np.flatnonzero((odds > MIN_ODDS) & in_gate):
             # A piece that comes wholly before or after these two may be of the same object.
             before, after = int(first[pair]), int(second[pair])
             rivals = (first == before) & (self._first[second] <= self._last[after])
             rivals ^= (second == after) & (self._last[first] >= self._first[before])
-            if odds[pair] > PLAIN * (1 + odds[rivals].sum()):
+            if odds[pair] > MIN_ODDS * (1 + odds[rivals].sum()):
                 yield float(odds[pair]), before, after
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -148,10 +149,11 @@ class _Pieces:
         longest, pairs = self._config.memory / self._config.step_period, []
         for first, end in enumerate(self._last.tolist()):
             low, high = begins.searchsorted((end, end + longest), "right")
-            later = np.arange(low, min(high, low + NEXT))
+            later = np.arange(low, min(high, low + MAX_FOLLOWERS))
             later = later[self._moves[order[later]] | self._moves[first]]
             distance = ((places[later] - self._mean[self._ends[first], :size]) ** 2).sum(axis=1)
-            pairs += [(first, each) for each in order[later[distance.argsort()[:NEAREST]]].tolist()]
+            nearest = order[later[distance.argsort()[:MAX_CANDIDATES]]]
+            pairs += [(first, each) for each in nearest.tolist()]
         first_pieces, second_pieces = np.array(pairs, np.intp).reshape(-1, 2).T
         return first_pieces, second_pieces
 

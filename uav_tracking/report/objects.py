@@ -9,21 +9,21 @@ import numpy as np
 
 from uav_tracking.progress import Progress
 from uav_tracking.report.claims import claimed
-from uav_tracking.report.flight import Flight, States
+from uav_tracking.report.flight import FlightRecord, States
 from uav_tracking.report.joins import joined
-from uav_tracking.report.paths import Path, smoothed
+from uav_tracking.report.paths import ObjectPath, smoothed
 from uav_tracking.report.pieces import pieces
 from uav_tracking.tracking.tracks import Estimates
 
-LOST = 10.0
+MAX_VARIANCE_RATIO = 10.0
 """In a gap, an object is lost while its variance is over so many times a detection's."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Objects:
-    flight: Flight
+    flight: FlightRecord
     track: np.ndarray  # Ascending. Each has the first id that it had live, unless that is taken.
-    paths: Sequence[Path]
+    paths: Sequence[ObjectPath]
 
     @functools.cached_property
     def names(self) -> np.ndarray:
@@ -66,7 +66,7 @@ class Objects:
         return States(track, track >= 0, position, np.vstack(covariances), velocity, steps)
 
 
-def find_objects(flight: Flight, progress: Progress) -> Objects:
+def find_objects(flight: FlightRecord, progress: Progress) -> Objects:
     parts = _smooth(flight, pieces(flight), progress, "smoothing")
     more, time = claimed(flight, parts), flight.detections.time
     paths, changed = [], []
@@ -83,8 +83,8 @@ def find_objects(flight: Flight, progress: Progress) -> Objects:
 
 
 def _smooth(
-    flight: Flight, groups: Sequence[np.ndarray], progress: Progress, job: str
-) -> list[Path]:
+    flight: FlightRecord, groups: Sequence[np.ndarray], progress: Progress, job: str
+) -> list[ObjectPath]:
     paths = []
     for path in smoothed(flight, groups):
         paths.append(path)
@@ -92,7 +92,7 @@ def _smooth(
     return paths
 
 
-def _placed(flight: Flight, path: Path) -> Path:
+def _placed(flight: FlightRecord, path: ObjectPath) -> ObjectPath:
     """Without the steps at which it was lost. An object that has a name is known to be there."""
     found, config = flight.detections[path.detections], flight.run_info.config
     if not path.motion or flight.is_named[path.detections].any():
@@ -100,12 +100,12 @@ def _placed(flight: Flight, path: Path) -> Path:
     variance = path.covariance[:, : config.dimensions, : config.dimensions].trace(0, 1, 2)
     seen = np.isin(path.steps, found.step)
     usual = max(np.median(variance[seen]), np.median(found.spread.trace(0, 1, 2)), path.noise**2)
-    kept = seen | (variance < LOST * usual)
+    kept = seen | (variance < MAX_VARIANCE_RATIO * usual)
     states = {name: getattr(path, name)[kept] for name in ("steps", "mean", "covariance")}
     return dataclasses.replace(path, **states)
 
 
-def _ids(flight: Flight, paths: Sequence[Path]) -> np.ndarray:
+def _ids(flight: FlightRecord, paths: Sequence[ObjectPath]) -> np.ndarray:
     track, named = flight.detections.track, flight.is_named
     unused = itertools.count(max(int(track.max(initial=0)) + 1, flight.run_info.config.first_track))
     ids: dict[int, None] = {}

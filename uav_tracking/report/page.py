@@ -13,8 +13,8 @@ from uav_tracking.report.objects import Objects
 from uav_tracking.results import Row
 
 MAX_ROWS = 2000
-"""Of one table on the page. objects.csv has them all."""
-UNIX = (9e8, 1e10)
+"""The most rows of one table on the page. objects.csv has them all."""
+UNIX_TIMES = (9e8, 1e10)
 """Times in this span are shown as dates."""
 
 _STYLE = """
@@ -103,7 +103,7 @@ def _flight(prefix: str, objects: Objects, rows: Sequence[Row]) -> Iterator[str]
     count = f"{len(rows):,} object{'s' * (len(rows) != 1)}" if rows else "Nothing"
     moved = f", of which {sum(row['moved'] for row in rows) or 'none'} moved" * (len(rows) > 1)
     yield f"<h2>{prefix}{count} found{moved}</h2>\n"
-    dated = UNIX[0] < start <= end < UNIX[1]
+    dated = UNIX_TIMES[0] < start <= end < UNIX_TIMES[1]
     clock = (
         "%H:%M:%S" if dated and _when(start, "%F") == _when(end, "%F") else "%F %H:%M:%S" * dated
     )

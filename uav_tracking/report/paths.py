@@ -6,25 +6,27 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from uav_tracking.models.motion import Mode
-from uav_tracking.report.fit import Fit
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.fit import ObjectFit
+from uav_tracking.report.flight import FlightRecord
 from uav_tracking.tracking.smoother import fading
 
 MEMORIES = (5.0, 0.05, 100.0, 2000.0)
 """For how many steps a velocity may last, from a random walk to a straight line. Each object takes
 the likeliest of these or of a smooth curve. The first is the one to begin with."""
-DECISIVE = 3.0
+MIN_EVIDENCE = 3.0
 """By how much the log likelihood of a moving object must exceed that of a still one."""
-SHIFT, EXCURSION = 3.0, 10.0
-"""An object has moved if it keeps so many times its noise from one place, or ever gets so far."""
+MIN_SHIFT, MIN_EXCURSION = 3.0, 10.0
+"""An object has moved if it is usually MIN_SHIFT times its noise from its mean place, or ever
+MIN_EXCURSION times."""
 BATCH = 20_000
 """About so many detections and steps are smoothed at once."""
 MAX_FILLED = 1_000_000
-"""The most steps without a detection that paths have together. Past it they are thinned."""
+"""The most steps without a detection that all paths have together. Past it, such steps are
+thinned."""
 
 
 @dataclasses.dataclass(frozen=True)
-class Path:
+class ObjectPath:
     """An object from its first detection to its last. A still one has a single state."""
 
     detections: np.ndarray  # Rows of the flight's, in order of time.
@@ -35,7 +37,7 @@ class Path:
     noise: float  # The usual error of one reading, in m.
 
 
-def smoothed(flight: Flight, groups: Sequence[np.ndarray]) -> Iterator[Path]:
+def smoothed(flight: FlightRecord, groups: Sequence[np.ndarray]) -> Iterator[ObjectPath]:
     """A path for each group of detections that the tracker had a place for."""
     if not groups:
         return
@@ -49,7 +51,7 @@ def smoothed(flight: Flight, groups: Sequence[np.ndarray]) -> Iterator[Path]:
         yield from _batch(flight, chosen, every[::stride], guess)
 
 
-def _guesses(flight: Flight) -> np.ndarray:
+def _guesses(flight: FlightRecord) -> np.ndarray:
     """For each detection its live track's position, or else its own place, or else NaN."""
     found, live = flight.detections, flight.live
     guess = found.place.copy()
@@ -62,17 +64,18 @@ def _guesses(flight: Flight) -> np.ndarray:
 
 
 def _batch(
-    flight: Flight, groups: Sequence[np.ndarray], every: np.ndarray, guess: np.ndarray
-) -> Iterator[Path]:
+    flight: FlightRecord, groups: Sequence[np.ndarray], every: np.ndarray, guess: np.ndarray
+) -> Iterator[ObjectPath]:
     found, period = flight.detections, flight.run_info.config.step_period
     starts = [_interpolated(found.time[own], guess[own]) for own in groups]
-    first = Fit(flight, groups, np.vstack(starts), MEMORIES[0] * period).settled(7, judge=True)
+    first = ObjectFit(flight, groups, np.vstack(starts), MEMORIES[0] * period)
+    first = first.settled(7, judge=True)
     rivals = [first.with_memory(each * period).settled(4) for each in MEMORIES]
     plainest = np.argmax([each.evidence for each in rivals], axis=0)
     rivals.append(rivals[2].curving().settled(5))
     evidence = np.array([each.evidence for each in rivals])
     still = first.standing().settled(3)
-    best, decisive = evidence.argmax(axis=0), evidence.max(axis=0) > still.evidence + DECISIVE
+    best, decisive = evidence.argmax(axis=0), evidence.max(axis=0) > still.evidence + MIN_EVIDENCE
     still, named = still.settled(2, judge=True), flight.is_named
 
     paths, spans = [], [dict[int, np.ndarray]() for _ in rivals]
@@ -88,11 +91,11 @@ def _batch(
         steps = np.union1d(steps, every[slice(*every.searchsorted((steps.min(), steps.max())))])
         if motion:
             spans[best[index]][index] = steps
-        else:  # What wandering there was, the last above all, is doubt about where it stands.
+        else:  # How far its path wandered, above all at the end, is doubt about where it stands.
             weight = noise**-2 / (noise**-2).sum()
             wander = (weight * offset).T @ offset + np.outer(offset[-1], offset[-1]) / 6
             covariance[0, : len(wander), : len(wander)] += wander
-        paths.append(Path(kept, steps, mean, covariance, motion, float(first.noise[index])))
+        paths.append(ObjectPath(kept, steps, mean, covariance, motion, float(first.noise[index])))
     for rival, own_spans in zip(rivals, spans, strict=True):
         fit = rival.filled(own_spans) if own_spans else rival
         for index, steps in own_spans.items():
@@ -115,10 +118,11 @@ def _has_moved(offset: np.ndarray) -> bool:
     """
     distance, quarter = np.linalg.norm(offset, axis=1), max(len(offset) // 4, 1)
     net = np.linalg.norm(offset[-quarter:].mean(axis=0) - offset[:quarter].mean(axis=0))
-    return bool(max(net, np.sqrt((distance**2).mean())) > SHIFT or distance.max() > EXCURSION)
+    shift = max(net, np.sqrt((distance**2).mean()))
+    return bool(shift > MIN_SHIFT or distance.max() > MIN_EXCURSION)
 
 
-def _with_common_error(path: Path, flight: Flight) -> Path:
+def _with_common_error(path: ObjectPath, flight: FlightRecord) -> ObjectPath:
     """Add what does not average out: the sensors' own places, and the error of reported tracks.
 
     A sender's reports of a track each hold the ones before, so many are no better than the best.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.flight import FlightRecord
 
 _BY_ID = 2**40
 """Added to an id, it gives a number that is no key."""
 
 
-def pieces(flight: Flight) -> list[np.ndarray]:
+def pieces(flight: FlightRecord) -> list[np.ndarray]:
     """For each track that was ever shown, its detections in order of time."""
     found = flight.detections
     own = np.where(found.key >= 0, found.key, np.where(found.track >= 0, _BY_ID + found.track, -1))

@@ -9,7 +9,7 @@ import numpy as np
 from uav_tracking.logs.detection_log import read_truth
 from uav_tracking.logs.paths import true_steps, with_absences
 from uav_tracking.models.plane import plane_at
-from uav_tracking.report.flight import Flight
+from uav_tracking.report.flight import FlightRecord
 from uav_tracking.report.objects import Objects
 from uav_tracking.results import Row
 from uav_tracking.scoring.metrics import MATCHED, Outcome, Tally
@@ -17,21 +17,21 @@ from uav_tracking.scoring.truth import Truth
 from uav_tracking.tracking.tracks import Tracks
 
 
-def read_truths(path: Path, flight: Flight) -> list[Truth]:
+def read_truths(path: Path, flight: FlightRecord) -> list[Truth]:
     """A file of true paths, at those of the flight's steps at which it has any."""
     info = flight.run_info
     paths = read_truth(path, plane_at(info.origin), info.config)
     by_name = not info.config.associates and paths.keys() & set(info.targets)
     info = info if by_name else dataclasses.replace(info, targets=tuple(paths))
-    paths = paths if by_name else with_absences(paths)
+    steps = true_steps(paths if by_name else with_absences(paths), info, np.array(flight.steps))
     return [
         dataclasses.replace(truth, cutoff=0.0 if by_name else info.config.gospa_cutoff)
-        for truth in true_steps(paths, info, np.array(flight.steps))
+        for truth in steps
         if not np.isnan(truth.position).all()
     ]
 
 
-def usual_cutoff(flight: Flight) -> float:
+def usual_cutoff(flight: FlightRecord) -> float:
     """Where the user gives none: about four times a live track's usual error, and at least 1 m."""
     variance = flight.live.variance
     return max(float(f"{4 * np.sqrt(np.median(variance)):.1g}"), 1.0) if len(variance) else 1.0

@@ -8,25 +8,25 @@ from pathlib import Path
 from uav_tracking.config.schema import as_plain
 from uav_tracking.errors import InputError
 from uav_tracking.progress import Progress
-from uav_tracking.report.flight import Flight
-from uav_tracking.report.inputs import Input
+from uav_tracking.report.flight import FlightRecord
+from uav_tracking.report.inputs import ReportInput
 from uav_tracking.results import Row, summary
-from uav_tracking.studies.station import Heard, play
+from uav_tracking.studies.station import StationStep, play
 from uav_tracking.verdict import Finding, Verdict
 
 LONG_SILENCE = 10.0
 """In s. A sender's longer silence is mentioned in the verdict."""
-GRAVE = ("origin", "swarm")
-"""How the topics of a station's warnings begin, where its tracks may be misplaced."""
+GRAVE_TOPICS = ("origin", "swarm")
+"""A station's warning whose topic begins with one of these means that tracks may be misplaced."""
 UNCHECKED = "The tracks are those that were sent. The readings behind them cannot be checked here."
 
 
-def read_station(folder: Path, progress: Progress | None) -> Input:
-    flights: dict[int, _Heard] = {}
+def read_station(folder: Path, progress: Progress | None) -> ReportInput:
+    flights: dict[int, _StationFlight] = {}
     problems: list[str] = []
     for heard in play(folder, progress, problems.append):
         if heard.flight not in flights:
-            flights[heard.flight] = _Heard(Flight(heard.run_info), heard)
+            flights[heard.flight] = _StationFlight(FlightRecord(heard.run_info), heard)
         flights[heard.flight].add(heard)
     if not flights:
         cause = "the station accepted no packet, so there is no flight"
@@ -40,21 +40,21 @@ def read_station(folder: Path, progress: Progress | None) -> Input:
     verdict = Verdict(tuple(findings)).fields()
     told = summary(as_plain(heard.run_info.config), [], packets=dict(heard.counts), **verdict)
     told |= {"partial": bool(problems), "problems": problems}
-    return Input([own.flight for own in flights.values()], told, links)
+    return ReportInput([own.flight for own in flights.values()], told, links)
 
 
 @dataclasses.dataclass
-class _Heard:
+class _StationFlight:
     """One flight, with the station's records of it."""
 
-    flight: Flight
-    latest: Heard
+    flight: FlightRecord
+    latest: StationStep
     warnings: dict[str, str] = dataclasses.field(default_factory=dict)  # Mended ones too.
     rates: dict[int, list[float]] = dataclasses.field(
         default_factory=lambda: collections.defaultdict(list)
     )
 
-    def add(self, heard: Heard) -> None:
+    def add(self, heard: StationStep) -> None:
         self.flight.add(heard.run_info, heard.outcome)
         self.latest = heard
         self.warnings |= heard.warnings
@@ -76,7 +76,7 @@ class _Heard:
     def findings(self) -> Iterator[tuple[bool, str]]:
         """Whether each is grave, and its words."""
         for topic, said in {**self.warnings, **self.latest.warnings}.items():
-            yield topic.startswith(GRAVE), said
+            yield topic.startswith(GRAVE_TOPICS), said
         for row in self.links():
             if (silence := row["longest_silence"]) > LONG_SILENCE:
                 said = f"{row['link']} was not heard for {silence:.0f} s"

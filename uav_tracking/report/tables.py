@@ -76,14 +76,14 @@ def assignment_table(objects: Objects, log: LogSource | None) -> ByTitle:
 
 
 def numbered(tables: Sequence[ByTitle]) -> list[ByTitle]:
-    """One for each flight."""
+    """The flights' tables, each with a first column `flight` if there are several."""
     if len(tables) == 1:
         return list(tables)
     return [{"flight": np.full(len(t["track"]), n), **t} for n, t in enumerate(tables, 1)]
 
 
 def write_csv(path: Path, tables: Sequence[ByTitle]) -> None:
-    """It has its titles even if it has no row."""
+    """The tables one after another, under the titles of all, even if there is no row."""
     titles = list(dict.fromkeys(name for table in tables for name in table))
 
     def parts() -> Iterator[str]:

@@ -13,16 +13,16 @@ from uav_tracking.bags.reader import BagMessage, BagReader, deserialize
 from uav_tracking.config.parameters import Config
 from uav_tracking.errors import InputError
 from uav_tracking.messages.topics import CONFIG
-from uav_tracking.sensors.clock import LATE, MAX_DELAY
+from uav_tracking.sensors.clock import LATE_MARGIN, MAX_DELAY
 from uav_tracking.sensors.feed import Feed
-from uav_tracking.sensors.history import REACH
+from uav_tracking.sensors.history import MAX_EXTRAPOLATION
 from uav_tracking.sensors.layouts import decode_boxes
-from uav_tracking.sensors.topics import BOXES, FIX, SCANS, TF_STATIC, Input, candidates, inputs
+from uav_tracking.sensors.topics import BOXES, FIX, SCANS, TF_STATIC, InputTopic, candidates, inputs
 from uav_tracking.sensors.vehicle import USUAL_STD, stated_std
 from uav_tracking.tracking.tracks import Scans
 
 MAX_COAST = 1000
-"""A longer gap, in steps, is crossed at once."""
+"""A gap between scans of more steps than this is skipped, and not run step by step."""
 
 
 class SensorBag:
@@ -39,7 +39,8 @@ class SensorBag:
         renamed = {resolved(old): resolved(new) for old, new in remaps.items()}
         for topic in renamed.keys() - ours:
             raise InputError(f"cannot remap {topic}: the topics read are {', '.join(ours)}")
-        self._inputs: dict[str, list[Input]] = {}  # Sensors on one body may share its odometry.
+        self._inputs: dict[str, list[InputTopic]] = {}
+        """By topic. Sensors on one body may share its odometry."""
         for topic, source in ours.items():
             self._inputs.setdefault(renamed.get(topic, topic), []).append(source)
         self._present: set[str] = set()
@@ -146,9 +147,10 @@ class SensorBag:
             start = min(start, time)
             if self._inputs[topic][0].kind == TF_STATIC and time < start + MAX_DELAY:
                 self._hear(raw)
-            rewound |= time < latest.get(topic, time) - LATE  # The recorder's own clock did that.
+            # A topic's times go back only if the recorder's own clock did.
+            rewound |= time < latest.get(topic, time) - LATE_MARGIN
             latest[topic] = time
-            mixed &= time > max(latest.values()) - REACH
+            mixed &= time > max(latest.values()) - MAX_EXTRAPOLATION
         return [tuple(latest)] if mixed or rewound else [(topic,) for topic in latest]
 
 

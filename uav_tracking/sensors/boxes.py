@@ -8,7 +8,7 @@ from uav_tracking.logs.readings import Readings
 from uav_tracking.models.lens import Lens, sight_angles, sight_bearing_std
 from uav_tracking.models.measurements import BEARING, ELEVATION
 
-TALLNESS = 3.0
+HEIGHT_RATIO = 3.0
 """How many times as tall as wide an object on the ground is taken to be, as a person is."""
 MAX_LABEL = 64
 
@@ -58,7 +58,7 @@ def footing(boxes: Boxes, lens: Lens, rotation: np.ndarray) -> np.ndarray:
     sine = rays @ down
     way = (down[:2] * rays[:, 2:] - rays[:, :2] * down[2]) * lens.focal
     to_edge = (boxes.size / 2 / (np.abs(way) + 1e-9)).min(axis=1)
-    height = TALLNESS * np.sqrt(np.maximum(1 - sine**2, 0))
+    height = HEIGHT_RATIO * np.sqrt(np.maximum(1 - sine**2, 0))
     return boxes.centre + way * (to_edge * height / (height + np.abs(sine)))[:, None]
 
 

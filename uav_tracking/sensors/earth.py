@@ -10,11 +10,11 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.models.plane import MAX_REACH, Plane, plane_at
 from uav_tracking.sensors.clock import seconds
 from uav_tracking.sensors.frames import BODY, Frames, Route, frame_of
-from uav_tracking.sensors.health import Health
+from uav_tracking.sensors.health import SensorHealth
 from uav_tracking.sensors.history import Transform, Unplaced, When
 from uav_tracking.sensors.vehicle import MAX_OUTAGE, Located, Vehicle
 
-SPAN = 0.05
+HALF_SPAN = 0.05
 """A sensor's velocity is taken between so many seconds before its scan and after it."""
 
 
@@ -25,7 +25,9 @@ class Placement(NamedTuple):
 
 
 class Earth:
-    def __init__(self, config: Config, health: list[Health]) -> None:
+    """Holds the frames and vehicles of all sensors, and says where each scan was taken."""
+
+    def __init__(self, config: Config, health: list[SensorHealth]) -> None:
         self.frames = Frames()
         self.plane = plane_at(config.datum)
         self.ground_height = config.origin[2] if len(config.origin) > 2 else None
@@ -99,8 +101,10 @@ class Earth:
         mount = points if own is route else own and own.at(when)
         correction, velocity = self._correction(sensor, when, when.time), None
         if own and rate:
-            before, after = (self._smooth_place(sensor, own, when, each) for each in (-SPAN, SPAN))
-            velocity = (after - before) / (2 * SPAN)
+            before, after = (
+                self._smooth_place(sensor, own, when, each) for each in (-HALF_SPAN, HALF_SPAN)
+            )
+            velocity = (after - before) / (2 * HALF_SPAN)
         self._examine(sensor, own or route, when)
         return Placement(points.then(correction), mount and mount.then(correction), velocity)
 

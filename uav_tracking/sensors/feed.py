@@ -11,14 +11,14 @@ from uav_tracking.config.parameters import Config
 from uav_tracking.models.measurements import RANGE, join
 from uav_tracking.models.plane import origin_of
 from uav_tracking.sensors import topics
-from uav_tracking.sensors.clock import AHEAD, LATE, MAX_DELAY, Clock, seconds
+from uav_tracking.sensors.clock import AHEAD_MARGIN, LATE_MARGIN, MAX_DELAY, Clock, seconds
 from uav_tracking.sensors.earth import Earth
 from uav_tracking.sensors.frames import frame_of
-from uav_tracking.sensors.health import Health
+from uav_tracking.sensors.health import SensorHealth
 from uav_tracking.sensors.history import Contested, Early, Unplaced, When
 from uav_tracking.sensors.instruments import Camera, Ranger
 from uav_tracking.sensors.steps import SLACK, Hold, Placed, Steps
-from uav_tracking.sensors.topics import Input
+from uav_tracking.sensors.topics import InputTopic
 from uav_tracking.sensors.vehicle import Located
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.simulation.source import Bounds, outside_run
@@ -27,12 +27,12 @@ from uav_tracking.tracking.tracks import Scans
 MAX_POINTS = 300_000
 """A larger cloud is refused. A lidar of 128 beams makes 262,144."""
 MAX_SCANS = 5
-"""The most that are taken of one sensor in a step period, in the long run."""
-BURST = 2
+"""The most scans of one sensor that are taken in a step period, in the long run."""
+MAX_BURST = 2
 """How many scans may come before their turn, as they do after a driver was held up."""
 
 
-class _Scan(NamedTuple):
+class _WaitingScan(NamedTuple):
     when: When
     frame: str
     instrument: Any
@@ -50,7 +50,7 @@ class Feed:
     def __init__(self, config: Config, recorded: bool = False) -> None:
         self.run_info = outside_run(config)
         """Its start and bounds are set at each step 0, and its origin and classes when known."""
-        self.health = [Health() for _ in config.sensors]
+        self.health = [SensorHealth() for _ in config.sensors]
         self.poses: dict[int, Pose] = {}
         """Of the sensors that scanned in the last step."""
         self._config, self._period, self._recorded = config, config.step_period, recorded
@@ -59,10 +59,10 @@ class Feed:
         each = [(index, config, self._earth, health) for index, health in enumerate(self.health)]
         self._rangers = [Ranger(*own) for own in each]
         self._cameras = [Camera(*own, self._classes) for own in each]
-        self._waiting: list[list[_Scan]] = [[] for _ in each]
+        self._waiting: list[list[_WaitingScan]] = [[] for _ in each]
         self._steps, self._hold = self._timeline(math.nan), Hold()
         self._ended: collections.deque[Steps] = collections.deque()  # With scans left to give.
-        self._taken = [(math.nan, math.nan)] * len(each)  # A stamp, and the next due.
+        self._taken = [(math.nan, math.nan)] * len(each)  # The last stamp taken, and the next due.
         self._unstamped: set[int] = set()
         self._with_clouds: set[int] = set()
         self._describe()
@@ -81,7 +81,7 @@ class Feed:
         """By sensor: where its fix puts its vehicle, whether or not it scans."""
         return self._earth.vehicles(now)
 
-    def expect(self, source: Input) -> None:
+    def expect(self, source: InputTopic) -> None:
         """Say that a topic has a publisher, so that no scan is placed without what it will give."""
         if source.kind == topics.FIX:
             self._earth.expect_fix(source.sensor)
@@ -90,7 +90,7 @@ class Feed:
         elif source.kind == topics.POINTS:
             self._with_clouds.add(source.sensor)
 
-    def needs(self, source: Input) -> bool:
+    def needs(self, source: InputTopic) -> bool:
         """Whether this topic's messages matter now. Asking first spares their decoding."""
         frames, name = self._earth.frames, self._config.sensors[source.sensor]
         if source.kind == topics.IMU:
@@ -101,7 +101,7 @@ class Feed:
             return False
         return True
 
-    def hear(self, source: Input, message: Any, now: float) -> None:
+    def hear(self, source: InputTopic, message: Any, now: float) -> None:
         """Take a message of one of the types that `source` may have."""
         (kind, sensor, namespace), frames = source, self._earth.frames
         name = self._config.sensors[sensor]
@@ -127,7 +127,7 @@ class Feed:
     def thins(self, sensor: int, time: float, now: float) -> bool:
         """Whether a scan is dropped as one too many. Asking first spares its decoding."""
         slot, (last, due) = self._period / MAX_SCANS, self._taken[sensor]
-        if surplus := time == last or last < time < due - BURST * slot:
+        if surplus := time == last or last < time < due - MAX_BURST * slot:
             reason = f"its scans are thinned to {1 / slot:g} a second"
             self.health[sensor].fault("dropped_too_fast", reason, now)
         return surplus
@@ -179,7 +179,7 @@ class Feed:
         self._steps = self._timeline(math.nan)
 
     def _held(self, now: float) -> float:
-        return MAX_DELAY + AHEAD if self._recorded else self._hold.at(now)
+        return MAX_DELAY + AHEAD_MARGIN if self._recorded else self._hold.at(now)
 
     def _describe(self) -> None:
         origin, classes = origin_of(self._earth.plane), tuple(self._classes)
@@ -206,12 +206,13 @@ class Feed:
         if not (time := seconds(headed)):
             # A simulator's first stamp is 0, but some drivers never set theirs.
             if sensor not in self._unstamped:
-                return self._unstamped.add(sensor)
+                self._unstamped.add(sensor)
+                return
             time = now
         else:
             self._unstamped.discard(sensor)
         if self.thins(sensor, time, now):
-            return None
+            return
         (last, due), timelines = self._taken[sensor], clock.timelines
         due = max(due, time) if time > last - self._period else time
         self._taken[sensor] = time, due + self._period / MAX_SCANS
@@ -220,31 +221,33 @@ class Feed:
             reason = (
                 f"its clock is {abs(off):.1f} s {'ahead of' if off > 0 else 'behind'} the run's"
             )
-            return self.health[sensor].fault("dropped_off_clock", reason, now)
+            self.health[sensor].fault("dropped_off_clock", reason, now)
+            return
         if clock.timelines != timelines:
             self._begin(time, now, is_first=not timelines)
         ready = clock.read(now, self._period) if timelines else time
-        if (delay := (ready if clock.offset else now) - time) > LATE and timelines:
+        if (delay := (ready if clock.offset else now) - time) > LATE_MARGIN and timelines:
             said = f"its scans come {delay:.1f} s after their stamps, and are used at those times"
             self.health[sensor].notes.setdefault("late", said)
-        heard = _Scan(
-            When(time, now), frame_of(headed), instrument, instrument.read(scan, now), ready
-        )
-        return self._waiting[sensor].append(heard)
+        content = instrument.read(scan, now)
+        heard = _WaitingScan(When(time, now), frame_of(headed), instrument, content, ready)
+        self._waiting[sensor].append(heard)
 
     def _begin(self, time: float, now: float, is_first: bool) -> None:
         """A timeline at `time`. The first keeps the scans that came before it was chosen."""
         if not is_first and self._recorded:
             self._end_timeline(now)
         earliest = time - MAX_DELAY if is_first else math.inf
+        latest = time + AHEAD_MARGIN
         for waiting, health in zip(self._waiting, self.health, strict=True):
-            waiting[:] = [each for each in waiting if earliest <= each.when.time <= time + AHEAD]
+            waiting[:] = [each for each in waiting if earliest <= each.when.time <= latest]
             health.reasons.pop("dropped_off_clock", None)
         self._steps = self._timeline(time)
 
     def _place(self, time: float, now: float) -> None:
         """Place the scans whose steps have ended by `time`. Till then a later pose may come."""
-        if self._recorded and time < self._steps.start + LATE:  # Let faulty poses show first.
+        # At the start of a recording, let faulty poses show first.
+        if self._recorded and time < self._steps.start + LATE_MARGIN:
             return
         for sensor, waiting in enumerate(self._waiting if self._clock.timelines else ()):
             health = self.health[sensor]

@@ -10,24 +10,32 @@ from typing import Any, NamedTuple
 from scipy.spatial.transform import Rotation
 
 from uav_tracking.sensors.clock import seconds
-from uav_tracking.sensors.history import MAX_GAP, UNTURNED, History, Transform, Unplaced, When
-from uav_tracking.sensors.points import FARTHEST
+from uav_tracking.sensors.history import (
+    MAX_GAP,
+    NO_ROTATION,
+    PoseHistory,
+    Transform,
+    Unplaced,
+    When,
+)
+from uav_tracking.sensors.points import MAX_COORDINATE
 from uav_tracking.sensors.topics import namespaces
 
-FIXED = ("map", "odom", "world")
-"""Frames that stand still. The last two are `map` unless TF says where they are."""
+FIXED_FRAMES = ("map", "odom", "world")
+"""Frames that stand still. `odom` and `world` are taken to be `map`, unless TF says where they
+are."""
 BODY = "base_link"
 MAX_FRAMES, MAX_DEPTH = 1000, 32
 
 _GROUND = re.compile(r"(.*[/_])?(map|odom|world|earth|utm)(_\d+)?")
 _OPTICAL = re.compile(r".*optical(_frame|_link)?")
-_OPTICAL_MOUNT = History("", "").add(0, (0, 0, 0, -0.5, 0.5, -0.5, 0.5))
+_OPTICAL_MOUNT = PoseHistory("", "").add(0, (0, 0, 0, -0.5, 0.5, -0.5, 0.5))
 """REP 103: an optical frame has z ahead, x to the right and y down."""
 
-Tree = Mapping[str, History]
+Tree = Mapping[str, PoseHistory]
 """TF, by child frame."""
-Hops = list[tuple[History, bool]]
-"""Each with whether it leads from the child to the parent."""
+Hops = list[tuple[PoseHistory, bool]]
+"""Transforms in the order in which they apply, each with whether it leads from child to parent."""
 
 
 class Route(NamedTuple):
@@ -42,19 +50,21 @@ class Route(NamedTuple):
         return whole
 
     @property
-    def histories(self) -> list[History]:
+    def histories(self) -> list[PoseHistory]:
         return [history for history, _ in self.hops]
 
 
 class Frames:
+    """What has been heard of poses, attitudes and TF, and the routes through them."""
+
     def __init__(self) -> None:
         self.on_vehicle: set[str] = set()
         """Sensors with a fix. Their poses are their vehicles', and may count from any origin."""
         self.posed: set[str] = set()
         """Sensors with a topic of poses. Their `Imu` is not read."""
-        self._tf: dict[str, dict[str, History]] = collections.defaultdict(dict)  # By namespace.
-        self._own: dict[str, History] = {}
-        self._attitudes: dict[str, History] = {}
+        self._tf: dict[str, dict[str, PoseHistory]] = collections.defaultdict(dict)  # By namespace.
+        self._own: dict[str, PoseHistory] = {}
+        self._attitudes: dict[str, PoseHistory] = {}
         self._is_optical: dict[str, bool] = {}
 
     def hear_pose(self, sensor: str, message: Any, now: float) -> None:
@@ -91,7 +101,7 @@ class Frames:
                     if not time and history.poses:  # Each takes the place of the last.
                         differs = math.dist(history.poses[0], values) > 0.01
                         rival = parent if static and differs else history.rival
-                        history = tree[child] = History(parent, child)
+                        history = tree[child] = PoseHistory(parent, child)
                         history.rival = rival
                     history.add(time, values, now)
 
@@ -100,10 +110,8 @@ class Frames:
         tree = collections.ChainMap(*(self._tf[each] for each in (*namespaces(sensor), "")))
         frame = frame or sensor
         own, on_vehicle = self._own.get(sensor), sensor in self.on_vehicle
-        stands = (
-            frame in FIXED or frame in _frames_over(tree, "map") or (own and frame == own.parent)
-        )
-        if not stands:
+        is_fixed = frame in FIXED_FRAMES or frame in _frames_over(tree, "map")
+        if not (is_fixed or (own and frame == own.parent)):
             return (route := self._of_sensor(sensor, tree, frame, camera)), route
         route = Route(_to_map(tree, frame, on_vehicle))
         if not (own or on_vehicle or sensor in tree):
@@ -162,19 +170,19 @@ def frame_of(message: Any) -> str:
 def _checked(at: Any, turn: Any) -> tuple[float, ...]:
     """A quaternion that was left at zero turns nothing."""
     place, quaternion = (at.x, at.y, at.z) if at else (0, 0, 0), (turn.x, turn.y, turn.z, turn.w)
-    if not math.hypot(*place, *quaternion) < FARTHEST:
+    if not math.hypot(*place, *quaternion) < MAX_COORDINATE:
         raise ValueError("its pose is not finite")
-    return (*place, *(quaternion if math.hypot(*quaternion) > 1e-6 else UNTURNED))
+    return (*place, *(quaternion if math.hypot(*quaternion) > 1e-6 else NO_ROTATION))
 
 
 def _history(
-    histories: dict[str, History], key: str, parent: str, child: str, expires: bool = False
-) -> History:
+    histories: dict[str, PoseHistory], key: str, parent: str, child: str, expires: bool = False
+) -> PoseHistory:
     known = histories.get(key)
     if known and (known.parent, known.child, known.expires) == (parent, child, expires):
         return known
     drifts = expires and bool(_GROUND.fullmatch(child))
-    new = histories[key] = History(parent, child, expires, drifts)
+    new = histories[key] = PoseHistory(parent, child, expires, drifts)
     if known and known.parent != parent:
         new.rival = known.parent
         if known.rival == parent and expires:
@@ -205,12 +213,12 @@ def _to_map(tree: Tree, frame: str, any_origin: bool, posed_in: str = "") -> Hop
     if (hops := _between(tree, frame, "map")) is not None:
         return hops
     *below, root = _frames_over(tree, frame)
-    if root in FIXED or (any_origin and (posed_in or _GROUND.fullmatch(root))):
+    if root in FIXED_FRAMES or (any_origin and (posed_in or _GROUND.fullmatch(root))):
         return [(tree[each], True) for each in below]
     raise Unplaced(f"no pose, odometry or TF leads from the frame {root[:100]!r} to map")
 
 
-def _looks_optical(own: History) -> bool:
+def _looks_optical(own: PoseHistory) -> bool:
     """Whether the pose would put a body, with z up, on its side or on its back."""
     _, y_up, z_up = Rotation.from_quat(own.poses[-1][3:]).as_matrix()[2]
     return bool(y_up < -0.75 or z_up < -0.6)

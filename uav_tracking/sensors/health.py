@@ -3,12 +3,12 @@
 import collections
 import dataclasses
 
-GRUDGE = 3.0
-"""Seconds for which a fault is reported."""
+FAULT_SHOWN = 3.0
+"""Seconds for which a fault is still reported after it was last met."""
 
 
 @dataclasses.dataclass
-class Health:
+class SensorHealth:
     counts: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
     """How many scans were `used`, and how many messages met each kind of fault."""
     reasons: dict[str, tuple[float, str]] = dataclasses.field(default_factory=dict)
@@ -25,4 +25,4 @@ class Health:
         self.reasons[kind] = now, str(reason)
 
     def recent(self, now: float) -> list[str]:
-        return [reason for when, reason in self.reasons.values() if abs(now - when) < GRUDGE]
+        return [reason for when, reason in self.reasons.values() if abs(now - when) < FAULT_SHOWN]

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from uav_tracking.sensors.clock import LATE, MAX_DELAY
+from uav_tracking.sensors.clock import LATE_MARGIN, MAX_DELAY
 from uav_tracking.sensors.symptoms import Symptoms
 from uav_tracking.simulation.flight import Pose
 
-REACH = 0.1
+MAX_EXTRAPOLATION = 0.1
 """Seconds for which a moving frame is followed beyond its first or last pose."""
 MAX_GAP = 2.5
 """The most seconds between two poses that a moving frame is interpolated over."""
 TF_CACHE = 10.0
 """Seconds for which a transform on /tf holds, which is as long as tf2 keeps one."""
 MAX_POSES = 8000
-UNTURNED = (0.0, 0.0, 0.0, 1.0)
+NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 
 
 class Unplaced(ValueError):
@@ -35,7 +35,7 @@ class Contested(Unplaced):
 
 
 class Skewed(Unplaced):
-    """Its stamps are on another clock than the poses'."""
+    """Scans or fixes are stamped by another clock than the poses."""
 
     def __init__(self, skew: float, frame: str) -> None:
         side = "behind" if skew < 0 else "ahead of"
@@ -73,7 +73,7 @@ class Transform(NamedTuple):
         return Pose(x, y, math.atan2(ahead[1], ahead[0]))
 
 
-class History:
+class PoseHistory:
     """A pose is x, y and z, and then a quaternion's x, y, z and w.
 
     A frame with one pose, or two equal ones, stands still: for ever, unless it `expires`. One that
@@ -94,13 +94,13 @@ class History:
         self._jumped: list[np.ndarray] = []  # The sum of all jumps up to each pose.
         self.heard, self._moves = math.nan, False
 
-    def add(self, time: float, pose: tuple[float, ...], now: float = math.nan) -> "History":
+    def add(self, time: float, pose: tuple[float, ...], now: float = math.nan) -> "PoseHistory":
         times, poses = self.times, self.poses
         jump = self.symptoms.examine(time, pose)
         if times:
             self._moves |= pose != poses[-1]
             self.travels |= pose[:2] != poses[-1][:2]
-            has_looped = time < times[-1] - LATE
+            has_looped = time < times[-1] - LATE_MARGIN
             if has_looped or (time > times[-1] + MAX_GAP and not self._drifts):
                 self.since = time
             if has_looped:
@@ -141,21 +141,21 @@ class History:
                 "never changes, publish it on /tf_static"
             )
         if self._drifts and beyond > 0:
-            if when.patient and beyond > REACH and time > times[-1]:
+            if when.patient and beyond > MAX_EXTRAPOLATION and time > times[-1]:
                 raise Early(f"the next transform {self.parent} → {child} has not come")
             return nearest, nearest, 0.0
         if (
             a == b
             and times[0]
             and beyond > 0
-            and (when.patient or (self.travels and beyond > REACH))
+            and (when.patient or (self.travels and beyond > MAX_EXTRAPOLATION))
         ):
             raise Early(f"only one pose of {child} has come")
         if self.poses[a] == self.poses[b]:
             return a, a, 0.0
-        if beyond > REACH:
+        if beyond > MAX_EXTRAPOLATION:
             raise fault(f"the poses of {child} are {beyond:.3g} s {side} than its scan")
-        if gap > MAX_GAP and age > REACH and not self._drifts:
+        if gap > MAX_GAP and age > MAX_EXTRAPOLATION and not self._drifts:
             raise Unplaced(f"the poses of {child} are {gap:.3g} s apart")
         if time > times[-1]:  # Poses closer together than the way ahead would magnify their noise.
             a = max(bisect.bisect_right(times, times[-1] - beyond) - 1, 0)
@@ -169,7 +169,7 @@ class History:
             )
         # How the stamps of a scan and of a pose differ, had they come at the same moment.
         lead, elapsed = when.time - self.times[-1], when.heard - self.heard
-        skew, limit = lead - elapsed, MAX_DELAY + LATE / 2
+        skew, limit = lead - elapsed, MAX_DELAY + LATE_MARGIN / 2
         behind, ahead = lead < 0 and skew < -limit, lead > limit and abs(elapsed) < MAX_GAP
         if self._moves and not self._drifts and (behind or ahead):
             raise Skewed(skew, self.child)

@@ -13,11 +13,11 @@ from uav_tracking.models.measurements import BEARING, CLASS, ELEVATION, SCORE
 from uav_tracking.models.places import HORIZON
 from uav_tracking.sensors.boxes import Boxes, read_boxes, sight_readings
 from uav_tracking.sensors.earth import Earth
-from uav_tracking.sensors.frames import FIXED, frame_of
-from uav_tracking.sensors.health import Health
+from uav_tracking.sensors.frames import FIXED_FRAMES, frame_of
+from uav_tracking.sensors.health import SensorHealth
 from uav_tracking.sensors.history import Transform, Unplaced, When
 from uav_tracking.sensors.points import (
-    Grain,
+    ReturnSpacing,
     cloud_readings,
     merged,
     rates_over_ground,
@@ -30,10 +30,10 @@ MAX_RETURNS = 5000
 """A cloud with more finite points is thinned evenly to this many."""
 
 
-class Instrument:
+class OutsideSensor:
     """One sensor. `read` takes what is needed from a message, and `measure` places that."""
 
-    def __init__(self, sensor: int, config: Config, earth: Earth, health: Health) -> None:
+    def __init__(self, sensor: int, config: Config, earth: Earth, health: SensorHealth) -> None:
         self._sensor, self._config, self._earth, self._health = sensor, config, earth, health
         names = "range_std", "bearing_std", "elevation_std", "range_rate_std"
         self._stds = np.array([usual_std(config, config.sensors, name)[sensor] for name in names])
@@ -48,19 +48,19 @@ class Instrument:
         return Placed(self._sensor, when.time, rows, pose if known else None)
 
 
-class Ranger(Instrument):
+class Ranger(OutsideSensor):
     """A radar or a lidar, whose scans are clouds."""
 
-    def __init__(self, sensor: int, config: Config, earth: Earth, health: Health) -> None:
+    def __init__(self, sensor: int, config: Config, earth: Earth, health: SensorHealth) -> None:
         super().__init__(sensor, config, earth, health)
-        self._grain, self._has_doppler = Grain(config.merge_distance), False
+        self._spacing, self._has_doppler = ReturnSpacing(config.merge_distance), False
         self._viewpoint: Transform | None = None
 
     def read(self, cloud: Any, now: float) -> tuple[np.ndarray, np.ndarray]:
         points, names = read_points(cloud)
         # A lidar writes its own origin for a ray with no return. One object may be at `map`'s.
         is_zero = ~points[:, :3].any(axis=1)
-        if frame_of(cloud) not in FIXED or is_zero.sum() > 1:
+        if frame_of(cloud) not in FIXED_FRAMES or is_zero.sum() > 1:
             points, names = points[~is_zero], names[~is_zero]
         if not self._config.labelled:
             names[:] = -1
@@ -84,7 +84,7 @@ class Ranger(Instrument):
         hop = config.merge_distance
         if config.fit and hop == Config.merge_distance:
             place = mount.translation[None, :2] if mount else np.zeros((0, 2))
-            hop = self._grain.hop(points[names < 0, :2], place)
+            hop = self._spacing.hop(points[names < 0, :2], place)
         points, names = merged(points, names, hop, size, self._stds[3])
         if not mount and not self._viewpoint and len(points):
             # Ranges need a place to be taken from. From this far, noise is the same every way.
@@ -104,11 +104,16 @@ class Ranger(Instrument):
         return self._placed(rows, when, seen_from, mount is not None)
 
 
-class Camera(Instrument):
+class Camera(OutsideSensor):
     """A detector on a camera, whose scans are boxes. All of a run's cameras share `classes`."""
 
     def __init__(
-        self, sensor: int, config: Config, earth: Earth, health: Health, classes: dict[str, int]
+        self,
+        sensor: int,
+        config: Config,
+        earth: Earth,
+        health: SensorHealth,
+        classes: dict[str, int],
     ) -> None:
         super().__init__(sensor, config, earth, health)
         self._classes, self._frame = classes, ""
@@ -123,7 +128,7 @@ class Camera(Instrument):
         except ValueError as error:
             self._no_lens = f"its camera_info is unfit ({error})"
         else:
-            self._lens = self._lens if lens == self._lens else lens  # The old one has its tables.
+            self._lens = self._lens if lens == self._lens else lens  # Keep its cached profile.
 
     def read(self, message: Any, now: float) -> Boxes:
         boxes = read_boxes(message)

@@ -14,9 +14,9 @@ from uav_tracking.models.kinds import over_ground
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
 from uav_tracking.models.returns import means, objects
 
-FARTHEST = 1e9
+MAX_COORDINATE = 1e9
 """In m. A greater coordinate is a driver's way to say that there was no return."""
-MEMORY = 200
+SPACING_SCANS = 200
 """The number of scans over which the spacing of a sensor's returns is averaged."""
 DOPPLER = "range_rate", "doppler", "velocity"
 """Names of the field that holds a return's range rate, positive when it recedes."""
@@ -43,7 +43,7 @@ def read_points(cloud: Any) -> tuple[np.ndarray, np.ndarray]:
     names = np.full(len(points), -1)
     if "target" in fields and (column := _column(cloud, fields["target"])).dtype.kind != "f":
         names = np.where(column < MAX_NAMES, column.astype(np.int64), -1).clip(-1)
-    points[~(np.abs(points) < FARTHEST)] = np.nan
+    points[~(np.abs(points) < MAX_COORDINATE)] = np.nan
     finite = ~np.isnan(points[:, :3]).any(axis=1)
     return points[finite], names[finite]
 
@@ -62,7 +62,7 @@ def merged(
     return means(points, group), labels.clip(-1)
 
 
-class Grain:
+class ReturnSpacing:
     """Learns the hop that holds one sensor's objects together, where its returns are sparse.
 
     Of n returns strewn evenly over a square of side a, a share 1 − exp(−π n d² / a²) would have a
@@ -81,7 +81,7 @@ class Grain:
             side = max(np.ptp(np.vstack((ground, sensor)), axis=0).max(), self._least)
             chance = -np.expm1(-np.pi * (len(ground) - 1) * (self._least / side) ** 2)
             scan = len(ground), len(gaps), chance * len(ground), gaps.sum()
-            self._sums = (1 - 1 / MEMORY) * self._sums + scan
+            self._sums = (1 - 1 / SPACING_SCANS) * self._sums + scan
         returns, close, by_chance, spacing = self._sums.tolist()
         is_clumped = close - by_chance > returns / 2
         return max(self._least, 4 * spacing / close) if is_clumped else self._least

@@ -10,7 +10,7 @@ from uav_tracking.models.places import rows_by_kind
 from uav_tracking.models.views import VIEW
 
 MAX_DETECTIONS = 500
-"""Of more in a scan, the nearest objects or the surest boxes are kept."""
+"""Of a scan with more detections, only the nearest objects or the surest boxes are kept."""
 
 
 def scan_rows(view: Sequence[float], readings: Readings, names: np.ndarray) -> np.ndarray:

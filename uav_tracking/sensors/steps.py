@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_tracking.models.measurements import join
-from uav_tracking.sensors.clock import LATE, MAX_DELAY
-from uav_tracking.sensors.health import Health
+from uav_tracking.sensors.clock import LATE_MARGIN, MAX_DELAY
+from uav_tracking.sensors.health import SensorHealth
 from uav_tracking.simulation.flight import Pose
 from uav_tracking.tracking.tracks import Scans
 
 SLACK = 0.1
-"""A scan that misses its step by fewer seconds joins the next, and no step waits for its like."""
-MEMORY = 10.0
+"""In s. A scan that misses its step by less joins the next step, and does not make later steps
+wait."""
+HOLD_TIME = 10.0
 """Seconds after the last late scan at which steps begin to catch up."""
 
 
@@ -32,7 +33,7 @@ class Hold:
 
     def at(self, now: float) -> float:
         """It shrinks slowly, lest a crowd of steps fall due at once."""
-        return max(self._peak - max(now - self._when - MEMORY, 0) / 2, 0)
+        return max(self._peak - max(now - self._when - HOLD_TIME, 0) / 2, 0)
 
     def learn(self, missed_by: float, now: float) -> None:
         if missed_by > max(SLACK, (hold := self.at(now)) - SLACK):
@@ -42,7 +43,9 @@ class Hold:
 class Steps:
     """One timeline. Its step 0 is at the first scan that could be placed."""
 
-    def __init__(self, start: float, period: float, health: list[Health], patient: bool) -> None:
+    def __init__(
+        self, start: float, period: float, health: list[SensorHealth], patient: bool
+    ) -> None:
         self.start, self.step = start, 0
         """The time of step 0, and the next step to be taken."""
         self.poses: dict[int, Pose] = {}
@@ -62,9 +65,8 @@ class Steps:
 
     def end_of(self, time: float) -> float:
         """When the step that is nearest to `time` ends."""
-        return (
-            self.start + (math.floor((time - self.start) / self._period + 0.5) + 0.5) * self._period
-        )
+        step = math.floor((time - self.start) / self._period + 0.5)
+        return self.start + (step + 0.5) * self._period
 
     def add(self, scan: Placed) -> None:
         if not self.step and (not self._scans or scan.time < self.start):
@@ -98,7 +100,7 @@ class Steps:
             age, health = time - self._period / 2 - scan.time, self._health[scan.sensor]
             if age < -self._period:
                 self._scans.append(scan)
-            elif age > LATE + self._period:
+            elif age > LATE_MARGIN + self._period:
                 health.fault("dropped_late", f"a scan was {age:.1f} s late", now)
             else:
                 rows = scan.rows

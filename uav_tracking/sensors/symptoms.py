@@ -8,11 +8,11 @@ import numpy as np
 
 from uav_tracking.models.kinds import wrap
 
-LEAST_JUMP = 1.0
+MIN_JUMP = 1.0
 """In m. A shorter step is never taken for a fault."""
-ACCELERATION = 10.0
+MAX_ACCELERATION = 10.0
 """The most that a vehicle's velocity changes, in m/s²."""
-STALE = 0.15, 3.0
+STALE_TIMES = 0.15, 3.0
 """A value that is repeated for between so many seconds before each change is stale. A longer wait
 is that of a vehicle which keeps its course."""
 
@@ -34,7 +34,7 @@ class Repeats:
     def hear(self, time: float, value: Any) -> None:
         step = math.inf if self._value is None else self._distance(value, self._value)
         if step > self._large / 1000:
-            was_held = STALE[0] <= self._latest - self._since <= STALE[1]
+            was_held = STALE_TIMES[0] <= self._latest - self._since <= STALE_TIMES[1]
             self._streak = self._streak + 1 if was_held and step > self._large else 0
             self.period, self.step = time - self._since, step
             self._value, self._since = value, time
@@ -42,11 +42,13 @@ class Repeats:
 
 
 class Symptoms:
+    """Watches the poses of one frame as they come."""
+
     def __init__(self) -> None:
         self.jump = (-math.inf, 0.0)
-        """The time and the length of the latest."""
+        """The time and the length of the latest jump."""
         self._heading = Repeats(lambda one, other: abs(wrap(one - other)), math.radians(1))
-        self._position = Repeats(math.dist, LEAST_JUMP)
+        self._position = Repeats(math.dist, MIN_JUMP)
         self._time, self._at = math.nan, np.full(3, math.nan)
         self._velocity = self._apparent = self._left = self._at
         self._interval = self._noise = self._leap = self._returns = 0.0
@@ -57,6 +59,7 @@ class Symptoms:
         return self._returns > 0.6
 
     def contest(self) -> None:
+        """Note that two publishers are known to give this frame."""
         self._returns = 1.0
 
     @property
@@ -83,7 +86,7 @@ class Symptoms:
         return jump
 
     def _count_returns(self, at: np.ndarray, length: float) -> None:
-        if length > max(LEAST_JUMP, self._leap / 4):
+        if length > max(MIN_JUMP, self._leap / 4):
             miss = math.dist(at, self._left) / length  # Noise seldom returns closely.
             self._returns += (0.5 if miss < 0.1 else 0.2) * ((miss < 0.25) - self._returns)
             self._leap, self._left = length, self._at
@@ -95,12 +98,12 @@ class Symptoms:
         """A step that no turn, acceleration or noise explains. One like the last is no jump."""
         surprise, span = step - self._velocity * lapse, max(lapse, self._interval)
         size = min(math.hypot(*surprise), math.dist(step, self._apparent * lapse))
-        reach = (2 * math.hypot(*self._velocity) + ACCELERATION * span) * span
-        limit = LEAST_JUMP + reach + 4 * self._noise
+        reach = (2 * math.hypot(*self._velocity) + MAX_ACCELERATION * span) * span
+        limit = MIN_JUMP + reach + 4 * self._noise
         self._apparent = step / lapse
         self._interval += 0.2 * (min(lapse, 1.0) - self._interval)
         if not math.isnan(size):
-            self._noise += 0.1 * (min(size, LEAST_JUMP + self._noise) - self._noise)
+            self._noise += 0.1 * (min(size, MIN_JUMP + self._noise) - self._noise)
         if size > limit:
             return surprise
         self._velocity = self._apparent

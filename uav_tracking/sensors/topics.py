@@ -29,7 +29,7 @@ _OURS = re.compile(r".*/(world/\w+|control_unit/\w+|leader_\d+/\w+|uav_\d+/(rada
 MAX_LISTED = 12
 
 
-class Input(NamedTuple):
+class InputTopic(NamedTuple):
     kind: str
     sensor: int = 0
     namespace: str = ""  # Of TF that is only for the sensors in it.
@@ -51,13 +51,13 @@ def namespaces(sensor: str) -> list[str]:
     return ["/".join(parts[:end]) for end in range(len(parts), 0, -1) if parts[end - 1]]
 
 
-def inputs(sensors: Sequence[str]) -> dict[str, Input]:
+def inputs(sensors: Sequence[str]) -> dict[str, InputTopic]:
     """By topic, before any namespace or remapping."""
-    found = {TF: Input(TF), TF_STATIC: Input(TF_STATIC)}
+    found = {TF: InputTopic(TF), TF_STATIC: InputTopic(TF_STATIC)}
     for index, name in enumerate(sensors):
-        found |= {f"{name}/{kind}": Input(kind, index) for kind in _OWN_TYPES}
+        found |= {f"{name}/{kind}": InputTopic(kind, index) for kind in _OWN_TYPES}
         for each in namespaces(name):
-            found |= {each + kind: Input(kind, index, each) for kind in (TF, TF_STATIC)}
+            found |= {each + kind: InputTopic(kind, index, each) for kind in (TF, TF_STATIC)}
     return found
 
 

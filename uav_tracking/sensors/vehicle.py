@@ -13,11 +13,11 @@ import numpy as np
 from uav_tracking.sensors.frames import Route
 from uav_tracking.sensors.history import (
     MAX_GAP,
+    NO_ROTATION,
     TF_CACHE,
-    UNTURNED,
     Contested,
     Early,
-    History,
+    PoseHistory,
     Skewed,
     Transform,
     Unplaced,
@@ -28,7 +28,7 @@ USUAL_STD = 2.5, 5.0
 """Of a fix that states no covariance, in m: on each horizontal axis, and in height."""
 MAX_OUTAGE = 30.0
 """Seconds for which poses alone place a vehicle."""
-DRIFT = 0.2
+DRIFT_RATE = 0.2
 """How fast the error of poses alone is taken to grow, in m/s."""
 
 
@@ -50,7 +50,7 @@ def stated_std(fix: Any) -> tuple[float, float] | None:
 
 class Vehicle:
     def __init__(self) -> None:
-        self.fixes = History("map", "its fix")
+        self.fixes = PoseHistory("map", "its fix")
         """x and y in the run's frame, and the height over the ellipsoid."""
         self.antenna = ""
         """The frame that the fixes are of."""
@@ -64,7 +64,7 @@ class Vehicle:
         self.heard = math.nan
         self._ties = np.zeros((0, 7))  # A time, a fix, and the smooth pose's position.
         self._untied = "no fix has come while it has had poses"
-        self._tied, self._through = -math.inf, list[tuple[History, float]]()
+        self._tied, self._through = -math.inf, list[tuple[PoseHistory, float]]()
 
     def add(
         self, time: float, place: tuple[float, float], east: float, fix: Any, now: float
@@ -72,7 +72,8 @@ class Vehicle:
         self.has_altitude, self.is_lost, self.heard = abs(fix.altitude) < 1e6, False, now
         if self.fixes.times and time < self.fixes.times[-1]:
             self._tied = min(self._tied, time - 1e-6)
-        self.fixes.add(time, (*place, fix.altitude if self.has_altitude else 0.0, *UNTURNED), now)
+        height = fix.altitude if self.has_altitude else 0.0
+        self.fixes.add(time, (*place, height, *NO_ROTATION), now)
         self.turn = np.eye(3)
         self.turn[:2, :2] = (math.cos(east), -math.sin(east)), (math.sin(east), math.cos(east))
         self.stated = stated_std(fix)
@@ -138,7 +139,7 @@ class Vehicle:
         return max(age, 0.0) if self.is_lost or age > max(MAX_GAP, 2 * usual) else 0.0
 
     def std(self, time: float) -> tuple[float, float]:
-        (level, upright), drift = self.stated or USUAL_STD, DRIFT * self.outage(time)
+        (level, upright), drift = self.stated or USUAL_STD, DRIFT_RATE * self.outage(time)
         return math.hypot(level, drift), math.hypot(upright, drift)
 
     def disagreement(self) -> str:

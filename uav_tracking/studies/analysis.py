@@ -26,7 +26,7 @@ from uav_tracking.messages.assembler import (
     TRACKS,
     TRUTH,
     UPLINK,
-    Step,
+    AssembledStep,
 )
 from uav_tracking.outputs import Outputs, open_sinks
 from uav_tracking.results import Row, open_table, summary, write_summary, write_table
@@ -89,7 +89,7 @@ def _step_row(outcome: Outcome, result: Score, config: Config) -> Row:
     }
 
 
-def _uplink_rows(step: Step) -> Iterator[Row]:
+def _uplink_rows(step: AssembledStep) -> Iterator[Row]:
     for leader, uplink in step.each(UPLINK).items():
         yield {
             "step": step.number,

@@ -15,7 +15,7 @@ from uav_tracking.config.schema import as_plain, updated
 from uav_tracking.config.settings import LiveSettings
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
-from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK, Step
+from uav_tracking.messages.assembler import SCAN, TRACKS, TRUTH, UPLINK, AssembledStep
 from uav_tracking.models.measurements import join
 from uav_tracking.outputs import Sink, open_sinks
 from uav_tracking.progress import Progress
@@ -29,7 +29,7 @@ from uav_tracking.verdict import combined
 
 _LOG = logging.getLogger(__name__)
 
-FREE = (
+CHANGEABLE = (
     *("policy", "criterion", "budget_fraction", "max_per_leader", "extra_policies"),
     *("coordination", "num_leaders", "estimator", "motion_model", "process_noise"),
     *("manoeuvre_steps", "gate", "recovery_steps", "carry_over", "link_loss", "link_delay"),
@@ -183,7 +183,7 @@ class Replay:
         for name in policy_list(self.listed or (config.policy if rechosen else RECORDED)):
             configs += [None] if name.lower() == RECORDED else variants(config, name, self.policies)
         for name, value in vars(config).items():
-            if name not in FREE and value != getattr(original, name):
+            if name not in CHANGEABLE and value != getattr(original, name):
                 raise InputError(f"{name} cannot change: it has shaped the measurements in the bag")
         if None in configs and config.num_leaders != original.num_leaders:
             raise InputError(
@@ -215,7 +215,7 @@ def _steps(recording: Recording, config: Config, allowed: set[str] | None) -> It
             starts = False
 
 
-def _as_recorded(step: Step, config: Config, allowed: set[str]) -> dict[int, LiveSettings]:
+def _as_recorded(step: AssembledStep, config: Config, allowed: set[str]) -> dict[int, LiveSettings]:
     leaders = {leader: uplink.live for leader, uplink in step.each(UPLINK).items()}
     for live in leaders.values():
         if live.policy not in allowed:  # A bag must never decide what code is imported.

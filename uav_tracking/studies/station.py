@@ -23,8 +23,8 @@ from uav_tracking.studies import packet_log
 _LOG = logging.getLogger(__name__)
 
 
-class Heard(NamedTuple):
-    """One step. The last three are the station's own, and go on changing until the flight ends."""
+class StationStep(NamedTuple):
+    """`counts`, `meters` and `warnings` are the station's own, and change until the flight ends."""
 
     flight: int  # From 1. Ids and steps are a flight's own.
     run_info: RunInfo
@@ -34,19 +34,21 @@ class Heard(NamedTuple):
     warnings: Mapping[str, str]  # A sentence for each topic.
 
 
-class Listener:
+class StationRun:
+    """Gives arrivals to a `Station`, and makes of its steps what `Outputs` take."""
+
     def __init__(self, run_info: RunInfo, framing: Framing, say: Callable[[str], None]) -> None:
         """`run_info` is that of a swarm whose packets need a shared config."""
         self.station, self._run_info = Station(run_info.config, framing, say), run_info
         self._now = -math.inf
 
-    def hear(self, arrival: Arrival) -> Iterator[Heard]:
+    def hear(self, arrival: Arrival) -> Iterator[StationStep]:
         """What was due comes out first, so that the steps follow from the arrivals alone."""
         yield from self.steps(arrival.time)
         self.station.hear(arrival.frame, self._now, arrival.source, arrival.overhead)
         yield from self.steps(arrival.time)
 
-    def steps(self, now: float) -> Iterator[Heard]:
+    def steps(self, now: float) -> Iterator[StationStep]:
         """Those that are due. At an infinite time, all that are left."""
         self._now = max(self._now, now if now < math.inf else self._now)
         hearing = self.station.hearing
@@ -56,7 +58,7 @@ class Listener:
                 run_info = _run_of(ground, max(hearing.meters) + 1)
                 outcome = dataclasses.replace(outcome, grids=ground.grids, poses=dict(ground.poses))
             records = hearing.counts, hearing.meters, hearing.warnings
-            yield Heard(hearing.flight, run_info, outcome, *records)
+            yield StationStep(hearing.flight, run_info, outcome, *records)
 
     def links(self) -> dict[int, LinkHealth]:
         return {
@@ -89,7 +91,7 @@ def is_station_folder(path: Path) -> bool:
 
 def play(
     folder: Path, progress: Progress | None = None, warn: Warn = _LOG.warning
-) -> Iterator[Heard]:
+) -> Iterator[StationStep]:
     """The steps of the station that wrote `folder`. Signed packets need no key.
 
     `warn` is told at the end if any lines could not be read.
@@ -97,12 +99,15 @@ def play(
     path = folder / packet_log.NAME
     run_info, vouched = packet_log.read_header(path), packet_log.Vouched()
     framing = vouched if run_info.config.link_signed else Framing(None)
-    listener = Listener(run_info, framing, lambda _: None)
+    run = StationRun(run_info, framing, lambda _: None)
     for arrival, notes, share in packet_log.read_entries(path, warn):
         vouched.notes.update(notes)
-        yield from listener.hear(arrival)
+        yield from run.hear(arrival)
         if progress:
             progress(f"reading the packets: {share:.0%}")
-    yield from listener.steps(math.inf)
+    yield from run.steps(math.inf)
     if progress:
         progress("")
+
+
+Listener = StationRun

@@ -6,7 +6,7 @@ Wirtinger flow rarely converges from a dozen readings, and would hide what the s
 import numpy as np
 
 MAX_STEPS = 50
-SETTLED = 1e-4
+TOLERANCE = 1e-4
 """A search ends once a step changes χ² by less than this."""
 
 
@@ -40,7 +40,7 @@ def estimate(vectors: np.ndarray, values: np.ndarray, noise_std: float) -> np.nd
         trial = point - np.linalg.solve(curvature.reshape(-1, size, size), slope[..., None])[..., 0]
         fall = least - cost(trial, readings)
         theta[moving[fall > 0]] = trial[fall > 0]
-        unsettled = np.abs(fall) > SETTLED * variance
+        unsettled = np.abs(fall) > TOLERANCE * variance
         if not unsettled.any():
             break
         moving, least = moving[unsettled], (least - np.maximum(fall, 0))[unsettled]

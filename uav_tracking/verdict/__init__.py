@@ -14,21 +14,22 @@ from uav_tracking.tracking.audit.evidence import Audit, Sums
 from uav_tracking.tracking.audit.faults import LENGTH, TURN, Correction
 from uav_tracking.tracking.audit.registration import FINEST
 from uav_tracking.verdict.causes import input_faults
-from uav_tracking.verdict.findings import LEAST, of_sensors
+from uav_tracking.verdict.findings import MIN_READINGS, of_sensors
 from uav_tracking.verdict.findings import Finding as Finding
 from uav_tracking.verdict.remedies import remedy
 
-ABSURD = 0.3
+MAX_NOISE = 0.3
 """No sensor's noise is this large: in rad, and as a share of its usual range."""
 TOO_LARGE, TOO_SMALL = 3.0, 0.15
 """Innovations of this many times the expected size mean that a setting is wrong."""
-OUTLIERS, SOME = 0.25, 0.05
+MAX_OUTLIERS, NOTABLE_SHARE = 0.25, 0.05
 """The share of outliers that spoils a run, and the share of readings that is worth a remark."""
-MISSED = 0.3
+MAX_MISSED = 0.3
 """The share of targets' detections that may be left without a track."""
 _READINGS = {EAST: "longitudes or x", NORTH: "latitudes or y"}
+"""The kinds that a user knows by another name."""
 _SETTING = {EAST: "range", NORTH: "range"}
-"""For the kinds that a user knows by another name, or whose noise another kind's setting gives."""
+"""The kinds whose noise is given by another kind's setting."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +80,7 @@ def judge(
     found = input_faults(audit, config, sensors, doubts, has_fixes)
     if not any("angles:=" in each.sentence for each in found):
         found += _absurd_noise(audit.sums, config, sensors)
-    if not final and audit.steps < 2 * LEAST:
+    if not final and audit.steps < 2 * MIN_READINGS:
         found.append(Finding("few", "It is too early to judge the tracks.", False))
     elif not audit.has_tracked:
         found.append(_nothing_tracked(audit, config))
@@ -88,7 +89,7 @@ def judge(
         sums = audit.sums
         if not audit.sampler:  # Simulated radars are all alike, and one of many strays by chance.
             sums = Sums(*(each.sum(axis=0, keepdims=True) for each in sums))
-        if audit.sampler or audit.steps >= LEAST:  # Thinned steps would be mostly the start.
+        if audit.sampler or audit.steps >= MIN_READINGS:  # Thinned steps would be mostly the start.
             found += list(_biases(sums, config, sensors)) or _innovations(sums, sensors, has_fixes)
         found += _remarks(audit.sums, config)
     return Verdict(tuple(found))
@@ -111,11 +112,11 @@ def combined(verdicts: Mapping[str, Verdict]) -> Verdict:
 def _absurd_noise(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
     std, value = _mean(sums.std, sums.heard), _mean(sums.value, sums.heard)
     # Straight under a camera any bearing is right, so its elevation speaks for it.
-    turn = np.where(sums.heard[:, ELEVATION] > sums.heard[:, RANGE], np.inf, ABSURD)
+    turn = np.where(sums.heard[:, ELEVATION] > sums.heard[:, RANGE], np.inf, MAX_NOISE)
     limits = (
-        (RANGE, "m", ABSURD * value[:, RANGE]),
+        (RANGE, "m", MAX_NOISE * value[:, RANGE]),
         (BEARING, "rad", turn),
-        (ELEVATION, "rad", ABSURD),
+        (ELEVATION, "rad", MAX_NOISE),
     )
     for kind, unit, limit in limits:
         if not config.simulated and (absurd := std[:, kind] > limit).any():
@@ -160,19 +161,16 @@ def _left_out(audit: Audit, config: Config, sensors: Sequence[str]) -> Iterator[
     for sensor, samples in audit.sampler.samples.items() if audit.sampler else ():
         lined_up = sum(sample.lined_up for sample in samples)
         assigned = sum(sample.assigned for sample in samples)
-        missed[sensor] = len(samples) >= LEAST and lined_up > max(
-            MISSED * (lined_up + assigned), LEAST / 2
-        )
+        most = max(MAX_MISSED * (lined_up + assigned), MIN_READINGS / 2)
+        missed[sensor] = len(samples) >= MIN_READINGS and lined_up > most
     if missed.any():
         in_plane = config.dimensions == 2 and audit.sums.heard[missed, ELEVATION].any()
-        hint = " Under a wrong target_height, what stands seems to move with a camera." * bool(
-            in_plane
-        )
+        hint = " Under a wrong target_height, what stands seems to move with a camera."
         yield Finding(
             "missed",
             f"Many detections{of_sensors(missed, sensors)} line up from scan to scan like a "
             f"target's, but have no track. {_pace(audit, config)}, and check range_std and "
-            f"bearing_std.{hint}",
+            f"bearing_std.{hint if in_plane else ''}",
         )
 
 
@@ -190,7 +188,7 @@ def _pace(audit: Audit, config: Config) -> str:
 
 def _biases(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
     """For the sensors that registration cannot place, as they give only ranges or only bearings."""
-    enough = sums.checked[:, : BEARING + 1] >= LEAST
+    enough = sums.checked[:, : BEARING + 1] >= MIN_READINGS
     side = np.abs(_mean(sums.side, sums.checked)[:, : BEARING + 1]) * enough
     sensor, kind = np.unravel_index(side.argmax(), side.shape)
     others = np.delete(side, sensor, 0)[np.delete(enough, sensor, 0)]
@@ -210,7 +208,7 @@ def _innovations(sums: Sums, sensors: Sequence[str], has_fixes: bool) -> Iterato
     raised, share = _mean(sums.log_raised, sums.assigned), _mean(sums.outliers, sums.checked)
     sizes = np.exp(_mean(np.array((sums.log_size, sums.log_scatter)), sums.checked) + raised)
     for kind, each in KINDS.items():
-        (size, scatter), enough = sizes[..., kind], sums.checked[:, kind] >= LEAST
+        (size, scatter), enough = sizes[..., kind], sums.checked[:, kind] >= MIN_READINGS
         name, readings = _SETTING.get(kind, each.name), _READINGS.get(kind, f"{each.name}s")
         noise = scatter * _mean(sums.std, sums.heard)[:, kind]
         unit = 1.0 if each.angular or kind in _READINGS else _mean(sums.value, sums.heard)[:, kind]
@@ -218,7 +216,7 @@ def _innovations(sums: Sums, sensors: Sequence[str], has_fixes: bool) -> Iterato
         if (wrong := enough & noisy & (size > TOO_LARGE)).any():
             said = f"are {np.median(size[wrong]):.1f} times as far from the tracks as the "
             said += f"settings expect: raise {name}_std or process_noise"
-        elif (wrong := enough & noisy & (share[:, kind] > OUTLIERS)).any():
+        elif (wrong := enough & noisy & (share[:, kind] > MAX_OUTLIERS)).any():
             said = f"are refused or far from their tracks {np.median(share[wrong, kind]):.0%} of "
             said += f"the time: check the poses, {name}_std and process_noise"
         elif (wrong := enough & noisy & (scatter < TOO_SMALL)).any() and not has_fixes:
@@ -231,15 +229,16 @@ def _innovations(sums: Sums, sensors: Sequence[str], has_fixes: bool) -> Iterato
 
 def _remarks(sums: Sums, config: Config) -> Iterator[Finding]:
     checked, outliers = sums.checked.sum(), sums.outliers.sum()
-    if checked < LEAST:
+    if checked < MIN_READINGS:
         yield Finding("few", "There are too few readings to judge the tracks by.", False)
         return
     # The policy `innovation` allows for curvature in what it picks, and `fused` picks nothing.
     linear = config.estimator == "ekf" and config.policy not in ("innovation", "fused")
-    if linear and config.range_model == "half_squared" and sums.curved.sum() > SOME * checked:
+    is_curved = config.range_model == "half_squared" and sums.curved.sum() > NOTABLE_SHARE * checked
+    if linear and is_curved:
         said = "Their covariance may be optimistic, as the paper's EKF ignores the curvature of "
         yield Finding("curved", said + "a reading; estimator:=second_order allows for it.", False)
-    if outliers > SOME * checked:
+    if outliers > NOTABLE_SHARE * checked:
         said = f"{outliers / checked:.0%} of the readings are outliers, or far from their tracks."
         yield Finding("outliers", said, False)
 

@@ -8,12 +8,12 @@ from uav_tracking.config.inputs import OTHER_ANGLES
 from uav_tracking.config.parameters import Config
 from uav_tracking.models.measurements import ELEVATION, RANGE
 from uav_tracking.tracking.audit.evidence import Audit, Sums
-from uav_tracking.verdict.findings import LEAST, Finding, of_sensors
+from uav_tracking.verdict.findings import MIN_READINGS, Finding, of_sensors
 from uav_tracking.verdict.remedies import described
 
-SURE = 4.0
+MIN_VOTE_DEVIATIONS = 4.0
 """A count that is this many deviations from an even split is no accident."""
-DRIFT = 3.0
+MAX_GNSS_DEVIATIONS = 3.0
 """Sensors that GNSS places may be steadily off by so many of their stated deviations."""
 
 
@@ -36,7 +36,7 @@ def input_faults(
             described(each, config, sensors, has_fixes),
         )
         for each in found
-        if each.distance > allowed and (each.deviations > DRIFT or not has_fixes)
+        if each.distance > allowed and (each.deviations > MAX_GNSS_DEVIATIONS or not has_fixes)
     ]
     return conventions or offsets or of_fit
 
@@ -47,7 +47,8 @@ def _reversed_rates(audit: Audit, sensors: Sequence[str]) -> Iterator[Finding]:
         votes[sensor] += sum(np.array(sample.rates) for sample in samples)
     (agree, disagree), cast = votes.T, votes.sum(axis=1)
     # By chance the two counts differ by about √cast.
-    if (wrong := disagree - agree > np.maximum(SURE * np.sqrt(cast), cast / 10)).any():
+    least = np.maximum(MIN_VOTE_DEVIATIONS * np.sqrt(cast), cast / 10)
+    if (wrong := disagree - agree > least).any():
         yield Finding(
             "rate sign",
             f"The range rates{of_sensors(wrong, sensors)} have the wrong sign, as ranges "
@@ -57,7 +58,7 @@ def _reversed_rates(audit: Audit, sensors: Sequence[str]) -> Iterator[Finding]:
 
 def _skyward(sums: Sums, config: Config, sensors: Sequence[str]) -> Iterator[Finding]:
     heard, away = sums.heard[:, ELEVATION], sums.skyward[:, ELEVATION]
-    wrong = (heard >= LEAST) & (away > heard / 2) & (sums.heard[:, RANGE] == 0)
+    wrong = (heard >= MIN_READINGS) & (away > heard / 2) & (sums.heard[:, RANGE] == 0)
     if config.dimensions == 2 and wrong.any():
         yield Finding(
             "skyward",

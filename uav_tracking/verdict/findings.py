@@ -7,9 +7,9 @@ import numpy as np
 
 from uav_tracking.text import listed
 
-LEAST = 30
+MIN_READINGS = 30
 """Nothing is concluded from fewer readings or scans."""
-SHOWN = 3
+MAX_NAMED = 3
 """The most sensors that a finding names."""
 
 
@@ -22,4 +22,4 @@ class Finding(NamedTuple):
 def of_sensors(which: np.ndarray, sensors: Sequence[str]) -> str:
     """Names those in the mask, unless that is all of them."""
     names = [sensors[index] for index in which.nonzero()[0].tolist()]
-    return "" if which.all() else f" of {listed(names, SHOWN)}"
+    return "" if which.all() else f" of {listed(names, MAX_NAMED)}"

@@ -12,22 +12,25 @@ from uav_tracking.models.measurements import BEARING, ELEVATION, MAX_KINDS, RANG
 RANGE_BIASES = ("range_scale", "range_offset", "range_depth")
 BIASES = (*RANGE_BIASES, "bearing_offset")
 HEIGHT = "target_height"
-VISIBLE = 0.1
-"""The least share of a bias that no other paths, and no other bias, could account for."""
-MATERIAL = 0.4
+MIN_VISIBLE = 0.1
+"""A bias is fitted only if neither other paths nor other biases could account for this share of
+it."""
+MIN_EFFECT = 0.4
 """The least that a bias must move readings, in standard deviations of their noise."""
-NEGLIGIBLE = 1e-4
-"""And the least however fine they are: in rad, and as a share of the usual distance."""
-STANDS_OUT = 0.6
-"""MATERIAL for the visible share of one sensor's own bias. Errors that vary from place to place
-look like such biases, and correcting for them would shift the tracks."""
-SIGNIFICANT = 5.0
+MIN_CHANGE = 1e-4
+"""The least that a bias must move readings that have almost no noise: in rad, and as a share of the
+usual distance."""
+MIN_OWN_EFFECT = 0.6
+"""The least that one sensor's own bias must move its readings off the paths, in standard
+deviations. Errors that vary from place to place look like such biases, and correcting for them
+would shift the tracks."""
+MIN_STANDARD_ERRORS = 5.0
 """The least that a bias must differ from none, in standard errors."""
-LEAST_SCALE = 0.25
+MIN_SCALE = 0.25
 """Ranges that follow the distance less than this are broken, not biased."""
 PERIODS = 16
 """Errors last, so a standard error comes from how this many parts of the sample disagree."""
-SUSPECTS = 16
+MAX_SUSPECTS = 16
 """The most sensors that are newly tested for biases of their own in one pass."""
 
 
@@ -66,7 +69,7 @@ class Biases:
         shared = np.column_stack((distance, np.ones(len(distance)))) * self._slant[:, None]
         shared = root_weight * smoother.unexplained(shared)
         misfit = np.square(left - shared @ np.linalg.lstsq(shared, left, 1e-9)[0]).sum(axis=0)
-        if misfit.min() < misfit[0] / (1 + MATERIAL**2):
+        if misfit.min() < misfit[0] / (1 + MIN_EFFECT**2):
             paths.height = heights[misfit.argmin()]
             self.found[Term(HEIGHT)] = paths.height - self._usual_height
 
@@ -88,10 +91,10 @@ class Biases:
         whole, left = (root_weight[:, None] * c for c in (columns, smoother.unexplained(columns)))
         residual += left @ [self.found.get(term, 0.0) for term in terms]
         period = paths.sample.time.argsort(kind="stable").argsort() * PERIODS // len(rows)
-        floors = {"range_scale": LEAST_SCALE - 1, HEIGHT: self._least_lift}
+        floors = {"range_scale": MIN_SCALE - 1, HEIGHT: self._least_lift}
         least = np.array([floors.get(term.name, -np.inf) for term in terms])
         rank = [self._rank(term) for term in terms]
-        matters = np.maximum(MATERIAL, NEGLIGIBLE * paths.unit * root_weight) ** 2 @ (whole != 0)
+        matters = np.maximum(MIN_EFFECT, MIN_CHANGE * paths.unit * root_weight) ** 2 @ (whole != 0)
         chosen = _select(whole, left, residual, period, rank, least, matters)
         self.found = {terms[index]: value for index, value in chosen.items()}
         self._apply(paths)
@@ -119,7 +122,7 @@ class Biases:
         group, size = MAX_KINDS * place + rows["kind"], MAX_KINDS * len(sensors)
         lean = np.bincount(group, residual, size) ** 2 / (np.bincount(group, minlength=size) + 1)
         lean = lean.reshape(-1, MAX_KINDS)[:, [RANGE, BEARING]].max(axis=1)
-        worst = sensors[np.argsort(-lean, kind="stable")[:SUSPECTS]]
+        worst = sensors[np.argsort(-lean, kind="stable")[:MAX_SUSPECTS]]
         return sorted({*worst.tolist(), *(s for _, s in self.found if s is not None)})
 
     def _rank(self, term: Term) -> int:
@@ -141,8 +144,8 @@ class Biases:
             paths.height = self._levels[0] + np.sqrt(below**2 + lift) * side
 
 
-class _Verdict(NamedTuple):
-    """Of each term, when some are fitted together."""
+class _TermFit(NamedTuple):
+    """What least squares finds of each of some terms that are fitted together."""
 
     value: np.ndarray
     gain: np.ndarray  # The sum of squares that it alone explains.
@@ -171,15 +174,16 @@ def _select(
     gram, moment = grams.sum(axis=0), moments.sum(axis=0)
     size, count = np.square(whole).sum(axis=0), np.count_nonzero(whole, axis=0)
 
-    def judge(chosen: list[int]) -> _Verdict:
+    def judge(chosen: list[int]) -> _TermFit:
         across, down = np.ix_(chosen, chosen)
         covariance = np.linalg.inv(gram[across, down] + 1e-9 * np.diag(size[chosen]))
         value, variance = covariance @ moment[chosen], covariance.diagonal()
         by_period = (moments[:, chosen] - grams[:, across, down] @ value) @ covariance
         error = np.maximum(variance, np.square(by_period).sum(axis=0))
-        real = value**2 > SIGNIFICANT**2 * error
+        real = value**2 > MIN_STANDARD_ERRORS**2 * error
         real &= (value**2 * size[chosen] > matters[chosen]) & (value > least[chosen])
-        return _Verdict(value, value**2 / variance, variance * size[chosen] * VISIBLE**2 < 1, real)
+        visible = variance * size[chosen] * MIN_VISIBLE**2 < 1
+        return _TermFit(value, value**2 / variance, visible, real)
 
     def merit(chosen: list[int]) -> float:
         value, _, visible, real = judge(chosen)
@@ -199,7 +203,7 @@ def _select(
             for index, (_, gain, visible, real) in verdicts.items()
             if visible.all()
             and real[-1]
-            and (rank[index] < 2 or gain[-1] > STANDS_OUT**2 * count[index])
+            and (rank[index] < 2 or gain[-1] > MIN_OWN_EFFECT**2 * count[index])
         ]
         if not passed:
             break

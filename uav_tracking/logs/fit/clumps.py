@@ -11,39 +11,42 @@ from uav_tracking.logs.rows import NOT_NAMED, DetectionLog, by_sensor
 from uav_tracking.models.returns import RATE_GAP, alike
 
 MAX_SCANS, MAX_RETURNS = 400, 50_000
-LANE = 2.5
+"""About so many scans and returns of a log are looked at."""
+VEHICLE_GAP = 2.5
 """In m. Vehicles keep further apart than this, and most of one's returns are nearer together."""
-CAR = 4.5
-"""The length of one, in m."""
-FAST = 3.0
-"""In m/s. Walkers, who do go side by side, are slower."""
-TOUCHING = 0.25
+CAR_LENGTH = 4.5
+"""In m."""
+VEHICLE_SPEED = 3.0
+"""In m/s. A faster return is taken for a vehicle. Walkers, who do go side by side, are slower."""
+MIN_SEPARATION = 0.25
 """In m. The centres of separate things are not this near."""
-RESTLESS = 0.45
-"""The usual change of a gap from scan to scan, as a logarithm, where returns are strewn anew.
-That is 0.6 for random points, and the gaps in a group of targets change far less."""
+MIN_GAP_CHANGE = 0.45
+"""Returns are of one object if the logarithm of their gap usually changes by more than this from
+scan to scan. That is 0.6 for points that are strewn anew, and far less in a group of targets."""
 
 
 def merge_distance(log: DetectionLog, config: Config) -> float:
     """0 unless returns lie together as separate targets do not, far more often than by chance.
 
-    Either fast ones have a neighbour with their range rate within a LANE. Or many come in clumps
-    of three or more, which are TOUCHING or RESTLESS. With Doppler, only those that move count.
+    One sign is that fast returns have a neighbour with their range rate within VEHICLE_GAP. The
+    other is that many come in clumps of three or more, whose gaps are tiny or keep changing. With
+    Doppler, only returns that move count.
     """
     first, second, later, density, speed = _gaps(log, config).T
     moves = ~(speed < 2 * RATE_GAP)
     moves |= moves.mean() < 0.05 if len(moves) else False
-    fast, near = speed > FAST, first < LANE
-    by_chance = -np.expm1(-np.pi * density * LANE**2)
+    fast, near = speed > VEHICLE_SPEED, first < VEHICLE_GAP
+    by_chance = -np.expm1(-np.pi * density * VEHICLE_GAP**2)
     clumped = moves & (np.pi * density * np.minimum(second, 1e9) ** 2 < 0.3)
     if clumped.sum() > max(20, 0.4 * moves.sum()):
         change = np.abs(np.log(np.minimum(later[clumped], 1e9) / first[clumped]))
-        if np.median(first[clumped]) < TOUCHING or np.median(change) > RESTLESS:
-            return min(4 * first[clumped].mean(), max(LANE, np.quantile(second[clumped], 0.9)))
+        if np.median(first[clumped]) < MIN_SEPARATION or np.median(change) > MIN_GAP_CHANGE:
+            longest = max(VEHICLE_GAP, np.quantile(second[clumped], 0.9))
+            return min(4 * first[clumped].mean(), longest)
     if (near - 2 * by_chance)[fast].sum() > max(20, fast.sum() / 10):
         # Where most vehicles give only one or two returns, nothing bridges their two ends.
-        is_sparse = np.median(second[fast]) > LANE
-        return CAR if is_sparse else min(4 * first[fast & near].mean(), LANE)
+        is_sparse = np.median(second[fast]) > VEHICLE_GAP
+        return CAR_LENGTH if is_sparse else min(4 * first[fast & near].mean(), VEHICLE_GAP)
     return 0.0
 
 

@@ -8,10 +8,10 @@ from uav_tracking.logs.readings import logged_places
 from uav_tracking.logs.rows import VIEW, DetectionLog, has
 from uav_tracking.models.measurements import sensor_positions
 
-PAIRS, RETURNS = 100, 100
+MAX_PAIRS, MAX_RETURNS = 100, 100
 """The pairs of scans that are compared at each lag, and the most returns of each."""
-CLEAR = 5.0
-"""How many times better the other reading must make scans agree."""
+MIN_IMPROVEMENT = 5.0
+"""Angles are called mirrored if mirroring them brings scans this many times closer together."""
 
 
 def is_mirrored(log: DetectionLog, config: Config) -> bool:
@@ -28,8 +28,8 @@ def is_mirrored(log: DetectionLog, config: Config) -> bool:
     edges, verdicts = np.array((0, *begins, len(rows))), []
     for lag in (1, 11):  # The longer one is for a single sensor, which has to move meanwhile.
         gaps, count = [], len(edges) - 1 - lag
-        for index in range(0, count, 1 + max(count, 0) // PAIRS):
-            one, other = (np.arange(*edges[at : at + 2])[:RETURNS] for at in (index, index + lag))
+        for index in range(0, count, 1 + max(count, 0) // MAX_PAIRS):
+            one, other = (np.arange(*edges[i : i + 2])[:MAX_RETURNS] for i in (index, index + lag))
             same = rows["target"][one, None] == rows["target"][other]
             if same.any() and (sensor[one[0]] != sensor[other[0]]).any():
                 each = [cdist(at[one], at[other]) for at in (place, mirrored)]
@@ -37,4 +37,4 @@ def is_mirrored(log: DetectionLog, config: Config) -> bool:
         if len(gaps) >= 10:
             as_given, swapped = np.quantile(np.hstack(gaps), 1 / 3, axis=1)
             verdicts.append(as_given / max(swapped, 1e-12))
-    return bool(verdicts) and max(verdicts) > CLEAR and min(verdicts) > 1 / 1.2
+    return bool(verdicts) and max(verdicts) > MIN_IMPROVEMENT and min(verdicts) > 1 / 1.2

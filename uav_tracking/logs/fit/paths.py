@@ -4,24 +4,27 @@ import copy
 
 import numpy as np
 
-from uav_tracking.logs.fit.sample import ROUGH, Sample
+from uav_tracking.logs.fit.sample import FIRST_NOISE, Sample
 from uav_tracking.logs.fit.updates import Outliers, agility_factor, agility_under, freedom_of
 from uav_tracking.models.measurements import BEARING, EAST, RANGE, RANGE_RATE, sensor_positions
 from uav_tracking.tracking.smoother import PathPrior, Smoother, about, motion_prior
 
 OUTLIERS = Outliers(threshold=4.0, most=1e30)
-FINEST = 1e-5
+MIN_NOISE = 1e-5
 """The least noise: in rad, and as a share of the usual distance."""
-POOLING = 5.0
-"""The noise of all sensors counts as this many readings towards that of each."""
-SHORTEST, LONGEST = 0.04, 1000
-"""The memory of a random walk, and of straight motion, in steps."""
+POOLED_READINGS = 5.0
+"""A sensor's noise is drawn towards that of all sensors, as if by this many readings."""
+MIN_MEMORY, MAX_MEMORY = 0.04, 1000
+"""For how many steps a velocity may last: from a random walk to straight motion."""
 FOLDS = 4
 """Sensors are left out in this many groups, to be predicted by the rest."""
 
 
 class PathFit:
-    """Arrays are replaced and never changed in place, so that a shallow copy is a snapshot."""
+    """The paths of a sample's targets, with the sensors' noise and biases that go with them.
+
+    Arrays are replaced and never changed in place, so that a shallow copy is a snapshot.
+    """
 
     def __init__(self, sample: Sample, step: float, height: float) -> None:
         rows = sample.rows
@@ -33,19 +36,20 @@ class PathFit:
         self.memory = 5 * step
         """The time for which a target keeps its velocity."""
         moves = np.diff(sample.guess, axis=0) / np.maximum(sample.gap[1:, None], step)
-        self._slowest = (FINEST * sample.distance / max(np.ptp(sample.time), step)) ** 2
+        self._slowest = (MIN_NOISE * sample.distance / max(np.ptp(sample.time), step)) ** 2
         least = (1e-3 * sample.distance / step) ** 2
         usual = max(np.square(moves).sum() / max(moves.size, 1), least)
         self.agility = np.full(sample.target[-1] + 1, usual)
         """The variance of each target's velocity on each axis."""
         self.unit = np.where(sample.noise == RANGE, sample.distance, sample.factor)
         if (rates := rows["kind"] == RANGE_RATE).any():  # The paths start at rest.
-            self.unit[rates] = max(np.sqrt(np.mean(rows["value"][rates] ** 2)), 0.1) / (3 * ROUGH)
+            usual_rate = np.sqrt(np.mean(rows["value"][rates] ** 2))
+            self.unit[rates] = max(usual_rate, 0.1) / (3 * FIRST_NOISE)
         # A std in the log is taken as right but for a factor, which only the fit itself uses.
         stated = ~np.isnan(rows["std"])
         self._base = np.where(stated, rows["std"], sample.factor)
         self._family = 2 * sample.noise + stated
-        self.white = (3 * ROUGH * self.unit) ** 2
+        self.white = (3 * FIRST_NOISE * self.unit) ** 2
         """The variance of each reading about the paths."""
         self.hidden = np.zeros(RANGE_RATE + 1)
         """For each kind of noise, the variance of errors that the paths have followed."""
@@ -126,7 +130,7 @@ class PathFit:
         """The likeliest of the paths whose memory differs from this by powers of `factor`."""
         best = self._with_memory(self.memory)
         for change in (factor, 1 / factor):
-            while SHORTEST <= best.memory * change / self.step <= LONGEST:
+            while MIN_MEMORY <= best.memory * change / self.step <= MAX_MEMORY:
                 rival = best._with_memory(best.memory * change)
                 if rival.evidence < best.evidence + 0.25:
                     break
@@ -134,7 +138,7 @@ class PathFit:
             if best.memory != self.memory:
                 break
         if best.memory < self.step:  # Noise and so short a memory look alike; take the plainer.
-            walk = best._with_memory(SHORTEST * self.step)
+            walk = best._with_memory(MIN_MEMORY * self.step)
             return walk if walk.evidence > best.evidence - 3 else best
         return best
 
@@ -188,7 +192,7 @@ class PathFit:
         """A linear model holds for only a share of the distance to the nearest sensor."""
         reach = np.full(len(shift), np.inf)
         np.minimum.at(reach, self.sample.knot, distance)
-        allowed = 0.5 * np.maximum(reach, ROUGH * self.sample.distance)
+        allowed = 0.5 * np.maximum(reach, FIRST_NOISE * self.sample.distance)
         length = np.maximum(np.linalg.norm(shift[:, : self.dimensions], axis=1), allowed)
         self.state = self.state + shift * (allowed / length)[:, None]
 
@@ -199,9 +203,9 @@ class PathFit:
             base, count = self._base[own] ** 2, np.bincount(sensor[own], self.freedom[own]) + 1e-12
             each = np.log(np.bincount(sensor[own], squares[own] / base) / count + 1e-300)
             pooled = count @ each / count.sum()
-            level = np.exp((count * each + POOLING * pooled) / (count + POOLING))
+            level = np.exp((count * each + POOLED_READINGS * pooled) / (count + POOLED_READINGS))
             white[own] = base * level[sensor[own]]
-        self.white = np.maximum(np.maximum(white, self.white / 100), (FINEST * self.unit) ** 2)
+        self.white = np.maximum(np.maximum(white, self.white / 100), (MIN_NOISE * self.unit) ** 2)
 
 
 def _median(values: np.ndarray, weight: np.ndarray) -> float:

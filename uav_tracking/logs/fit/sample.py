@@ -23,20 +23,22 @@ from uav_tracking.models.places import places, placing_rows
 
 MAX_ROWS = 8000
 """The detections in a sample."""
-TARGETS = (5, 300)
+TARGET_LIMITS = (5, 300)
 """The fewest and the most targets in the sample of a log that has more."""
-STRETCHES = 12
+MAX_STRETCHES = 12
 """A longer log is sampled in up to this many unbroken stretches."""
 STRETCH_KNOTS = 50
-"""A stretch should follow its targets for this long."""
+"""A stretch should follow each of its targets over this many knots."""
 MAX_FIXES = 400
 """Attempts to place targets from ranges alone or bearings alone, for a first guess of paths."""
-ROUGH = 0.03
+FIRST_NOISE = 0.03
 """The noise assumed at first: in rad, and as a share of the usual distance."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Sample:
+    """m scalar readings, and the knots at which the paths of their targets are estimated."""
+
     rows: np.ndarray
     """(m,) of MEASUREMENT, with NaN for a `std` that the log lacks. `height` holds sensor_z, or
     NaN if the range is horizontal."""
@@ -77,7 +79,7 @@ def draw_sample(
         placing = own[kind[own] != RANGE_RATE]
         rough = measurements[placing]
         rough["height"] = np.nan_to_num(rough["height"] - config.plane_height)
-        rough["std"] = np.where(noise[placing] == RANGE, ROUGH * distance, ROUGH)
+        rough["std"] = np.where(noise[placing] == RANGE, FIRST_NOISE * distance, FIRST_NOISE)
         fixes = _own_fixes(rough, time[placing], dimensions)
         if len(fixes) < len(own) / 20:
             attempts = 1 + MAX_FIXES * len(own) // len(measurements)
@@ -96,7 +98,7 @@ def draw_sample(
         return None
     used, gap = np.concatenate(kept), np.concatenate(gaps)
     target, guess = np.isinf(gap).cumsum() - 1, np.hstack(guesses).T
-    steep = sight_bearing_std(ROUGH, field(rows, "elevation")) / ROUGH
+    steep = sight_bearing_std(FIRST_NOISE, field(rows, "elevation")) / FIRST_NOISE
     factor = np.where((kind == BEARING) & is_sight(rows)[source], steep[source], 1)
     leak = np.where(kind == RANGE_RATE, _leaks(rows, config)[source], 0)
     each = measurements[used], noise[used], factor[used], leak[used], time[used]
@@ -117,7 +119,7 @@ def usual_distance(rows: np.ndarray, config: Config) -> float:
     )
     # The sensor of placed detections may be a stand-in, right among them.
     hops = np.linalg.norm(np.diff(place[has(rows, "east")], axis=0), axis=1)
-    return float(max(distance, np.quantile(hops, 0.25) / ROUGH if len(hops) else 0))
+    return float(max(distance, np.quantile(hops, 0.25) / FIRST_NOISE if len(hops) else 0))
 
 
 def _leaks(rows: np.ndarray, config: Config) -> np.ndarray:
@@ -129,16 +131,17 @@ def _leaks(rows: np.ndarray, config: Config) -> np.ndarray:
 def _bounded(rows: np.ndarray, spacing: float) -> np.ndarray:
     """Some of the targets, over stretches of time that are spread through the log."""
     targets, counts = np.unique(rows["target"], return_counts=True)
-    if len(rows) <= MAX_ROWS and len(targets) <= TARGETS[1]:
+    if len(rows) <= MAX_ROWS and len(targets) <= TARGET_LIMITS[1]:
         return rows
     knots = np.rint((rows["time"] - rows["time"][0]) / spacing) * (targets[-1] + 1) + rows["target"]
     share = STRETCH_KNOTS * len(rows) / len(np.unique(knots))  # One target's rows in a stretch.
-    wanted = int(np.clip(max(MAX_ROWS / share / 2, MAX_ROWS * len(targets) / len(rows)), *TARGETS))
+    affordable = max(MAX_ROWS / share / 2, MAX_ROWS * len(targets) / len(rows))
+    wanted = int(np.clip(affordable, *TARGET_LIMITS))
     if wanted < len(targets):
         places = np.linspace(0, len(rows) - 1, wanted)
         targets = np.unique(targets[counts.cumsum().searchsorted(places, "right")])
         rows = rows[np.isin(rows["target"], targets)]
-    stretches = int(np.clip(MAX_ROWS / share / len(targets), 1, STRETCHES))
+    stretches = int(np.clip(MAX_ROWS / share / len(targets), 1, MAX_STRETCHES))
     length = min(MAX_ROWS, len(rows)) // stretches
     starts = np.linspace(0, len(rows) - length, stretches).astype(int)
     return rows[(starts[:, None] + np.arange(length)).ravel()]

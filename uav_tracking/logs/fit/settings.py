@@ -17,7 +17,13 @@ from uav_tracking.logs.fit.clumps import merge_distance
 from uav_tracking.logs.fit.compass import is_mirrored
 from uav_tracking.logs.fit.paths import PathFit
 from uav_tracking.logs.fit.sample import Sample, draw_sample
-from uav_tracking.logs.fit.step import KNOTS, allowed_step, followable_step, revisit_time, swerve
+from uav_tracking.logs.fit.step import (
+    MAX_KNOTS,
+    allowed_step,
+    followable_step,
+    revisit_time,
+    swerve,
+)
 from uav_tracking.logs.merging import merged
 from uav_tracking.logs.rows import DetectionLog, field
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
@@ -36,14 +42,15 @@ NOISES = {
     RANGE_RATE: "range_rate_std",
 }
 PASSES = 7
-LEAST_FREEDOM = 4
+"""How often the paths, the noise and the biases are each fitted in turn."""
+MIN_FREEDOM = 4
 """A noise is fitted only if this many readings are left over once the paths are fixed."""
-DISTINCT = 1.25
+OWN_NOISE_RATIO = 1.25
 """A sensor gets a noise of its own if that differs from the usual by this factor, for certain."""
-STEADIEST = 3.0
-"""A camera is trusted at most this many times more than the usual one. Paths follow the steadiest,
-errors of calibration and all, and the others are too noisy to show that."""
-GROSS = 6.0
+MAX_CAMERA_RATIO = 3.0
+"""A camera's noise is fitted at most this many times lower than the usual camera's. Paths follow
+the steadiest one, errors of calibration and all, and the others are too noisy to show that."""
+FAULT_RATIO = 6.0
 """Sensors that differ by this many times their own scatter have a fault, and not noise."""
 
 
@@ -84,7 +91,7 @@ def _fit_unnamed(
     from uav_tracking.logs.fit import unnamed
 
     fitted: dict[str, Any] = {}
-    placed = log.rows[unnamed.telling(log.rows)]
+    placed = log.rows[unnamed.most_complete(log.rows)]
     placed["target"] = 0
     if "step_period" not in given and (
         rescan := unnamed.scan_time(placed, config)[0] or revisit_time(placed)
@@ -127,7 +134,7 @@ def _fit_named(
     height = config.plane_height if HEIGHT in fixed else _first_height(rows, config.plane_height)
     fitted: dict[str, Any] = {HEIGHT: height} if height != config.plane_height else {}
     step = config.step_period if "step_period" in given else revisit
-    sample = draw_sample(rows, min(step, revisit) / KNOTS, height, config.dimensions)
+    sample = draw_sample(rows, min(step, revisit) / MAX_KNOTS, height, config.dimensions)
     result = sample and _explain(sample, revisit, height, fixed, advance)
     if "step_period" not in given:
         step = followable_step(result[0], step) if result else step
@@ -142,7 +149,7 @@ def _fit_named(
             )
         for kind, name in NOISES.items():
             fitted |= {} if name in given else _noise(paths, log.sensors, step, kind, name)
-            if name in fitted and (times := _lasting(paths, kind)) > GROSS:
+            if name in fitted and (times := _lasting(paths, kind)) > FAULT_RATIO:
                 doubt(
                     f"The fitted {name} of {fitted[name]:g} hides a fault: the sensors differ from "
                     f"each other by {times:.0f} times their own scatter. Check their positions, "
@@ -210,7 +217,7 @@ def _motion(paths: PathFit, step: float) -> dict[str, float]:
 
     Over a step Δt, a velocity of variance s² and memory τ makes q = 2s²τ(1 − exp(−Δt/τ)).
     """
-    if paths.freedom.sum() < LEAST_FREEDOM:
+    if paths.freedom.sum() < MIN_FREEDOM:
         return {}
     variance, memory = paths.lively()
     diffusion = -2 * variance * memory * math.expm1(-step / memory)
@@ -225,7 +232,7 @@ def _noise(
 ) -> dict[str, Any]:
     rows = paths.sample.rows
     own = (paths.sample.noise == kind) & np.isnan(rows["std"])
-    if paths.freedom[own].sum() < LEAST_FREEDOM:
+    if paths.freedom[own].sum() < MIN_FREEDOM:
         return {}
     sensors, first, place = np.unique(rows["sensor"][own], return_index=True, return_inverse=True)
     freedom = np.bincount(place, paths.freedom[own])
@@ -239,9 +246,9 @@ def _noise(
         std /= np.abs(1 + paths.bias[0, sensors])
     middle = np.sort(std[place])[len(place) // 2]
     if not (rows["kind"] == RANGE).any() and kind in (BEARING, ELEVATION):
-        std = np.maximum(std, middle / STEADIEST)
+        std = np.maximum(std, middle / MAX_CAMERA_RATIO)
     # The logarithm of a std from n readings has the standard error 1/√(2n).
-    apart = np.abs(np.log(std / middle)) - 2.5 / np.sqrt(2 * freedom) > math.log(DISTINCT)
+    apart = np.abs(np.log(std / middle)) - 2.5 / np.sqrt(2 * freedom) > math.log(OWN_NOISE_RATIO)
     usual = np.exp(np.average(np.log(std[~apart]), weights=freedom[~apart]))
     values = {names[s]: _rounded(name, v) for s, v in zip(sensors[apart], std[apart], strict=True)}
     by_sensor = {f"sensor_{name}": sensor_items(values)} if values else {}

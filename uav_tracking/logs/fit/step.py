@@ -11,7 +11,7 @@ from uav_tracking.logs.gaps import steps_run
 from uav_tracking.models.motion import discretized
 from uav_tracking.tracking.smoother import fading
 
-KNOTS = 4
+MAX_KNOTS = 4
 """The most knots that a fitted path has in a step."""
 MANY_STEPS = 50_000
 """A step is made shorter than the default only while that gives fewer steps than this."""
@@ -58,7 +58,7 @@ def followable_step(paths: PathFit, step: float) -> float:
     for part in (step, step / 2):
         if np.quantile(swerve(paths, part) / paths.variance, 0.75) < 0.5**2:
             return part
-    return step / KNOTS
+    return step / MAX_KNOTS
 
 
 def allowed_step(step: float, time: np.ndarray, config: Config) -> float:

@@ -16,25 +16,25 @@ from uav_tracking.tracking.association.associator import Associator
 from uav_tracking.tracking.association.sweeps import sweep_time
 
 MAX_STEPS, MAX_ROWS = 300, 12_000
-"""The stretch that is associated."""
-LEAST_SIGHTINGS = 8
-"""A track with fewer is left out: it may be clutter, and says little of noise."""
+"""The limits of the stretch of a log that is associated."""
+MIN_SIGHTINGS = 8
+"""A track with fewer detections is left out: it may be clutter, and says little of noise."""
 MAX_TRIPLES = 300
-"""Of scans, for the first guess."""
-ALIGNMENT = 0.005
+"""The first guess looks at about so many runs of three scans."""
+MIN_CAMERA_STD = 0.005
 """In rad. Cameras are first taken to agree no better than this, however steady each one is."""
 
 
-def telling(rows: np.ndarray) -> np.ndarray:
+def most_complete(rows: np.ndarray) -> np.ndarray:
     """Which rows are placed or are lines of sight, or if none is, which have a bearing."""
     whole = has(rows, "east") | (has(rows, "bearing") & has(rows, "range", "elevation"))
     return whole if whole.any() else has(rows, "bearing")
 
 
 def busiest_stretch(log: DetectionLog, step: float) -> DetectionLog:
-    """The MAX_STEPS that hold most `telling` detections, cut at MAX_ROWS."""
+    """The MAX_STEPS that hold most `most_complete` detections, cut at MAX_ROWS."""
     time = log.rows["time"]
-    whole = np.append(0, telling(log.rows).cumsum())
+    whole = np.append(0, most_complete(log.rows).cumsum())
     ends = time.searchsorted(time + MAX_STEPS * step)
     first = time.searchsorted(time[(whole[ends] - whole[:-1]).argmax()])
     return dataclasses.replace(log, rows=log.rows[first : min(ends[first], first + MAX_ROWS)])
@@ -61,7 +61,7 @@ def first_guess(log: DetectionLog, step: float, config: Config) -> dict[str, flo
     Where these are all one target's, half their difference is its move, and their second
     difference is √6 times the noise. The smaller ones are used, since clutter's are large.
     """
-    rows = log.rows[telling(log.rows) & (log.rows["range"] != 0)]
+    rows = log.rows[most_complete(log.rows) & (log.rows["range"] != 0)]
     rows = rows[np.lexsort((rows["time"], rows["sensor"]))]
     (place, sight, distance), scan = _places(rows, config), scan_time(rows, config)[1]
     starts = np.flatnonzero((np.diff(scan) != 0) | (np.diff(rows["sensor"]) != 0)) + 1
@@ -83,7 +83,7 @@ def first_guess(log: DetectionLog, step: float, config: Config) -> dict[str, flo
     rows, distance, size = rows[now], distance[now], np.linalg.norm(bend[:, :3], axis=1)
     level = np.where(is_sight(rows), 1, np.hypot(*sight[now, :2].T))
     apart = len(np.unique(rows["sensor"])) > 1 and not has(rows, "range").any()
-    least_angle = ALIGNMENT if apart else 1e-4
+    least_angle = MIN_CAMERA_STD if apart else 1e-4
     speed = np.median(np.linalg.norm(slope[:, :3], axis=1)[size <= np.median(size)])
     guess = {"process_noise": speed**2 * step}
     for name, bends, least in (
@@ -111,7 +111,7 @@ def with_names(log: DetectionLog, config: Config) -> DetectionLog:
     for step, part in zip(numbers, np.split(np.arange(len(made)), starts[1:]), strict=True):
         np.maximum.at(key, source[part], associator.step(made[part], step - last).key)
         last = step
-    lasting = (key >= 0) & (np.bincount(key + 1)[key + 1] >= LEAST_SIGHTINGS)
+    lasting = (key >= 0) & (np.bincount(key + 1)[key + 1] >= MIN_SIGHTINGS)
     rows = rows[lasting]
     keys, rows["target"] = np.unique(key[lasting], return_inverse=True)
     rows = rows[rows["time"].argsort(kind="stable")]

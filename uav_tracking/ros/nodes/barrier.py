@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 MAX_LEAD = 100
 """A part more steps ahead than this is off the timeline, like one from the past."""
-RECENT = 5
+RECENT_STEPS = 5
 """By default, a part at most this many steps late shows that its source is alive."""
 FIRST_STEP_GRACE = 8
 """Step 0 gets this many deadlines, as every node runs its code for the first time."""
-HELD_UP = 0.2
+MAX_OVERSLEEP = 0.2
 """A receiver that oversleeps a deadline by this share of it gets as long to read its queues, lest
 it blame a source for its own delay."""
 
@@ -39,7 +39,7 @@ class Barrier:
     """
 
     def __init__(
-        self, sources: Iterable[str], deadline: float, patience: float, recent: int = RECENT
+        self, sources: Iterable[str], deadline: float, patience: float, recent: int = RECENT_STEPS
     ) -> None:
         self._sources = set(sources)
         self._deadline, self._patience, self._recent = deadline, patience, recent
@@ -96,8 +96,8 @@ class Barrier:
         while self._open:
             step = min(self._open)
             entry = self._open[step]
-            if not entry.extra and now > self.due() + HELD_UP * self._deadline:
-                entry.extra = now - self.due() + HELD_UP * self._deadline
+            if not entry.extra and now > self.due() + MAX_OVERSLEEP * self._deadline:
+                entry.extra = now - self.due() + MAX_OVERSLEEP * self._deadline
             if now < self.due() and not (self._complete(entry) and ready(step)):
                 return
             del self._open[step]

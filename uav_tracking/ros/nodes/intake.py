@@ -17,12 +17,12 @@ from uav_tracking.ros.nodes.base import SwarmNode
 from uav_tracking.ros.nodes.messages import QUEUE, STREAM, status_message
 from uav_tracking.sensors import topics
 from uav_tracking.sensors.feed import MAX_POINTS, Feed
-from uav_tracking.sensors.topics import Input
+from uav_tracking.sensors.topics import InputTopic
 from uav_tracking.tracking.tracks import Scans
 
-ANY = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""It hears every publisher, but not what one has latched."""
-KEPT = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+BEST_EFFORT = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""A subscription of this quality hears every publisher, but not what one has latched."""
+TRANSIENT_LOCAL = QoSProfile(depth=QUEUE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LOOK_PERIOD = 0.25
 """Seconds between two looks for publishers."""
 SILENCE = 5.0
@@ -48,7 +48,7 @@ class Intake:
         self._last_scan = [time.monotonic()] * len(self._names)
         self._logged = [(False, False)] * len(self._names)  # Whether as faulty, and as silent.
         self._noted: set[tuple[int, str]] = set()
-        self._lacking: dict[Input, str] = {}  # Why a topic that is published cannot be heard.
+        self._lacking: dict[InputTopic, str] = {}  # Why a topic that is published cannot be heard.
 
     def time(self) -> float:
         """The receiver's time, as `feed` takes it."""
@@ -85,7 +85,7 @@ class Intake:
                 log.warning(f"{name}: {note}")
         said = self.feed.complaint(index, self.time())
         silent = time.monotonic() > self._last_scan[index] + SILENCE
-        if silent and (lacking := self._lacking.get(Input(topics.DETECTIONS, index))):
+        if silent and (lacking := self._lacking.get(InputTopic(topics.DETECTIONS, index))):
             said = lacking
         elif silent:
             said = self._explain_silence(name)
@@ -101,7 +101,7 @@ class Intake:
         values = {**health.counts, **{f"note_{kind}": note for kind, note in health.notes.items()}}
         return status_message(name, said and f"{name}: {said}", values)
 
-    def _tune(self, topic: str, source: Input) -> None:
+    def _tune(self, topic: str, source: InputTopic) -> None:
         """Subscribe with the type of a topic's publishers, and as much as they all offer."""
         node, resolved = self._node, self._resolved[topic]
         found = node.get_publishers_info_by_topic(resolved)
@@ -110,12 +110,12 @@ class Intake:
             self.feed.expect(source)
         elif source.is_optional:
             return
-        offers, qos = [each.qos_profile for each in found], ANY
+        offers, qos = [each.qos_profile for each in found], BEST_EFFORT
         if offers and all(offer.reliability == STREAM.reliability for offer in offers):
             if source.kind in topics.SCANS:  # Sent best-effort, a large cloud seldom arrives whole.
                 qos = STREAM
-            elif all(offer.durability == KEPT.durability for offer in offers):
-                qos = KEPT
+            elif all(offer.durability == TRANSIENT_LOCAL.durability for offer in offers):
+                qos = TRANSIENT_LOCAL
         wanted = found[0].topic_type if found else source.types[0], qos
         tuned, subscription = self._tuned.get(topic, (None, None))
         if (subscription and wanted == tuned) or (tuned and not found):
@@ -141,7 +141,7 @@ class Intake:
             hear = functools.partial(self._hear, source, kind)
             self._tuned[topic] = wanted, node.create_subscription(kind, topic, hear, qos, raw=True)
 
-    def _hear(self, source: Input, kind: Any, data: bytes) -> None:
+    def _hear(self, source: InputTopic, kind: Any, data: bytes) -> None:
         now, sensor = self.time(), source.sensor
         if not self.feed.needs(source):
             return
@@ -174,7 +174,8 @@ class Intake:
             if node.count_publishers(topic)
         }
         lost = any(
-            each.topic_type == clouds.TYPE and each.qos_profile.reliability == ANY.reliability
+            each.topic_type == clouds.TYPE
+            and each.qos_profile.reliability == BEST_EFFORT.reliability
             for each in node.get_publishers_info_by_topic(points)
         ) * (
             " Its publisher is best-effort, so DDS may be losing large clouds: publish them "

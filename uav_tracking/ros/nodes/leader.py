@@ -58,7 +58,7 @@ class LeaderNode(LockstepNode):
         if config.simulated:
             loops(config.expected_gathered, config.range_model)  # Slow to load, so not in a step.
         if config.associates:
-            importlib.import_module("uav_tracking.tracking.naming")  # The same.
+            importlib.import_module("uav_tracking.tracking.naming")  # Slow to load too.
         self._verdict = LiveVerdict(self)
         self._pilot = Pilot(config.air, 0, config.flight)
         self._live = config.live

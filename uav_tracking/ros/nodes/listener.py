@@ -10,10 +10,11 @@ from uav_tracking.simulation.source import RunInfo
 
 REPORT_STEPS = 8
 """It tells the world this often how far it has come, so that it is never left behind."""
-QUIET = 0.2
+QUIET_TIME = 0.2
 """Seconds without a message after which the last step is taken to be complete."""
-BUSY = 1.0
-"""Within this many seconds of a message, another config is that of a world started by mistake."""
+BUSY_TIME = 1.0
+"""In s. A new config that comes this soon after a message of the run is that of a second world,
+started by mistake."""
 
 
 class Listener(SwarmNode):
@@ -35,7 +36,7 @@ class Listener(SwarmNode):
         if self.run_info and run_info.config.sensors and run_info.config == self.run_info.config:
             self.run_info = run_info
             self.update(run_info)
-        elif run_info != self.run_info and time.monotonic() > self._last_heard + BUSY:
+        elif run_info != self.run_info and time.monotonic() > self._last_heard + BUSY_TIME:
             for subscription in self._own:
                 self.destroy_subscription(subscription)
             self.run_info, self._own = run_info, self.subscribe(run_info)
@@ -48,4 +49,4 @@ class Listener(SwarmNode):
             self.has_news |= step % REPORT_STEPS == 0
 
     def is_done(self, last_step: int, now: float) -> bool:
-        return self.step >= last_step and now > self._last_heard + QUIET
+        return self.step >= last_step and now > self._last_heard + QUIET_TIME

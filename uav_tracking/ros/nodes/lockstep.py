@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from uav_tracking.messages.status import WorldStatus
-from uav_tracking.ros.nodes.barrier import MAX_LEAD, RECENT, Barrier, StepParts
+from uav_tracking.ros.nodes.barrier import MAX_LEAD, RECENT_STEPS, Barrier, StepParts
 from uav_tracking.ros.nodes.base import SwarmNode
 
 
@@ -14,7 +14,7 @@ class LockstepNode(SwarmNode):
         """Say whose parts make a step. The constructor must call this."""
         config = self.config
         # The faster the steps come, the more of them a source falls behind by in a short stall.
-        recent = max(RECENT, int(deadline / max(config.pace, deadline / MAX_LEAD)))
+        recent = max(RECENT_STEPS, int(deadline / max(config.pace, deadline / MAX_LEAD)))
         self.barrier = Barrier(sources, deadline, config.pace + 3 * config.deadline, recent)
         self.dropped = self.barrier.dropped
         self._resets = 0

@@ -26,13 +26,14 @@ from uav_tracking.simulation.source import outside_run
 from uav_tracking.steering.pilot import Pilot
 from uav_tracking.tracking.tracks import Scans
 
-IDLE = 1.0
-"""In s. When the sensors have made no step for this long and a period, it tells only its place."""
+IDLE_TIME = 1.0
+"""In s. Once the sensors have made no step for a period and this long, the drone sends only its own
+place."""
 
 
 @dataclasses.dataclass
-class _Boot:
-    """What the ground knows as one boot: steps that count from one time."""
+class _Timeline:
+    """Steps that count from one time. The ground takes each such run of steps for a new boot."""
 
     air: Air
     link: Reporter
@@ -54,8 +55,8 @@ class OnboardNode(SwarmNode):
         self._framing = Framing(read_key(config.link_signed), carrier(config))
         (place,) = filter(None, addresses(config))
         self._outlet = Outlet(place, 1.0, self.get_logger().warning, config.uav_id)
-        self._tracking: _Boot | None = None
-        self._idling: _Boot | None = None
+        self._tracking: _Timeline | None = None
+        self._idling: _Timeline | None = None
         self._epoch, self._packets, self._yaw, self._has_origin = int(time.time()), 0, 0.0, True
         self._idle_from = self._scanned = self.wakeup = time.monotonic()
         self.add_on_set_parameters_callback(self._on_set)
@@ -98,7 +99,7 @@ class OnboardNode(SwarmNode):
     def _track(self, scans: Scans, now: float) -> None:
         feed = self._intake.feed
         if not scans.step or not self._tracking:
-            self._tracking = self._boot(feed.run_info.start_time - feed.clock_offset, now)
+            self._tracking = self._new_timeline(feed.run_info.start_time - feed.clock_offset, now)
             self._has_origin = bool(feed.run_info.origin)
             if not self._has_origin:
                 self.get_logger().warning(self.complaint())
@@ -107,28 +108,29 @@ class OnboardNode(SwarmNode):
         self._scanned = now if len(scans.measurements) else self._scanned
         self._send(self._tracking, scans)
         self.step, self._idling = scans.step, None
-        self._idle_from = now + IDLE + self.config.step_period
+        self._idle_from = now + IDLE_TIME + self.config.step_period
 
     def _idle(self, now: float) -> None:
         """So the ground knows that the drone and its radio are there, before any scan has come."""
         period = self.config.step_period
-        boot = self._idling = self._idling or self._boot(self._intake.time(), now)
-        boot.air.pilot = None  # These steps are not those of its plans.
-        step = int((now - boot.began) / period + 1e-6)
-        self._send(boot, Scans(step, join(())))
-        self._idle_from = boot.began + (step + 1) * period
+        timeline = self._idling = self._idling or self._new_timeline(self._intake.time(), now)
+        timeline.air.pilot = None  # These steps are not those of its plans.
+        step = int((now - timeline.began) / period + 1e-6)
+        self._send(timeline, Scans(step, join(())))
+        self._idle_from = timeline.began + (step + 1) * period
 
-    def _boot(self, start: float, now: float) -> _Boot:
+    def _new_timeline(self, start: float, now: float) -> _Timeline:
         link = Reporter(self.config.air, self._framing, self.config.uav_id, self._epoch)
-        return _Boot(self._air.anew(), link, start, now)
+        return _Timeline(self._air.anew(), link, start, now)
 
-    def _send(self, boot: _Boot, scans: Scans) -> None:
-        feed, link = self._intake.feed, boot.link
-        link.describe(boot.start, feed.run_info.origin, feed.run_info.classes, feed.ground_height)
+    def _send(self, timeline: _Timeline, scans: Scans) -> None:
+        feed, link = self._intake.feed, timeline.link
+        run = feed.run_info
+        link.describe(timeline.start, run.origin, run.classes, feed.ground_height)
         if located := next(iter(feed.vehicles(self._intake.time()).values()), None):
             link.pose, link.gnss_std = (*located.position.tolist(), self._yaw), located.std
         link.is_blind = time.monotonic() > self._scanned + SILENCE + self.config.step_period
-        (sent,) = boot.air.step(scans, {0: self._live}, link)
+        (sent,) = timeline.air.step(scans, {0: self._live}, link)
         for leg in sent.uplink.legs.values():
             self._goal.publish(goal_message(self.get_clock().now().nanoseconds, leg))
         self._packets += sent.frame.data.count(0)

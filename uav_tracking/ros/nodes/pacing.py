@@ -2,9 +2,9 @@
 
 import math
 
-LATE = 0.1
+LATE_SHARE = 0.1
 """A step is late when it starts more than this share of a period after its time."""
-REVIEW = 5.0
+REVIEW_PERIOD = 5.0
 """Seconds over which the rate is judged."""
 
 
@@ -20,7 +20,7 @@ class Pacer:
 
     def begin_step(self, now: float) -> str:
         """Count a step that starts now. Returns a warning when there is a new one to give."""
-        late = bool(self._pace) and self._steps > 1 and now > self.due + LATE * self._pace
+        late = bool(self._pace) and self._steps > 1 and now > self.due + LATE_SHARE * self._pace
         self._late += late
         # Lost time is not made up: a burst of steps would only overload the nodes further.
         self.due = (now if late or self._steps <= 1 else self.due) + self._pace
@@ -28,10 +28,10 @@ class Pacer:
             self._first, self._review = now, (now, self._steps)
         self._last, warning = now, ""
         since, steps = self._review
-        if self._pace and now - since >= REVIEW:
+        if self._pace and now - since >= REVIEW_PERIOD:
             taken = (now - since) / (self._steps - steps)
             had_complaint, self.complaint = bool(self.complaint), ""
-            if taken > (1 + LATE) * self._pace:
+            if taken > (1 + LATE_SHARE) * self._pace:
                 self.complaint = (
                     f"cannot keep up: a step takes {1e3 * taken:.3g} ms, {taken / self._pace:.1f} "
                     f"times the {1e3 * self._pace:.3g} ms that it has"

@@ -11,9 +11,10 @@ from uav_tracking.ros.nodes.base import NODE, STEP, WAITING_FOR, brief
 
 LISTENERS = frozenset((topics.RECORDER, topics.VISUALIZER))
 LOOK_AROUND = 0.7
-"""Seconds for which it looks for another world before it speaks, so as not to disturb that one."""
+"""Seconds for which a world looks for another before it speaks, so as not to disturb that one."""
 SECOND_LOOK = 2.5
-"""Seconds more, where nodes have served a world before: that one may be alive but undiscovered."""
+"""Seconds that the roll call lasts at least, if a node has served another world, which may be alive
+but not yet discovered."""
 TAKEN = "another swarm is running here: stop it, or use another namespace or ROS_DOMAIN_ID"
 
 

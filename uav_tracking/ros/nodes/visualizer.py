@@ -31,8 +31,8 @@ from uav_tracking.messages.assembler import (
     TRACKS,
     TRUTH,
     UPLINK,
+    AssembledStep,
     Assembler,
-    Step,
     Stream,
     read_part,
     streams,
@@ -207,7 +207,7 @@ class VisualizerNode(Listener):
             for topic, stream in streams(config, kinds).items()
         ]
 
-    def _show(self, step: Step) -> None:
+    def _show(self, step: AssembledStep) -> None:
         if self.outputs and (outcome := step.outcome):
             config, poses = self.outputs.run_info.config, {}
             is_sampled = step.number % math.ceil(config.num_uavs / POSES_A_STEP) == 0

@@ -19,9 +19,9 @@ from uav_tracking.ros.runtime.environment import environment
 
 _PROFILE = Path(__file__).with_name("fastdds.xml")
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-"""Of Fast DDS 2 and 3."""
+"""The variable that names a profile, in Fast DDS 2 and in Fast DDS 3."""
 _HAS_FAST_DDS_3 = hasattr(rclpy, "InitContextManager")
-"""Both came with Kilted. Asking for rclpy's version would cost each process 2 MB."""
+"""That class came with Kilted, as Fast DDS 3 did. Asking for the version would cost 2 MB."""
 _ROOMY = "<userTransports><transport_id>roomy</transport_id></userTransports>"
 _DATA_PORTS = range(81, 200, 2)
 """Offsets within a domain's 250 ports, above those that discovery probes."""
