@@ -139,9 +139,9 @@ def test_nonsense_with_a_right_check_leaves_finite_tracks(labelled):
         sample = rng.choice(samples)
         head = Packet(step, sample.leader, 0, Sync("fused"))
         whole = Packet(*list(vars(head).values())[:4], *list(vars(sample).values())[4:])
-        start = len(format_.encode(head, units)) - 1
+        start, sound = len(format_.encode(head, units)) - 1, format_.encode(whole, units)
         for _ in range(20):
-            bits = list(format_.encode(whole, units))
+            bits = list(sound)
             for _ in range(rng.randint(1, 3)):
                 at, run = rng.randrange(start, len(bits)), rng.choice((1, 1, 8, 40))
                 bits[at : at + 1] = rng.choice(("0" * run + "1" * (run + 1), "0", "1", ""))

@@ -29,9 +29,7 @@ def test_gospa_is_stone_soups(tracks, targets, cutoff):
     states = [[State(point, datetime.datetime.min) for point in side] for side in sides]
     metric, assignment = metrics.GOSPAMetric(p=2, c=cutoff).compute_gospa_metric(*states)
     ours, theirs, unpaired = gospa(*sides, cutoff), metric.value, cutoff**2 / 2
-    assert (ours.distance, ours.squared_errors.sum()) == pytest.approx(
-        (theirs["distance"], theirs["localisation"])
-    )
+    assert ours.distance == pytest.approx(theirs["distance"])
     assert (ours.missed, ours.false) == pytest.approx(
         (theirs["missed"] / unpaired, theirs["false"] / unpaired)
     )

@@ -18,6 +18,8 @@ HEADROOM = 0.96
 
 
 class Spent(NamedTuple):
+    """What a leader sent in one step."""
+
     step: int
     size: int  # In bytes.
     measurements: int

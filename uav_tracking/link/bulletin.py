@@ -64,6 +64,8 @@ class Profile:
 
 
 class Status(NamedTuple):
+    """What a drone says of its own state."""
+
     serial: int  # The low bits of the number of packets that it has sent before this step.
     cycle: int  # It reports every track within this many steps.
     gnss_std: tuple[float, float] = (0.0, 0.0)  # Per horizontal axis, and vertical.
@@ -92,6 +94,8 @@ class Bulletin:
 
 
 class Head(NamedTuple):
+    """What a bulletin begins with."""
+
     drone: int
     step: int  # 0 without a profile.
     profile: Profile | None

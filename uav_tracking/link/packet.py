@@ -32,16 +32,22 @@ class Sync(NamedTuple):
 
 
 class Value(NamedTuple):
+    """One measurement: the code of its noise, and its value in cells of that size."""
+
     std: int
     value: int
 
 
 class Reading(NamedTuple):
+    """One detection of a track."""
+
     track: int
     values: tuple[Value | None, ...]  # By kind: the range, the bearing, and up to the last other.
 
 
 class PackedScan(NamedTuple):
+    """The chosen detections of one sensor's scan."""
+
     sensor: int
     age: int  # Steps since the packet that holds the sensor's fix.
     fix: tuple[int, ...]  # At age 0: x, y, height, and the change of x and y in a step.

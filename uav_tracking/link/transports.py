@@ -35,6 +35,8 @@ Received = tuple[str, bytes]
 
 
 class Arrival(NamedTuple):
+    """A frame, as a radio has brought it."""
+
     time: float  # On the clock `now`.
     source: str  # The link, and as much as it tells of who sent the frame.
     frame: bytes
@@ -197,7 +199,9 @@ class Outlet:
             for at, size in sent:
                 if excess > 0:
                     due, excess = at + self._second, excess - size
-            if due - made > (LAG if taken > shed + SHED_PERIOD else MAX_HOLD):
+            is_stale = due - made > (LAG if taken > shed + SHED_PERIOD else MAX_HOLD)
+            # A run that is not paced has no clock to be late by, but it can outrun a serial line.
+            if is_stale and (self._second or self._port.address.scheme != "udp"):
                 self.dropped, shed = self.dropped + 1, taken
                 continue
             time.sleep(due - taken)

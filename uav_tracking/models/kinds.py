@@ -168,6 +168,12 @@ class Linearized(NamedTuple):
         matrix, vector = self.information()
         return summed(matrix, group, count), summed(vector, group, count)
 
+    def by_state(self, offset: np.ndarray | float = 0.0) -> np.ndarray:
+        """(2·dimensions, m) the gradient by the position and then the velocity of a state that is
+        `offset` s before each measurement."""
+        of_rates = 0.0 if self.velocity_gradient is None else self.velocity_gradient
+        return np.vstack((self.gradient, self.gradient * offset + of_rates))
+
     def drifted(self, drift: np.ndarray | float) -> "Linearized":
         """With more noise, for a target that has moved by the variance `drift` on each axis since
         it was measured."""

@@ -22,6 +22,8 @@ class Sent(NamedTuple):
 
 
 class Link(Protocol):
+    """What Air needs of any link, whether its budget is measurements or bits."""
+
     alive: Collection[int]
     """The leaders that are known to be sending."""
 

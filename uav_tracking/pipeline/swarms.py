@@ -25,6 +25,8 @@ MAX_SKEW = 2
 
 @dataclasses.dataclass
 class _Shown:
+    """A run whose tracks are part of the flight's."""
+
     ids: TrackIds
     number: int  # Among the flight's runs, from 0.
     latest: Tracks | None = None

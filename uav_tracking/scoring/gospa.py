@@ -29,8 +29,6 @@ class Gospa(NamedTuple):
     """Tracks without a target."""
     pairs: np.ndarray
     """(matched, 2): the row of an estimate, and the row of its truth."""
-    squared_errors: np.ndarray
-    """(matched,): d² of each pair."""
 
 
 def gospa(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> Gospa:
@@ -43,7 +41,7 @@ def gospa(estimates: np.ndarray, truths: np.ndarray, cutoff: float) -> Gospa:
     squared_errors = _squared_distance(estimates[pairs[:, 0]], truths[pairs[:, 1]])
     missed, false = len(truths) - len(pairs), len(estimates) - len(pairs)
     distance = math.sqrt(squared_errors.sum() + cutoff**2 / 2 * (missed + false))
-    return Gospa(distance, missed, false, pairs, squared_errors)
+    return Gospa(distance, missed, false, pairs)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -75,6 +75,8 @@ def _names(targets: tuple[str, ...]) -> np.ndarray:
 
 
 class Source(Protocol):
+    """A simulation or a log, as the offline loop and the nodes play it."""
+
     run_info: RunInfo
 
     def truths(self) -> Iterator[Truth]:

@@ -73,14 +73,13 @@ class Chooser:
         that is not `alive`: its link has not grown. Under a link_rate, `caps_of` gives the shares.
         """
         settings, joint = self.settings, self.settings.coordination == "joint"
-        if settings.coordination == "radio" and all(
-            live.policy == "fused" for live in leaders.values()
-        ):
+        all_fuse = all(live.policy == "fused" for live in leaders.values())
+        if settings.coordination == "radio" and all_fuse:
             # Such a leader knows nothing of the ground, so the audit goes by its own last tracks.
             then, own = self._own or (scans.step, forecast)
             self._own = (scans.step, tracked.estimates)
             forecast = own.aged(scans.step - then, settings)
-        heard = self._hear(scans, tracked, forecast, alive, leaders.values())
+        heard = self._hear(scans, tracked, forecast, alive, all_fuse)
         chosen: dict[tuple[LiveSettings, bytes], tuple[np.ndarray, np.ndarray]] = {}
         uplinks = []
         for index, live in leaders.items():
@@ -122,7 +121,7 @@ class Chooser:
         tracked: Tracked,
         forecast: Estimates,
         alive: Collection[int],
-        lives: Collection[LiveSettings],
+        all_fuse: bool,
     ) -> _Screened:
         settings, speaker = self.settings, acting_leaders(self.settings, alive)
         heard, measured = tracked.rows, measures(tracked.rows)
@@ -132,7 +131,7 @@ class Chooser:
             for each in (home_leaders(settings), speaker)
         )
         audit = self._audit if self._audit and self._audit.wants(int(own.sum()), forecast) else None
-        if not audit and all(live.policy == "fused" for live in lives):
+        if all_fuse and not audit:
             heard = heard[:0]  # None will be sent, so none is screened.
         elif np.count_nonzero(measured) < len(heard):
             heard = heard.compress(measured)

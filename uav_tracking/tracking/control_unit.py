@@ -17,6 +17,8 @@ from uav_tracking.tracking.tracks import NONE_SEEN, Estimates, Tracks, Uplink, b
 
 @dataclasses.dataclass
 class _PastStep:
+    """What it takes to filter a step again, when one of its uplinks comes late."""
+
     step: int
     lapse: float
     predicted: TrackFilter

@@ -28,6 +28,8 @@ SAVED_TURNS = 4
 
 @dataclasses.dataclass(frozen=True)
 class _Queued(LastSeen):
+    """The last-seen targets that a leader reminds the control unit of."""
+
     turn: np.ndarray  # The step of its latest turn. The least goes next.
 
 

@@ -99,10 +99,7 @@ def about(rows: np.ndarray, state: np.ndarray, range_model: str) -> tuple[np.nda
     """
     (position, velocity), offset = np.hsplit(state, 2), rows["time_offset"][:, None]
     model = linearize(rows, position + velocity * offset, range_model, velocity=velocity)
-    of_velocity = model.gradient.T * offset
-    if model.velocity_gradient is not None:
-        of_velocity += model.velocity_gradient.T
-    return model.innovation, np.hstack((model.gradient.T, of_velocity))
+    return model.innovation, model.by_state(rows["time_offset"]).T
 
 
 class Smoother:

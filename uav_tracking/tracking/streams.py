@@ -10,6 +10,8 @@ import numpy as np
 
 
 class Purpose(enum.IntEnum):
+    """What a stream is drawn for."""
+
     # Recorded runs are replayed from these numbers: add to them, never renumber.
     PLACEMENT = 1
     HEADING = 2

@@ -32,6 +32,8 @@ Update = Callable[[Mixture, np.ndarray, FilterSettings], Mixture]
 
 @dataclasses.dataclass(frozen=True)
 class Filtered(TrackTable):
+    """The whole state of each track, under every mode of motion."""
+
     started: np.ndarray
     state: Mixture
     holders: np.ndarray  # At the control unit: a bit for each leader that feeds the track.

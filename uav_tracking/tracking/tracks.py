@@ -204,6 +204,8 @@ class Tracked:
 
 @dataclasses.dataclass(frozen=True)
 class Tracks:
+    """What the control unit knows after a step."""
+
     step: int
     estimate: Estimates
     forecast: Estimates  # For the next step.
@@ -224,6 +226,8 @@ class Leg(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Uplink:
+    """What one leader tells the control unit in one step."""
+
     step: int
     leader: int
     measurements: np.ndarray

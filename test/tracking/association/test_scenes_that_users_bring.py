@@ -15,7 +15,6 @@ def ids(run):
     ("scene", "given", "targets"),
     [
         (survey, {"turns": True, "noise": 0.4, "seen": 0.75}, 5),
-        (survey, {"walker": True}, 6),
         (rotating, {}, 6),
         (rotating, {"sectors": 8}, 6),
         (dropped_frames, {"says_so": True}, 4),
@@ -86,9 +85,10 @@ def test_a_target_is_forgotten_after_memory_seconds():
     assert steps[72][0]["track"] != steps[33][0]["track"]
 
 
-def test_the_searched_area_is_where_the_drones_have_looked(tmp_path):
-    given = {"fit": False, "step_period": 0.5, "range_std": 1, "bearing_std": 0.033}
-    searched = survey(0).track(tmp_path, **given)[0].searched
+def test_a_survey_holds_a_walker_too_and_its_searched_area_is_where_the_drones_looked(tmp_path):
+    run, held, _ = survey(1, walker=True).track(tmp_path)
+    assert held >= 0.9 and ids(run) == 6
+    searched = run.searched
     assert min(searched.at(x, y) for x in (0, 70) for y in (50, 400)) > 0.8
     assert max(searched.at(x, y) for x, y in ((-70, 200), (140, 200), (0, 520))) < 0.1
 

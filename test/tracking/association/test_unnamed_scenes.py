@@ -1,7 +1,6 @@
-"""Made scenes and public data, tracked as a user would, with no names."""
+"""Made scenes, tracked as a user would, with no names."""
 
 import collections
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,13 +104,12 @@ def test_a_fast_newcomer_is_found_among_slow_targets():
     assert np.median(track(paths, steps=80)[1][-8:, -1]) < 1
 
 
-@pytest.mark.parametrize("gives", ["bearing", "range"])
-def test_lone_readings_sharpen_tracks(gives):
-    alone, helped = (
-        track(sensors=(Sensor(-40, 5), *more))[1]
-        for more in ((), (Sensor(-20, 5, gives=gives), Sensor(0, -15, gives=gives)))
-    )
-    assert np.median(helped) < 0.9 * np.median(alone)
+def test_lone_readings_sharpen_tracks():
+    alone = track(sensors=(Sensor(-40, 5),))[1]
+    for gives in ("bearing", "range"):
+        more = Sensor(-20, 5, gives=gives), Sensor(0, -15, gives=gives)
+        helped = track(sensors=(Sensor(-40, 5), *more))[1]
+        assert np.median(helped) < 0.9 * np.median(alone), gives
 
 
 def test_names_are_kept_where_only_some_detections_have_them():
@@ -138,30 +136,3 @@ def test_a_fast_sensor_tracks_a_target_that_stands_from_its_first_step(
     given = {"step_period": 1, "range_std": 0.1, "bearing_std": 0.01}
     tracks = uav_tracking.replay(log, policy="all", fit=False, **given).tracks
     assert len(tracks) >= 8 and len(ids([tracks])) == 1
-
-
-@pytest.mark.parametrize(
-    ("name", "step_period", "range_std", "bearing_std", "cutoff", "stone_soup"),
-    [
-        ("pets_first", 0.142857, 0.4, 0.005, 1, 1.156),
-        ("autoferry2", 1, 5, 0.08, 30, 8.7),
-        ("autoferry16", 1, 5, 0.08, 30, 23.1),
-    ],
-)
-def test_public_data(name, step_period, range_std, bearing_std, cutoff, stone_soup):
-    folder = Path(__file__).resolve().parents[4] / "shared" / "data" / name
-    if not folder.is_dir():
-        pytest.skip(f"the {name} data set is not at ../shared/data")
-    given = {"step_period": step_period, "range_std": range_std, "bearing_std": bearing_std}
-    summary = uav_tracking.replay(
-        folder / "detections.csv",
-        truth=folder / "truth.csv",
-        policy="all",
-        gospa_cutoff=cutoff,
-        warmup_steps=10,
-        fit=False,
-        **given,
-    ).summary
-    # One close call that rounds the other way moves a whole track, and the figure by 1 or 2%.
-    assert summary["gospa"] < 1.03 * stone_soup
-    assert summary["switches"] < 30

@@ -19,6 +19,8 @@ _APART = 1e12
 
 @dataclasses.dataclass(frozen=True)
 class _Returns(Columns):
+    """Detections that no target took."""
+
     place: np.ndarray  # (n, 3)
     sensor: np.ndarray
     scan: np.ndarray  # How many its sensor had made by then.

@@ -33,6 +33,8 @@ from uav_tracking.tracking.classes import NO_CLASS
 
 @dataclasses.dataclass(frozen=True)
 class ScanTable(Columns):
+    """A row for each scan of a step."""
+
     sensor: np.ndarray
     time: np.ndarray  # In s after the step's time.
     position: np.ndarray  # (scans, 3) of the sensor.

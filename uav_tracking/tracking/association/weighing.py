@@ -65,7 +65,7 @@ def weigh(
     state = likeliest(tracks.state, ~tracks.hit & (tracks.unseen > coasting))
     mean, variance = (each[able] for each in moments(state))
     size, rays = state.dimensions, found.ray
-    gate = _gated_apart if rays.any() else _gated
+    gate = _gated_with_rays if rays.any() else _gated
     detection, track = gate(mean, variance, tracks, able, found, clutter)
     offset = mean[:, :size] - scans.position[:, None, :size]
     if scans.time.any():
@@ -109,7 +109,7 @@ def weigh(
     return looks, Pairs(detection, track, look, share, trust, ratio + 1e-300, surprise)
 
 
-def _gated_apart(
+def _gated_with_rays(
     mean: np.ndarray,
     variance: np.ndarray,
     tracks: Hypotheses,

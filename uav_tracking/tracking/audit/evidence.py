@@ -62,6 +62,8 @@ class Sums(NamedTuple):
 
 
 class _Examined(NamedTuple):
+    """What was found when a sensor was last compared with the others."""
+
     scans: int  # How many of the sensor's had been sampled by then.
     placed: Disagreement | None  # By where its detections lie.
     sighted: Disagreement | None  # By its lines of sight.

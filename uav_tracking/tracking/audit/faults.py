@@ -20,11 +20,15 @@ NOISE_SCALES = (0.2, 8.0)
 
 
 class Correction(NamedTuple):
+    """What would mend one sensor: a value for each term of its fault."""
+
     sensor: int
     terms: dict[int, float]
 
 
 class Disagreement(NamedTuple):
+    """The finding that a sensor is steadily off from the others."""
+
     corrections: list[Correction]  # One, or either of two where the geometry cannot tell.
     distance: float  # By which the detections are usually off, in m.
     evidence: float  # The log-likelihood that the correction gains.

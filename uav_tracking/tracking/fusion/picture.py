@@ -44,6 +44,8 @@ class SenderTraits(NamedTuple):
 
 
 class Fused(NamedTuple):
+    """The targets at one time."""
+
     estimates: Estimates
     growth: np.ndarray  # The variance on each axis that each gains in the time `ahead`.
     last_seen: Sources  # `track` holds their ids.
@@ -52,6 +54,8 @@ class Fused(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class _Held(TrackTable):
+    """Each drone's track, and the target that it is taken to be of."""
+
     source: Sources
     told: np.ndarray  # The time of the latest news of it.
     contact: np.ndarray  # Its sender's at that time.
@@ -154,8 +158,8 @@ class FusedPicture:
         speak of a track, the news of its end was lost.
         """
         held, source = self._held, self._held.source
-        limits = np.array([each[1:] for each in self.senders]).reshape(-1, 4)
-        cycle, lag, memory, contact = limits[source.sender].T
+        limits = np.array([(s.cycle, s.lag, s.memory, s.contact) for s in self.senders])
+        cycle, lag, memory, contact = limits.reshape(-1, 4)[source.sender].T
         patience, silence = SILENT_CYCLES * cycle, now - held.told - lag
         source.state[(source.state <= COASTING) & (contact - held.contact > patience)] = ENDED
         state = np.maximum(source.state, COASTING * (silence > cycle))

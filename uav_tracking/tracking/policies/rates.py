@@ -73,5 +73,4 @@ def by_state(request: Request, motion: StateForecast, second_order: bool = False
     rows, at = request.measurements, request.target
     spread = request.covariance[at] if second_order else None
     model = linearize(rows, request.mean[at], request.range_model, spread, motion.velocity[at])
-    rest = 0 * model.gradient if model.velocity_gradient is None else model.velocity_gradient
-    return Linearized(model.innovation, np.vstack((model.gradient, rest)), model.variance)
+    return Linearized(model.innovation, model.by_state(), model.variance)
