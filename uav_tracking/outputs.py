@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from uav_tracking.drawing.chart import Picture, chart_of
+from uav_tracking.drawing.chart import RunPicture, chart_of
 from uav_tracking.drawing.scene import SceneBuilder
 from uav_tracking.drawing.trajectories import Trajectories
-from uav_tracking.logs.tracks_file import ByTitle, TracksFile, class_column, place_columns, rows_of
+from uav_tracking.logs.tracks_file import ByTitle, TracksFile, as_rows, class_column, place_columns
 from uav_tracking.results import Warn, write_table
 from uav_tracking.scoring.history import History
 from uav_tracking.scoring.metrics import Outcome, Tally
@@ -52,9 +52,9 @@ class Outputs:
         columns = place_columns(times, "track", names, seen.position, info.origin)
         return columns | class_column(seen.track, classes, info.classes)
 
-    def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> Picture:
+    def picture(self, poses: Mapping[int, Pose], scans: Iterable[np.ndarray] = ()) -> RunPicture:
         chart = chart_of(self.history, self.run_info.config)
-        return Picture(self.run_info, self.scenes.scene(poses, scans), chart)
+        return RunPicture(self.run_info, self.scenes.scene(poses, scans), chart)
 
 
 @contextlib.contextmanager
@@ -94,6 +94,6 @@ class _Folder:
         if rows := [
             {"policy": label} | row
             for run, label in self._labels.items()
-            for row in rows_of(run.last_seen())
+            for row in as_rows(run.last_seen())
         ]:
             write_table(self._path / "last_seen.csv", rows, self._warn)

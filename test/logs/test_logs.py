@@ -61,7 +61,8 @@ def test_logs_of_any_shape_are_tracked(tmp_path, shape):
 
 
 def test_names_stay_text_in_tables_and_figures(tmp_path):
-    report("replay", *write_log(tmp_path, name="=1+$x_{$"), "--out", tmp_path / "out")
+    words = write_log(tmp_path, name="=1+$x_{$")
+    report("replay", *words, "fit:=false", "steps:=25", "--out", tmp_path / "out")
     assert {row["target"] for row in table(tmp_path / "out" / "targets.csv")} == {
         *("'=1+$x_{$", "buoy")
     }

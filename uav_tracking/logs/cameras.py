@@ -12,7 +12,7 @@ import yaml
 from uav_tracking.config.yaml_entries import ConfigError, parse_mapping
 from uav_tracking.errors import InputError
 from uav_tracking.logs.columns import QUATERNION
-from uav_tracking.logs.rows import VIEW
+from uav_tracking.logs.rows import VIEW_FIELDS
 from uav_tracking.logs.table import Table
 from uav_tracking.models.kinds import wrap
 from uav_tracking.models.lens import (
@@ -87,7 +87,8 @@ def with_sights(
         )
     sight[:, 0] = wrap(sight[:, 0] - sight[:, 2])
     values, framed = dict(table.values), ~np.isnan(sight[:, 2])
-    for name, column in zip(("bearing", "elevation", "sensor_yaw", *VIEW), sight.T, strict=True):
+    filled = "bearing", "elevation", "sensor_yaw", *VIEW_FIELDS
+    for name, column in zip(filled, sight.T, strict=True):
         values[name] = np.where(framed, column, values.get(name, np.nan))
     if "bearing_std" in values:  # That of a pixel is across its ray.
         steep = sight_bearing_std(values["bearing_std"], sight[:, 1])

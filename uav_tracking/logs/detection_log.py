@@ -19,7 +19,7 @@ from uav_tracking.logs.rows import (
     NOT_NAMED,
     ROW,
     VELOCITY,
-    VIEW,
+    VIEW_FIELDS,
     DetectionLog,
     by_sensor,
     has,
@@ -38,7 +38,9 @@ from uav_tracking.models.plane import Plane, plane_at
 _DEFAULTS, _NO_LOG = Config(), DetectionLog((), (), np.zeros(0, ROW))
 _AXES = "sensor_x", "sensor_y"
 _MEASURED = "range", "bearing", "elevation", "range_rate"
-_CARRIED = *_MEASURED, *(f"{name}_std" for name in _MEASURED), "east", "north", *VELOCITY, *VIEW
+_STDS = tuple(f"{name}_std" for name in _MEASURED)
+_CARRIED = *_MEASURED, *_STDS, "east", "north", *VELOCITY, *VIEW_FIELDS
+"""The columns that go into the rows as they are."""
 
 
 def read_detections(path: Path, config: Config = _DEFAULTS, oriented: bool = False) -> DetectionLog:
@@ -157,7 +159,7 @@ def _rows(table: Table, time: float, angles: str) -> tuple[tuple[str, ...], np.n
             rows[name] = np.where(np.isnan(values[column]), 0, values[column])
     is_point = table.has("x")
     targets, rows["target"] = _targets(table, table.has("range", "bearing", "x", "east"))
-    angled = table.has("bearing", "sensor_yaw") & ~table.has(*VIEW)
+    angled = table.has("bearing", "sensor_yaw") & ~table.has(*VIEW_FIELDS)
     check_radians(table, rows)
     if angles == "compass":
         _from_compass(rows, angled, "sensor_yaw" in table.found)

@@ -17,7 +17,7 @@ MAX_POINTS = 100_000
 DECIMALS = 8  # of a degree, which is a millimetre
 
 Json = dict[str, Any]
-Point = tuple[float, ...]  # time, longitude, latitude, and in three dimensions z
+TimedPlace = tuple[float, ...]  # time, longitude, latitude, and in three dimensions z
 
 
 def places(plane: Plane, positions: np.ndarray) -> np.ndarray:
@@ -31,7 +31,7 @@ def feature(geometry: Json, **properties: Any) -> Json:
 
 
 def point(place: np.ndarray) -> Json:
-    return {"type": "Point", "coordinates": np.round(place, DECIMALS).tolist()}
+    return {"type": "TimedPlace", "coordinates": np.round(place, DECIMALS).tolist()}
 
 
 def lines(places: np.ndarray, times: np.ndarray) -> Iterator[tuple[Json, np.ndarray]]:
@@ -79,10 +79,10 @@ def track_lines(rows: Iterable[Mapping[str, Any]]) -> Iterator[Json]:
 
 def _pieces(
     rows: Iterable[Mapping[str, Any]], classes: dict[tuple[str, str], Json]
-) -> Iterator[tuple[tuple[str, str], Sequence[Point]]]:
+) -> Iterator[tuple[tuple[str, str], Sequence[TimedPlace]]]:
     """The points of each policy and track. It notes their `classes` as it goes."""
-    held: dict[tuple[str, str], list[Point]] = {}
-    ends: dict[tuple[str, str], list[Point]] = {}
+    held: dict[tuple[str, str], list[TimedPlace]] = {}
+    ends: dict[tuple[str, str], list[TimedPlace]] = {}
     count = 0
     for row in rows:
         cells = (row[name] for name in ("time", "longitude", "latitude", "z") if name in row)

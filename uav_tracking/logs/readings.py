@@ -8,7 +8,7 @@ from uav_tracking.logs.calibration import calibrated
 from uav_tracking.logs.rows import (
     NOT_NAMED,
     VELOCITY,
-    VIEW,
+    VIEW_FIELDS,
     DetectionLog,
     field,
     has,
@@ -34,7 +34,7 @@ from uav_tracking.models.measurements import (
 from uav_tracking.models.places import HORIZON, unit_vectors
 from uav_tracking.selection.rounds import place_in_group
 
-Readings = dict[int, tuple[np.ndarray, np.ndarray | float]]
+ValuesByKind = dict[int, tuple[np.ndarray, np.ndarray | float]]
 """By kind: each detection's value, which is NaN where it has none, and their std."""
 
 
@@ -50,7 +50,7 @@ def to_measurements(
     if config.associates:
         begins = np.diff(rows["time"], prepend=np.nan) != 0
         begins |= np.diff(scan_keys, prepend=-1) != 0
-        for kind, name in zip(views.VIEW, ("sensor_yaw", *VIEW), strict=True):
+        for kind, name in zip(views.VIEW, ("sensor_yaw", *VIEW_FIELDS), strict=True):
             kinds[kind] = np.where(begins, field(rows, name), np.nan), 1
         kinds[SCORE] = field(rows, "score"), 1
     made, source = measurements_of(rows, kinds)
@@ -63,13 +63,13 @@ def to_measurements(
     return made, source
 
 
-def readings(rows: np.ndarray, config: Config) -> Readings:
+def readings(rows: np.ndarray, config: Config) -> ValuesByKind:
     """What calibrated `rows` measure, of the kinds that mean something in the run's dimensions."""
     ranges, bearing = rows["range"], wrap(rows["bearing"] + rows["sensor_yaw"])
     east, north, placed_std = field(rows, "east"), field(rows, "north"), rows["range_std"]
     elevation, elevation_std = field(rows, "elevation"), field(rows, "elevation_std")
     height = heights(rows, config.plane_height)
-    kinds: Readings = {}
+    kinds: ValuesByKind = {}
     if has(rows, "range_rate").any():
         kinds[RANGE_RATE] = _over_ground(rows, height * (config.dimensions == 2))
     if config.dimensions == 2:
@@ -107,7 +107,7 @@ def _over_ground(rows: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, np.n
     return over_ground(*rate, sight, np.nan_to_num(rows["bearing_std"]), velocity)
 
 
-def measurements_of(rows: np.ndarray, kinds: Readings) -> tuple[np.ndarray, np.ndarray]:
+def measurements_of(rows: np.ndarray, kinds: ValuesByKind) -> tuple[np.ndarray, np.ndarray]:
     """Row by row and kind by kind, and the row of each. Its `reading` is that row too."""
     codes = np.array(sorted(kinds))
     source, column = np.column_stack([~np.isnan(kinds[code][0]) for code in codes]).nonzero()

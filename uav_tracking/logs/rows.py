@@ -19,11 +19,11 @@ ROW = np.dtype(
 - `elevation` and `range_rate`, each with its `_std`, and the sensor's VELOCITY;
 - `east` and `north`, the offset from the sensor of a detection that came already placed;
 - `class`, an index into the log's `classes`, and `score`;
-- a camera's VIEW about its `sensor_yaw`;
+- a camera's VIEW_FIELDS about its `sensor_yaw`;
 - `line`, the row's number in its file.
 """
 VELOCITY = "sensor_vx", "sensor_vy", "sensor_vz"
-VIEW = "view_pitch", "view_roll", "view_width", "view_height"
+VIEW_FIELDS = "view_pitch", "view_roll", "view_width", "view_height"
 NOT_NAMED = -1
 MAX_CLASSES = 1000
 """The most class names that a log, or the cameras of a run, may give."""

@@ -71,7 +71,7 @@ def structured(columns: ByTitle) -> np.ndarray:
     return rows
 
 
-def rows_of(columns: ByTitle) -> list[Row]:
+def as_rows(columns: ByTitle) -> list[Row]:
     lists = (column.tolist() for column in columns.values())
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 

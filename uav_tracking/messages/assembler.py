@@ -12,14 +12,14 @@ from uav_tracking.tracking.tracks import NONE_SEEN, Searched
 
 TRUTH, TRACKS, UPLINK, SCAN, POSE, SIZE = "truth", "tracks", "uplink", "scan", "pose", "size"
 LAST_SEEN, SEARCHED = "last_seen", "searched"
-Stream = tuple[str, int]  # One of the kinds above, and the index of its UAV or leader.
+StreamKey = tuple[str, int]  # One of the kinds above, and the index of its UAV or leader.
 
 WINDOW = 64
 """How many steps one topic may lag behind the others."""
 _STAMPED = {POSE: wire.read_pose, LAST_SEEN: memory.read_last_seen, SEARCHED: memory.read_searched}
 
 
-def streams(config: Config, kinds: Collection[str] | None = None) -> dict[str, Stream]:
+def streams(config: Config, kinds: Collection[str] | None = None) -> dict[str, StreamKey]:
     """By topic, the streams of these `kinds` that a run has; by default all."""
     leaders = range(config.num_leaders)
     every = {topics.TARGETS: (TRUTH, 0), topics.TRACKS: (TRACKS, 0)}
@@ -33,7 +33,7 @@ def streams(config: Config, kinds: Collection[str] | None = None) -> dict[str, S
     return {topic: each for topic, each in every.items() if kinds is None or each[0] in kinds}
 
 
-def read_part(message: Any, stream: Stream, config: Config) -> tuple[int, Any]:
+def read_part(message: Any, stream: StreamKey, config: Config) -> tuple[int, Any]:
     """A message's step and content, or ValueError. A cloud comes as bytes."""
     kind, index = stream
     if kind in _STAMPED:
@@ -49,7 +49,7 @@ def read_part(message: Any, stream: Stream, config: Config) -> tuple[int, Any]:
 @dataclasses.dataclass
 class AssembledStep:
     number: int
-    parts: dict[Stream, Any] = dataclasses.field(default_factory=dict)
+    parts: dict[StreamKey, Any] = dataclasses.field(default_factory=dict)
     rewound: bool = False  # Time went back before this step.
     grids: tuple[Searched, ...] = ()  # The latest of each leader, which sends few.
 
@@ -79,13 +79,13 @@ class Assembler:
         self._eager, self._remembers = eager, remembers
         self._grids: dict[int, Searched] = {}
         self._pending: dict[int, AssembledStep] = {}
-        self._strays: collections.deque[tuple[Stream, int, Any]] = collections.deque(maxlen=1000)
-        self._clock: Stream | None = None
+        self._strays: collections.deque[tuple[StreamKey, int, Any]] = collections.deque(maxlen=1000)
+        self._clock: StreamKey | None = None
         self._newest = self._done = self._tracked = -1
         self._backward: int | None = None
         self._rewound = False
 
-    def add(self, stream: Stream, step: int, part: Any) -> Iterator[AssembledStep]:
+    def add(self, stream: StreamKey, step: int, part: Any) -> Iterator[AssembledStep]:
         """Take one message. Yields the steps that are finished."""
         if stream[0] == TRUTH or (stream[0] == TRACKS and self._clock is None):
             self._clock = stream
@@ -107,7 +107,7 @@ class Assembler:
         while self._pending:
             yield self._pop()
 
-    def _put(self, stream: Stream, step: int, part: Any) -> None:
+    def _put(self, stream: StreamKey, step: int, part: Any) -> None:
         self._pending.setdefault(step, AssembledStep(step)).parts.setdefault(stream, part)
 
     def _follow_clock(self, step: int) -> Iterator[AssembledStep]:

@@ -9,7 +9,7 @@ from uav_tracking.tracking.tracks import Classes, Estimates
 
 CLASS_ID = "class_id"
 """Not `class`, a keyword, which `sensor_msgs_py` cannot make an attribute of."""
-NO_CLASS, MAX_CLASSES = 2**32 - 1, 2**16
+NO_CLASS_ID, MAX_CLASSES = 2**32 - 1, 2**16
 _ENTRIES = {2: ([0, 0, 1], [0, 1, 1]), 3: ([0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2])}
 """By dimensions: the rows and columns of a covariance's distinct entries."""
 
@@ -40,7 +40,7 @@ def read_state(track: np.ndarray, started: np.ndarray, table: np.ndarray, size: 
 
 
 def class_column(track: np.ndarray, classes: Classes) -> list[int]:
-    return [classes.get(each, NO_CLASS) for each in track.tolist()]
+    return [classes.get(each, NO_CLASS_ID) for each in track.tolist()]
 
 
 def classes_key(classes: Classes) -> dict[str, str]:
@@ -52,6 +52,6 @@ def classes_key(classes: Classes) -> dict[str, str]:
 def read_classes(constants: Mapping[str, str]) -> Classes:
     pairs = (item.split(":") for item in constants.get("classes", "").split(",") if item)
     classes = {int(track): int(index) for track, index in pairs}
-    if not all(0 <= i < NO_CLASS and 0 <= index < MAX_CLASSES for i, index in classes.items()):
+    if not all(0 <= i < NO_CLASS_ID and 0 <= index < MAX_CLASSES for i, index in classes.items()):
         raise ValueError("a class is out of range")
     return classes

@@ -48,7 +48,7 @@ POLICIES: dict[str, Callable[[Readings, int, str, np.random.Generator], np.ndarr
 
 
 @dataclass(frozen=True)
-class Policy:
+class NamedPolicy:
     name: str
     criterion: str | None
 
@@ -69,12 +69,12 @@ class Policy:
         return picks
 
 
-def parse_policy(text: str) -> Policy:
+def parse_policy(text: str) -> NamedPolicy:
     """From `name` or `name:criterion`, where a name may be `package.module:function`."""
     name, criterion = policy_parts(text)
     if name not in POLICIES:
         load_function(name)
-    return Policy(name, criterion)
+    return NamedPolicy(name, criterion)
 
 
 def _noise_and_prior(readings: Readings) -> tuple[np.ndarray, Prior]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from uav_tracking.errors import InputError
-from uav_tracking.logs.tracks_file import rows_of
+from uav_tracking.logs.tracks_file import as_rows
 from uav_tracking.progress import Progress
 from uav_tracking.report import tables
 from uav_tracking.report.inputs import EVERY_DETECTION, ReportInput, read_replay
@@ -46,7 +46,7 @@ def make_report(replay: Replay, truth: Path | None, out: Path, progress: Progres
             "results": _scores(found, replay.given.get("gospa_cutoff"), bool(truth)),
             "sensors": _sensors(found, given),
             "links": given.links,
-            "objects": [row for table in lists for row in rows_of(table)],
+            "objects": [row for table in lists for row in as_rows(table)],
             "problems": [*given.summary.get("problems", ()), *_unplaced(found)],
         }
         progress("writing")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from uav_tracking.models.gaussians import mahalanobis_squared
+from uav_tracking.models.groups import best_of_each
 from uav_tracking.models.motion import discretized
 from uav_tracking.report.flight import FlightRecord
 from uav_tracking.report.joins import MIN_ODDS, log_density
 from uav_tracking.report.paths import ObjectPath
-from uav_tracking.tracking.association.assignment import best_of_each
+from uav_tracking.tracking.classes import may_be_one
 from uav_tracking.tracking.matching import SAME_TARGET
 
 STEPS_BACK = 10
@@ -38,7 +39,7 @@ def claimed(flight: FlightRecord, paths: Sequence[ObjectPath]) -> list[np.ndarra
         near, fit = _on(path, near, flight)
         odds, label = np.exp(fit) / clutter[found.sensor[near]], found.label_of(path.detections)
         free = (odds > MIN_ODDS) & ~np.isin(scan[near], scan[path.detections])
-        free &= (found.label[near] == label) | (np.minimum(found.label[near], label) < 0)
+        free &= may_be_one(found.label[near], label)
         near, odds = near[free], odds[free]
         best = best_of_each(scan[near], odds)
         pairs.append((np.full(len(best), index), near[best], odds[best]))

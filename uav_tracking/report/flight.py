@@ -25,6 +25,7 @@ from uav_tracking.models.places import places, placing_rows
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.scoring.truth import Truth
 from uav_tracking.simulation.source import RunInfo
+from uav_tracking.tracking.classes import NO_CLASS
 from uav_tracking.tracking.tracks import Classes, Estimates, Searched, best_searched
 
 MAX_ROWS = 10_000_000
@@ -61,14 +62,14 @@ class FlightDetections(Columns):
     reported: np.ndarray  # Whether it is a track that a ground station was sent.
     track: np.ndarray  # The id that it had live, or −1.
     key: np.ndarray  # The associator's track that had it, tentative or not; or −1.
-    label: np.ndarray  # The index of its class, or −1.
+    label: np.ndarray  # The index of its class, or NO_CLASS.
     place: np.ndarray  # (n, dimensions) where it alone puts its target, or NaN.
     spread: np.ndarray  # The covariance of that place.
 
     def label_of(self, own: np.ndarray) -> int:
-        """The class that most of the detections `own` have given, or −1 if none has."""
+        """The class that most of the detections `own` have given, or else NO_CLASS."""
         labels = self.label[own]
-        return int(np.bincount(labels[labels >= 0]).argmax()) if (labels >= 0).any() else -1
+        return int(np.bincount(labels[labels >= 0]).argmax()) if (labels >= 0).any() else NO_CLASS
 
 
 class FlightRecord:
@@ -144,7 +145,7 @@ class FlightRecord:
             reported=noted["reported"],
             track=np.where(first["target"] == UNNAMED, -1, first["target"].astype(np.int64)),
             key=noted["key"],
-            label=np.where(noted["label"] < len(self.run_info.classes), noted["label"], -1),
+            label=np.where(noted["label"] < len(self.run_info.classes), noted["label"], NO_CLASS),
             place=place,
             spread=spread,
         )
@@ -261,8 +262,10 @@ def _packed(step: int, tracks: Estimates) -> bytes:
 def _labels(rows: np.ndarray, classes: Classes) -> Sequence[int] | int:
     if len(notes := rows.compress(rows["kind"] == CLASS)):
         told = dict(zip(reading_keys(notes).tolist(), notes["value"].tolist(), strict=True))
-        return [int(told.get(each, -1)) for each in reading_keys(rows).tolist()]
-    return [classes.get(each, -1) for each in rows["target"].tolist()] if classes else -1
+        return [int(told.get(each, NO_CLASS)) for each in reading_keys(rows).tolist()]
+    if not classes:
+        return NO_CLASS
+    return [classes.get(each, NO_CLASS) for each in rows["target"].tolist()]
 
 
 def _as_ranges(tracks: Estimates, range_model: str) -> np.ndarray:

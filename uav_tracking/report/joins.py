@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from uav_tracking.models.gaussians import mahalanobis_squared
+from uav_tracking.models.gaussians import mahalanobis_squared, times
 from uav_tracking.models.motion import Mode, discretized
 from uav_tracking.report.flight import FlightRecord
 from uav_tracking.report.paths import ObjectPath
+from uav_tracking.tracking.classes import NO_CLASS
 from uav_tracking.tracking.matching import SAME_TARGET
 
 MIN_ODDS = 20.0
@@ -30,7 +31,7 @@ def joined(flight: FlightRecord, paths: Sequence[ObjectPath]) -> list[list[int]]
     group = [
         _Group(
             [index],
-            {found.label_of(own)} - {-1},
+            {found.label_of(own)} - {NO_CLASS},
             set(found.track[own[named[own]]].tolist()),
             set(scan[own].tolist()),
         )
@@ -124,7 +125,7 @@ class _Pieces:
             own = modes[:, 1] == memory
             lapse = steps[own] * self._config.step_period
             transition[own], noise[own] = discretized(Mode(modes[own, 0], memory), lapse, size)
-        gap = self._mean[b] - np.einsum("nij,nj->ni", transition, self._mean[a])
+        gap = self._mean[b] - times(transition, self._mean[a])
         spread = transition @ self._covariance[a] @ transition.swapaxes(1, 2)
         spread += noise + self._covariance[b]
         # A stranger's velocity is of about this size, in any direction.

@@ -8,7 +8,7 @@ from typing import Any
 
 from uav_tracking import __version__
 from uav_tracking.drawing.overview import map_svg, overview
-from uav_tracking.logs.tracks_file import ByTitle, rows_of
+from uav_tracking.logs.tracks_file import ByTitle, as_rows
 from uav_tracking.report.objects import Objects
 from uav_tracking.results import Row
 
@@ -81,7 +81,7 @@ def page(
         yield _paragraph(f"{lead}: {'; '.join(problems)}.", "verdict doubted" * report["partial"])
     for number, (objects, table) in enumerate(zip(flights, tables, strict=True), 1):
         several = f"Flight {number} of {len(flights)}: " * (len(flights) > 1)
-        yield from _flight(several, objects, rows_of(table))
+        yield from _flight(several, objects, as_rows(table))
     if report["sensors"]:
         yield "<h2>Sensors</h2>\n" + _table(map(_sensor, report["sensors"]))
         yield _paragraph(_SENT if "packets" in report else _SCATTER, "note")

@@ -9,7 +9,7 @@ import numpy as np
 from uav_tracking.drawing.geometry import ellipse_axes
 from uav_tracking.logs import geojson
 from uav_tracking.logs.source import LogSource
-from uav_tracking.logs.tracks_file import ByTitle, class_column, rows_of, track_columns
+from uav_tracking.logs.tracks_file import ByTitle, as_rows, class_column, track_columns
 from uav_tracking.models.measurements import MEASUREMENT
 from uav_tracking.models.plane import Plane
 from uav_tracking.report.objects import Objects
@@ -100,7 +100,7 @@ def write_csv(path: Path, tables: Sequence[ByTitle]) -> None:
 def write_geojson(out: Path, flights: Sequence[Objects], tables: Sequence[ByTitle]) -> None:
     """A point for each object, and a line for each that moved, of the flights that have degrees."""
     placed = [
-        (objects, Plane(*origin), rows_of(table))
+        (objects, Plane(*origin), as_rows(table))
         for objects, table in zip(flights, tables, strict=True)
         if (origin := objects.flight.run_info.origin)
     ]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_tracking.logs.readings import Readings
+from uav_tracking.logs.readings import ValuesByKind
 from uav_tracking.models.lens import Lens, sight_angles, sight_bearing_std
 from uav_tracking.models.measurements import BEARING, ELEVATION
 
@@ -64,7 +64,7 @@ def footing(boxes: Boxes, lens: Lens, rotation: np.ndarray) -> np.ndarray:
 
 def sight_readings(
     boxes: Boxes, lens: Lens, rotation: np.ndarray, stds: np.ndarray, on_the_ground: bool
-) -> Readings:
+) -> ValuesByKind:
     """With the `stds` of a bearing and an elevation. NaN for a box that no ray leads to.
 
     The picture's edge may hide as much again of a box that it cuts, which is counted as noise.

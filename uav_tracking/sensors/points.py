@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from uav_tracking.config.settings import MAX_NAMES
-from uav_tracking.logs.readings import Readings
+from uav_tracking.logs.readings import ValuesByKind
 from uav_tracking.models.kinds import over_ground
 from uav_tracking.models.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE
 from uav_tracking.models.returns import means, objects
@@ -97,7 +97,7 @@ def rates_over_ground(
 
 def cloud_readings(
     seen: np.ndarray, stds: np.ndarray, dimensions: int, velocity: np.ndarray | None = None
-) -> Readings:
+) -> ValuesByKind:
     """Of the objects at `seen` from the sensor. With its `velocity`, their rates over the ground.
 
     The `stds` are of a range, a bearing, an elevation and a range rate. A point has its height, so
@@ -111,7 +111,7 @@ def cloud_readings(
     (x, y, z), (range_std, bearing_std, elevation_std, _) = seen.T[:3], stds
     ground = np.maximum(np.hypot(x, y), 1e-6)
     slant = np.hypot(ground, z)
-    readings: Readings = {
+    readings: ValuesByKind = {
         BEARING: (np.arctan2(y, x), np.minimum(bearing_std * slant / ground, np.pi))
     }
     if dimensions > 2:

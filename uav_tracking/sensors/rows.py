@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uav_tracking.logs.readings import Readings
+from uav_tracking.logs.readings import ValuesByKind
 from uav_tracking.models.measurements import BEARING, ELEVATION, MEASUREMENT, RANGE, UNNAMED
 from uav_tracking.models.places import rows_by_kind
 from uav_tracking.models.views import VIEW
@@ -13,7 +13,7 @@ MAX_DETECTIONS = 500
 """Of a scan with more detections, only the nearest objects or the surest boxes are kept."""
 
 
-def scan_rows(view: Sequence[float], readings: Readings, names: np.ndarray) -> np.ndarray:
+def scan_rows(view: Sequence[float], readings: ValuesByKind, names: np.ndarray) -> np.ndarray:
     """The notes of a `view`, which may be a yaw alone, and then each detection's readings."""
     notes = np.zeros(len(view), MEASUREMENT)
     notes["kind"], notes["value"] = VIEW[: len(view)], view

@@ -138,9 +138,7 @@ class Tracker:
         return make_config(*self._given, kept, shown) if shown else config
 
     def _new_swarm(self, config: Config) -> Swarm:
-        return Swarm(
-            config, 0, Estimates.unstarted(0, dimensions=config.dimensions), self._policies
-        )
+        return Swarm(config, 0, Estimates.none(config.dimensions), self._policies)
 
     def _with_classes(self, columns: ByTitle, ids: np.ndarray) -> np.ndarray:
         classes = self._outcome.tracks.classes if self._outcome else {}

@@ -11,7 +11,7 @@ from uav_tracking.models.measurements import BEARING, ELEVATION, MAX_KINDS, RANG
 
 RANGE_BIASES = ("range_scale", "range_offset", "range_depth")
 BIASES = (*RANGE_BIASES, "bearing_offset")
-HEIGHT = "target_height"
+TARGET_HEIGHT = "target_height"
 MIN_VISIBLE = 0.1
 """A bias is fitted only if neither other paths nor other biases could account for this share of
 it."""
@@ -54,7 +54,7 @@ class Biases:
 
     def try_heights(self, paths: PathFit) -> None:
         """Move to the best of all heights: each has a rival on the other side of the sensors."""
-        if HEIGHT in self._given or len(self._levels) < 2:
+        if TARGET_HEIGHT in self._given or len(self._levels) < 2:
             return
         innovation, gradient, distance = paths.linearized()
         smoother, residual = paths.smoothed(innovation, gradient)
@@ -71,7 +71,7 @@ class Biases:
         misfit = np.square(left - shared @ np.linalg.lstsq(shared, left, 1e-9)[0]).sum(axis=0)
         if misfit.min() < misfit[0] / (1 + MIN_EFFECT**2):
             paths.height = heights[misfit.argmin()]
-            self.found[Term(HEIGHT)] = paths.height - self._usual_height
+            self.found[Term(TARGET_HEIGHT)] = paths.height - self._usual_height
 
     def refit(self, paths: PathFit) -> None:
         rows = paths.sample.rows
@@ -91,7 +91,7 @@ class Biases:
         whole, left = (root_weight[:, None] * c for c in (columns, smoother.unexplained(columns)))
         residual += left @ [self.found.get(term, 0.0) for term in terms]
         period = paths.sample.time.argsort(kind="stable").argsort() * PERIODS // len(rows)
-        floors = {"range_scale": MIN_SCALE - 1, HEIGHT: self._least_lift}
+        floors = {"range_scale": MIN_SCALE - 1, TARGET_HEIGHT: self._least_lift}
         least = np.array([floors.get(term.name, -np.inf) for term in terms])
         rank = [self._rank(term) for term in terms]
         matters = np.maximum(MIN_EFFECT, MIN_CHANGE * paths.unit * root_weight) ** 2 @ (whole != 0)
@@ -113,7 +113,7 @@ class Biases:
             "range_offset": is_range * 1.0,
             "range_depth": is_range * is_camera * -distance * aside,
             "bearing_offset": (rows["kind"] == BEARING) * 1.0,
-            HEIGHT: lift,
+            TARGET_HEIGHT: lift,
         }
 
     def _suspects(self, rows: np.ndarray, residual: np.ndarray) -> list[int]:
@@ -127,16 +127,16 @@ class Biases:
 
     def _rank(self, term: Term) -> int:
         """The plainest cause goes first: the height, if the log has heights; then shared biases."""
-        if term.name == HEIGHT and (self._levels.any() or self._sights.any()):
+        if term.name == TARGET_HEIGHT and (self._levels.any() or self._sights.any()):
             return 0
         return 1 if term.sensor is None else 2
 
     def _apply(self, paths: PathFit) -> None:
         paths.bias = np.zeros_like(paths.bias)
         for (name, sensor), value in self.found.items():
-            if name != HEIGHT:
+            if name != TARGET_HEIGHT:
                 paths.bias[BIASES.index(name), slice(None) if sensor is None else sensor] += value
-        lift = self.found.get(Term(HEIGHT), 0.0)
+        lift = self.found.get(Term(TARGET_HEIGHT), 0.0)
         paths.height = self._usual_height + lift
         if lift and self._flat:
             below = self._levels[0] - self._usual_height

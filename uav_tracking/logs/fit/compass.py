@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.logs.readings import logged_places
-from uav_tracking.logs.rows import VIEW, DetectionLog, has
+from uav_tracking.logs.rows import VIEW_FIELDS, DetectionLog, has
 from uav_tracking.models.measurements import sensor_positions
 
 MAX_PAIRS, MAX_RETURNS = 100, 100
@@ -19,7 +19,7 @@ def is_mirrored(log: DetectionLog, config: Config) -> bool:
 
     A fixed sensor alone sees a consistent world either way, and shows nothing.
     """
-    rows = log.rows[has(log.rows, "bearing") & log.rows["slant"] & ~has(log.rows, *VIEW)]
+    rows = log.rows[has(log.rows, "bearing") & log.rows["slant"] & ~has(log.rows, *VIEW_FIELDS)]
     place = logged_places(rows, config)
     rows, place = rows[placed := ~np.isnan(place[:, 0])], place[placed]
     sensor = sensor_positions(rows)

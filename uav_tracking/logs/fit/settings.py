@@ -12,7 +12,7 @@ from uav_tracking.config.inputs import OTHER_ANGLES
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import parameters, updated
 from uav_tracking.logs.calibration import calibrated, sensor_items
-from uav_tracking.logs.fit.biases import BIASES, HEIGHT, RANGE_BIASES, Biases, Term
+from uav_tracking.logs.fit.biases import BIASES, RANGE_BIASES, TARGET_HEIGHT, Biases, Term
 from uav_tracking.logs.fit.clumps import merge_distance
 from uav_tracking.logs.fit.compass import is_mirrored
 from uav_tracking.logs.fit.paths import PathFit
@@ -130,9 +130,10 @@ def _fit_named(
     revisit = revisit_time(rows)
     if revisit is None:
         return {}
-    fixed |= {HEIGHT} if config.dimensions > 2 else set()
-    height = config.plane_height if HEIGHT in fixed else _first_height(rows, config.plane_height)
-    fitted: dict[str, Any] = {HEIGHT: height} if height != config.plane_height else {}
+    fixed |= {TARGET_HEIGHT} if config.dimensions > 2 else set()
+    usual = config.plane_height
+    height = usual if TARGET_HEIGHT in fixed else _first_height(rows, usual)
+    fitted: dict[str, Any] = {TARGET_HEIGHT: height} if height != usual else {}
     step = config.step_period if "step_period" in given else revisit
     sample = draw_sample(rows, min(step, revisit) / MAX_KNOTS, height, config.dimensions)
     result = sample and _explain(sample, revisit, height, fixed, advance)
@@ -257,9 +258,9 @@ def _noise(
 
 def _biases(paths: PathFit, names: Sequence[str], found: dict[Term, float]) -> dict[str, Any]:
     fitted: dict[str, Any] = {}
-    if Term(HEIGHT) in found:
+    if Term(TARGET_HEIGHT) in found:
         decimals = 3 - math.floor(math.log10(paths.sample.distance))
-        fitted[HEIGHT] = round(float(paths.height), decimals)
+        fitted[TARGET_HEIGHT] = round(float(paths.height), decimals)
     for name, each in zip(BIASES, paths.bias, strict=True):
         values = {"": found[Term(name)]} if Term(name) in found else {}
         for sensor in sorted(s for other, s in found if other == name and s is not None):

@@ -20,7 +20,7 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from uav_tracking.config.parameters import Config
-from uav_tracking.drawing.chart import Picture
+from uav_tracking.drawing.chart import RunPicture
 from uav_tracking.drawing.page import Page
 from uav_tracking.drawing.scene import caption
 from uav_tracking.drawing.search import SensorPaths
@@ -33,7 +33,7 @@ from uav_tracking.messages.assembler import (
     UPLINK,
     AssembledStep,
     Assembler,
-    Stream,
+    StreamKey,
     read_part,
     streams,
 )
@@ -105,7 +105,7 @@ class VisualizerNode(Listener):
     def latest(self) -> Outcome | None:
         return self.outputs.scenes.latest if self.outputs else None
 
-    def picture(self) -> Picture | None:
+    def picture(self) -> RunPicture | None:
         with self._lock:
             if not self.outputs or not self.latest:
                 return None
@@ -192,7 +192,7 @@ class VisualizerNode(Listener):
         self._uav_subscriptions.append(self.listen(kind, topic, bytes, recent.append))
 
     def _follow(self, config: Config, *kinds: str) -> list[Subscription]:
-        def take(stream: Stream, stamped: tuple[int, Any]) -> None:
+        def take(stream: StreamKey, stamped: tuple[int, Any]) -> None:
             self.heard(stamped[0] if stream[0] == TRUTH else None)
             for step in self._assembler.add(stream, *stamped):
                 self._show(step)
