@@ -20,6 +20,7 @@ def test_a_bag_with_no_truth_and_no_measurements_sent_gives_no_blank_file(tmp_pa
     assert {path.stem for path in out.glob("*.png")} == {"errors", "uplinks", "trajectories"}
     tables = {path.stem for path in out.glob("*.csv") if table(path)}
     assert tables == {path.stem for path in out.glob("*.csv")} and "targets" not in tables
+    assert table(out / "last_seen.csv") == table(DATA / "format_3/last_seen.csv") != []
 
 
 def test_a_bag_in_space_gives_heights_classes_and_each_kind_that_was_sent(tmp_path):

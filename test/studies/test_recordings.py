@@ -75,17 +75,12 @@ def test_analyze_writes_tables_figures_and_an_animation(tmp_path):
         assert animation.n_frames == 40
 
 
-def test_a_replayed_bag_tells_one_policys_criteria_apart(tmp_path):
-    words = ("--policies", "quadratic:A,recorded,quadratic:D,all", "steps:=3")
-    report("replay", BAG, *words, "--out", tmp_path)
-    for name in ("tracks.csv", "sensors.csv"):
-        labels = {row["policy"] for row in table(tmp_path / name)}
-        assert labels == {"quadratic:A", "recorded", "quadratic:D", "all"}
-
-
 def test_replay_gives_the_recorded_mse_and_tries_other_policies(tmp_path):
-    words = ("--policies", "recorded,random,all", "--out", tmp_path / "out")
-    recorded, random, everything = report("replay", BAG, *words)["results"]
+    labels = ("quadratic:A", "recorded", "random", "all", "quadratic:D")
+    words = ("--policies", ",".join(labels), "--out", tmp_path / "out")
+    _, recorded, random, everything, _ = report("replay", BAG, *words)["results"]
+    for name in ("tracks.csv", "sensors.csv"):
+        assert {row["policy"] for row in table(tmp_path / "out" / name)} == set(labels)
     assert recorded["mse"] == pytest.approx(RECORDED_MSE, abs=1e-9)
     assert everything["sent"] == everything["gathered"] and everything["mse"] < random["mse"]
     assert {path.stem for path in tmp_path.glob("out/*.png")} == {"mse", "trajectories"}
@@ -167,9 +162,7 @@ def test_format_2_holds_unnamed_detections_and_packets_that_decode():
         assert values[0] == pytest.approx(values[1], abs=0.1)
 
 
-def test_format_3_holds_last_seen_targets_and_a_searched_area(tmp_path):
-    report("analyze", FORMAT_3, "--out", tmp_path)
-    assert table(tmp_path / "last_seen.csv") == table(FORMAT_3 / "last_seen.csv") != []
+def test_format_3_holds_last_seen_targets_and_a_searched_area():
     recording, frames = Recording(FORMAT_3), collections.defaultdict(list)
     with Reader(FORMAT_3) as reader:
         packets = [each for each in reader.connections if each.topic.endswith("/packet")]

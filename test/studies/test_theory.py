@@ -1,11 +1,10 @@
 """The small exhaustive study."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
+from cli_tools import report
 from scipy.optimize import least_squares
 
 from uav_tracking.config.schema import updated
@@ -43,10 +42,10 @@ def test_the_best_subset_is_scored_on_draws_that_did_not_choose_it(monkeypatch):
 
 
 def test_the_command_reports_errors_and_constants(tmp_path):
-    words = ["theory", "--quick", "candidates:=7", "snr_db:=30,-30", "--jobs", "1", "--json"]
-    line = [sys.executable, "-m", "uav_tracking", *words, "--out", str(tmp_path)]
-    report = json.loads(subprocess.run(line, capture_output=True, check=True, timeout=120).stdout)
-    rows, (low, high) = report["results"], report["constants"]
+    words = ("--quick", "candidates:=7", "snr_db:=30,-30", "--jobs", 1, "--out", tmp_path)
+    printed = report("theory", *words)
+    assert json.loads((tmp_path / "summary.json").read_text()) == printed
+    rows, (low, high) = printed["results"], printed["constants"]
     assert [row["k"] for row in rows] == [3, 4, 5, 6, 7]
     for row in rows:
         assert row["guaranteed_ratio"] <= row["least_utility_ratio"] <= 1
@@ -73,9 +72,3 @@ def test_impossible_settings_are_refused(values, message):
         updated(TheoryConfig(), values)
     with pytest.raises(InputError, match=message):
         TheoryConfig(**values)
-
-
-def test_a_path_may_be_text(tmp_path):
-    config = TheoryConfig(instances=1, candidates=4, choice_draws=5, score_draws=5, snr_db=0)
-    report = theory.run_study(config, out=str(tmp_path), jobs=1)
-    assert json.loads((tmp_path / "summary.json").read_text()) == report

@@ -20,9 +20,8 @@ _KINDS = ("multiplicative", "additive")
 _ROUNDING = 1e-9
 
 
-def run_study(config: TheoryConfig, out: Path | str | None = None, jobs: int = -1) -> Row:
+def run_study(config: TheoryConfig, out: Path | None, jobs: int) -> Row:
     """Run the study and return its summary. With `out`, also write tables and a figure there."""
-    out = Path(out) if out else None
     with checkpoints({"study": "theory", **as_plain(config)}, out) as folder:
         task = functools.partial(run_instance, config)
         instances = run_instances(task, config.instances, folder, jobs, "theory")

@@ -69,8 +69,9 @@ class Trial(Outputs):
         scans, truth, timeline, prior, recorded, classes = given
         if timeline or not self._swarm:
             self.run_info = dataclasses.replace(timeline or self.run_info, config=self.config)
-            given_to = prior, self._policies, self._used_audit, self._new_pilot
-            self._swarm = Swarm(self.config, scans.step, *given_to)
+            self._swarm = Swarm(
+                self.config, scans.step, prior, self._policies, self._used_audit, self._new_pilot
+            )
         if len(classes) > len(self.run_info.classes):
             self.run_info = dataclasses.replace(self.run_info, classes=classes)
         self.add(outcome := self._swarm.step(scans, truth, None if self._variant else recorded))
