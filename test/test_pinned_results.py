@@ -97,3 +97,4 @@ def test_a_public_log_with_no_names_is_tracked_as_well_with_the_manuals_settings
     given = {"step_period": step_period, "range_std": range_std, "bearing_std": bearing_std}
     run = replay_public(name, gospa_cutoff=cutoff, warmup_steps=10, **given)
     assert run.summary["gospa"] <= ALLOWANCE * gospa
+    assert run.summary["switches"] < 30
