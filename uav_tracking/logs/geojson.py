@@ -31,7 +31,7 @@ def feature(geometry: Json, **properties: Any) -> Json:
 
 
 def point(place: np.ndarray) -> Json:
-    return {"type": "TimedPlace", "coordinates": np.round(place, DECIMALS).tolist()}
+    return {"type": "Point", "coordinates": np.round(place, DECIMALS).tolist()}
 
 
 def lines(places: np.ndarray, times: np.ndarray) -> Iterator[tuple[Json, np.ndarray]]:
