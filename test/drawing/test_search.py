@@ -7,7 +7,7 @@ import pytest
 from cli_tools import table
 
 from uav_tracking.config.parameters import make_config
-from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
+from uav_tracking.drawing.search import MAX_SEGMENTS, SensorPaths, shading
 from uav_tracking.outputs import Outputs, open_sinks
 from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import outside_run
@@ -38,7 +38,7 @@ def test_the_shading_is_the_runs_of_cells_that_reach_each_level_within_the_view(
     assert shapes["well_searched"].tolist() == [[[0, 0], [1, 1]], [[1, 1], [2, 2]]]
 
 
-def test_a_path_is_its_straight_legs_and_a_still_sensor_has_none():
+def test_a_path_is_its_straight_segments_and_a_still_sensor_has_none():
     paths = SensorPaths()
     flight = [*((0, y) for y in range(11)), *((0, y) for y in range(9, 4, -1)), (3, 5), (6, 5)]
     for at in flight:
@@ -51,7 +51,7 @@ def test_a_curved_path_stays_near_its_sensor_in_bounded_memory():
     for angle in np.arange(0, 400, 0.02):
         paths.add({0: (100 * np.cos(angle), 100 * np.sin(angle))}, 0.5)
     middles = paths.segments().mean(axis=1)
-    assert len(middles) == MAX_LEGS + 1 and np.hypot(*middles.T).min() > 99.5
+    assert len(middles) == MAX_SEGMENTS + 1 and np.hypot(*middles.T).min() > 99.5
 
 
 def test_the_view_grows_to_hold_a_moving_sensor_and_what_was_last_seen():
@@ -74,7 +74,7 @@ def test_when_time_goes_back_the_scene_starts_its_paths_anew_and_the_map_keeps_t
         for step in range(3):
             run.add(outcome(step, poses={0: (x, step)}))
     assert run.picture({}).scene.shapes["sensor_paths"].tolist() == [[[5, 0], [5, 2]]]
-    assert run.scenes.all_legs().tolist() == [[[0, 0], [0, 2]], [[5, 0], [5, 2]]]
+    assert run.scenes.all_paths().tolist() == [[[0, 0], [0, 2]], [[5, 0], [5, 2]]]
 
 
 @pytest.mark.parametrize("seen", [SEEN, SEEN[:0]])

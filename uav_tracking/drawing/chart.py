@@ -34,9 +34,6 @@ class RunPicture(NamedTuple):
     chart: Chart
 
 
-Picture = RunPicture
-
-
 def chart_of(history: History, config: Config) -> Chart:
     """GOSPA or else the MSE, or with no truth the error that the filter expects."""
     curves = history.curves()

@@ -14,9 +14,9 @@ from uav_tracking.simulation.source import Bounds
 
 class Layer(NamedTuple):
     label: str
-    colour: str  # From Okabe and Ito's palette, on white. Shape says it again.
-    shape: str  # "line", with the width in points, "fill", "dot", "square", "diamond" or "cross".
-    size: float
+    colour: str  # Mostly from Okabe and Ito's palette, which colour-blind people can tell apart.
+    shape: str  # "line", "fill", "dot", "square", "diamond" or "cross".
+    size: float  # The width of the line or the symbol, in points.
 
 
 BLUE, RED, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#7B3294"
@@ -68,6 +68,8 @@ class Sensor(NamedTuple):
 
 
 class Scene(NamedTuple):
+    """One moment of a run, in metres, for any renderer."""
+
     shapes: dict[str, np.ndarray]  # By layer: points (n, 2), or (n, 2, 2) for a line or a fill.
     labels: list[Label]  # Each at the thing that it names.
     caption: str
@@ -83,9 +85,9 @@ class Scene(NamedTuple):
         return [LAYERS[n] for n in reversed(LAYERS) if n in self.shapes and LAYERS[n].label]
 
     def shrink(self, layer: str) -> float:
-        """A crowd of targets is drawn small, so that they can be told apart.
+        """The factor on a layer's size. A crowd of targets is drawn small, to be told apart.
 
-        Among detections, symbols are a little smaller, and leave the ellipses to be seen.
+        Where detections are drawn, symbols are a little smaller, so that they hide fewer ellipses.
         """
         if self.crowded:
             return {"area": 1, "leaders": 1, "uavs": 0.7, "last_seen": 0.6}.get(layer, 0.35)

@@ -11,37 +11,35 @@ from uav_tracking.drawing.geometry import ellipses, segments
 from uav_tracking.drawing.labels import Label
 from uav_tracking.drawing.layers import Scene
 from uav_tracking.drawing.scene import CROWD, SceneBuilder
-from uav_tracking.drawing.search import grid_bounds
+from uav_tracking.drawing.search import grid_bounds, shading
 from uav_tracking.tracking.tracks import Estimates
 
-MAX_SEGMENTS, SHADING_ROWS = 20_000, 200
-"""Of all the objects' paths together, and across the searched area. They keep the file small."""
+MAX_POINTS, SHADING_ROWS = 20_000, 200
+"""The most points of all objects' paths, and the rows of shading. They keep the file small."""
 LEAST_SIDE = 10.0
-"""Of the map, in m."""
+"""The least that the map spans, in m."""
 
 
 def overview(
     scenes: SceneBuilder, ends: Estimates, names: Sequence[str], paths: Sequence[np.ndarray]
 ) -> Scene:
     """Objects with their `names` and `paths`, over the search that `scenes` has followed."""
-    legs, last = scenes.all_legs(), ends.mean[:, :2]
+    flown, last = scenes.all_paths(), ends.mean[:, :2]
     sensors = np.reshape([sensor.position for sensor in scenes.sensors()], (-1, 2))
-    stride = math.ceil((sum(map(len, paths)) + 1) / MAX_SEGMENTS)
+    stride = math.ceil((sum(map(len, paths)) + 1) / MAX_POINTS)
     thinned = [segments(np.vstack((path[::stride], path[-1:]))[None, :, :2]) for path in paths]
     trails = np.concatenate([np.empty((0, 2, 2)), *thinned])
-    points = [last, sensors, legs.reshape(-1, 2), trails.reshape(-1, 2)]
-    if scenes.latest and scenes.latest.searched:
-        searched = scenes.search(legs, grid_bounds(scenes.latest.searched), SHADING_ROWS)[
-            "searched"
-        ]
-        points.append(searched.reshape(-1, 2))
+    points = [last, sensors, flown.reshape(-1, 2), trails.reshape(-1, 2)]
+    if scenes.latest and (searched := scenes.latest.searched):
+        shades = shading(searched, grid_bounds(searched), SHADING_ROWS)
+        points.append(shades["searched"].reshape(-1, 2))
     held = np.vstack(points) if any(map(len, points)) else np.zeros((1, 2))
     low, high = np.nanmin(held, axis=0), np.nanmax(held, axis=0)
     side = max((high - low).max(), LEAST_SIDE)
     half = np.maximum(high - low, side / 3) / 2 + side / 20
     (left, bottom), (right, top) = (low + high) / 2 - half, (low + high) / 2 + half
     bounds, crowded = (left, bottom, right, top), len(last) > CROWD
-    shapes = scenes.search(legs, bounds, SHADING_ROWS) | {"trails": trails, "estimates": last}
+    shapes = scenes.search(flown, bounds, SHADING_ROWS) | {"trails": trails, "estimates": last}
     shapes |= {"ellipses": ellipses(last, ends.covariance, 12 if crowded else 36), "uavs": sensors}
     shapes.pop("last_seen", None)  # They are among the objects.
     labels = [Label(name, at) for name, at in zip(names, last, strict=True)][:CROWD]

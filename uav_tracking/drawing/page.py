@@ -23,7 +23,7 @@ FIELD_OF_VIEW = math.radians(45)
 GAP, PANEL_WIDTH, CHART_HEIGHT = 80, 420, 340
 CAPTION_FONT, FONT, SMALL_FONT = 21, 16, 13
 PIXELS_PER_POINT = 1.4
-MAX_CURVE_POINTS, MAX_CHANGES = 400, 8
+MAX_CURVE_POINTS, MARKED_CHANGES = 400, 8
 _KEY_SAMPLES = {"line": np.array([[(-12, 0), (12, 0)]]), "fill": np.array([[(-12, -7), (12, 7)]])}
 _CHART_LAYERS = {
     "grid": Layer("", "#DDDDDD", "line", 0.8),
@@ -125,7 +125,7 @@ class Page:
         rules = y_of(np.array(list(levels)))
         step = _round_step((end - start) / 6)
         ticks = step * np.arange(math.ceil(start / step), end // step + 1)
-        changes = chart.changes[-MAX_CHANGES:]
+        changes = chart.changes[-MARKED_CHANGES:]
         begins = x_of(np.array([begin for begin, _ in changes]))
         grid = [((0, y), (PANEL_WIDTH, y)) for y in rules]
         frame = [((x, bottom), (x, top + 22)) for x in (0, *begins)]

@@ -13,7 +13,7 @@ from uav_tracking.drawing import readings
 from uav_tracking.drawing.geometry import ELLIPSE_SCALE, circle, ellipses, segments
 from uav_tracking.drawing.labels import MAX_LENGTH, Label
 from uav_tracking.drawing.layers import Found, Scene, Sensor
-from uav_tracking.drawing.search import MAX_LEGS, SensorPaths, shading
+from uav_tracking.drawing.search import MAX_SEGMENTS, SensorPaths, shading
 from uav_tracking.models.measurements import LARGEST, canonical, join, measures
 from uav_tracking.scoring.metrics import Outcome, policies_of, score
 from uav_tracking.simulation.source import RunInfo
@@ -55,18 +55,19 @@ class SceneBuilder:
         self.latest: Outcome | None = None
         self._recent: collections.deque[Estimates] = collections.deque(maxlen=TRAIL_STEPS)
         self.paths = SensorPaths()
-        self._earlier_legs = self.paths.segments()  # From before time last went back.
+        self._earlier_paths = self.paths.segments()  # From before time last went back.
         self._poses: Poses = {}
         """Where each sensor was last heard."""
-        self._bounds = self._given = run_info.bounds
-        """The run's bounds, grown to hold what outside sensors have come to."""
+        self._given = run_info.bounds
+        self._bounds = self._given
+        """The view: the run's given bounds, widened to hold outside sensors and their targets."""
         self._heard = math.nan
 
     def add(self, outcome: Outcome) -> None:
         is_anew = self.latest and outcome.tracks.step <= self.latest.tracks.step
         if is_anew:
             self._recent.clear()
-            self._earlier_legs, self.paths = self.all_legs()[-MAX_LEGS:], SensorPaths()
+            self._earlier_paths, self.paths = self.all_paths()[-MAX_SEGMENTS:], SensorPaths()
             self._poses = {}
         if is_anew or self.run_info.bounds != self._given:
             self._bounds = self._given = self.run_info.bounds
@@ -96,8 +97,10 @@ class SceneBuilder:
         return other
 
     def scene(self, poses: Poses, scans: Iterable[np.ndarray] = ()) -> Scene:
-        """Without `poses` and `scans`, it has those that came with the steps. Detections are drawn
-        where leaders associate. Elsewhere they would only repeat the truth."""
+        """The latest step. Where `poses` or `scans` is empty, those of the outcomes are used.
+
+        Detections are drawn only if they are unnamed, as named ones would just cover the truth.
+        """
         outcome, config = self.latest, self.run_info.config
         if outcome is None:
             return Scene({}, [], "waiting for the first step")
@@ -129,11 +132,20 @@ class SceneBuilder:
             labels = _labels(tracks[np.isin(tracks.name, self.run_info.names_of(estimate.track))])
         labels += last_seen_labels(outcome, self.run_info, MAX_LABELS - len(estimate.track))
         drawable = {name: shape[_is_finite(shape)] for name, shape in shapes.items()}
-        picture = drawable, labels, caption(outcome), crowded, self._bounds
-        return Scene(*picture, tracks, last_seen, sensors, self._heard)
+        return Scene(
+            drawable,
+            labels,
+            caption(outcome),
+            crowded,
+            self._bounds,
+            tracks,
+            last_seen,
+            sensors,
+            self._heard,
+        )
 
     def sensors(self, poses: Poses | None = None) -> list[Sensor]:
-        """Each at its place among `poses`, or else where it was last heard."""
+        """Every sensor, at its place among `poses` or else where it was last heard."""
         names = dict(enumerate(self.run_info.sensors))
         links = self.latest.links if self.latest and self.latest.poses else {}
         names |= {number: link.name for number, link in links.items()}
@@ -153,22 +165,24 @@ class SceneBuilder:
         config, outcome = self.run_info.config, self.latest
         return not (config.detections or config.sensors or (outcome and outcome.links))
 
-    def all_legs(self) -> np.ndarray:
-        """The sensors' paths over the whole run. A scene shows only those of its own timeline."""
-        return np.concatenate((self._earlier_legs, self.paths.segments()))
+    def all_paths(self) -> np.ndarray:
+        """The sensors' paths over the whole run. A scene shows them only since time went back."""
+        return np.concatenate((self._earlier_paths, self.paths.segments()))
 
-    def search(self, legs: np.ndarray, bounds: Sequence[float], rows: int) -> dict[str, np.ndarray]:
+    def search(
+        self, paths: np.ndarray, bounds: Sequence[float], rows: int
+    ) -> dict[str, np.ndarray]:
         """The layers of the `shading`, the sensors' paths and the last-seen targets."""
         outcome = self.latest
         shapes = shading(outcome.searched, bounds, rows) if outcome and outcome.searched else {}
-        if len(legs):
-            shapes["sensor_paths"] = legs
+        if len(paths):
+            shapes["sensor_paths"] = paths
         if outcome and (seen := outcome.tracks.last_seen):
             shapes["last_seen"] = seen.position
         return shapes
 
     def _centre_on(self, pose: Sequence[float]) -> None:
-        """Drones that are heard by radio may fly far from their origin."""
+        """Move the view onto a drone, as those heard by radio may fly far from their origin."""
         (x, y, *_), half = pose, extent(self.run_info) / 2
         if math.hypot(x, y) < LARGEST:
             self._bounds = x - half, y - half, x + half, y + half
@@ -218,7 +232,7 @@ class SceneBuilder:
 
 
 def shown_tracks(outcome: Outcome, run_info: RunInfo) -> Estimates:
-    """Those that have started, less those that are lost.
+    """The tracks to draw: those that have started, and are not lost.
 
     A named track never ends. It is lost when its ellipse is wider than the area, or when the swarm
     flies over a file of paths and its own path is over.
@@ -253,12 +267,12 @@ def found(outcome: Outcome, run_info: RunInfo) -> tuple[Found, Found]:
 
 
 def last_seen_labels(outcome: Outcome, run_info: RunInfo, most: int) -> list[Label]:
-    """The names of the `most` that were seen latest, with how long ago that was."""
+    """Labels for up to `most` last-seen targets, the latest first."""
     return _labels(found(outcome, run_info)[1][: max(most, 0)]) if outcome.tracks.last_seen else []
 
 
 def _labels(targets: Found) -> list[Label]:
-    """Each one's name and class, and then its height or how long ago it was seen."""
+    """Each target's name and class, and then its height or how long ago it was seen."""
     labels = []
     for name, label, at, ago in zip(
         targets.name, targets.label, targets.position, targets.ago, strict=True

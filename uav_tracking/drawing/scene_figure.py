@@ -113,7 +113,7 @@ class RunView:
 
 
 def blank_line(layer: Layer) -> Line2D:
-    """With no points yet. For a fill it is only the sample in a key."""
+    """A line in the look of a layer, with no points yet. For a fill it serves only in a key."""
     line = Line2D([], [], color=layer.colour, label=layer.label, linewidth=layer.size)
     if layer.shape in _MARKERS:
         line.set(linestyle="", marker=_MARKERS[layer.shape], markersize=layer.size)

@@ -10,7 +10,7 @@ from uav_tracking.scoring.metrics import Outcome
 from uav_tracking.simulation.source import RunInfo
 
 MAX_PATHS, MAX_SAMPLES = 40, 2000
-"""The most paths at one time, and the most steps that are kept. Then every other step goes."""
+"""The most paths at one time, and the most steps kept before every other one is dropped."""
 
 
 class Trajectories:

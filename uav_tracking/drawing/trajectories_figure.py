@@ -40,7 +40,7 @@ def draw_trajectories(runs: Mapping[str, tuple[Trajectories, SceneBuilder]], pat
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     for axes, (name, (paths, scenes)) in zip(grid.flat, shown, strict=False):
-        _draw_search(axes, scenes.search(scenes.all_legs(), (*low, *high), SHADING_ROWS))
+        _draw_search(axes, scenes.search(scenes.all_paths(), (*low, *high), SHADING_ROWS))
         _draw_map(axes, paths, scenes, font_in_metres(high - low, inches))
         some = f" (at most {MAX_PATHS} tracks at a time)" if paths.is_partial else ""
         axes.set(title=literal(name) + some, xlabel="x (m)", ylabel="y (m)", aspect="equal")
@@ -54,7 +54,7 @@ def draw_trajectories(runs: Mapping[str, tuple[Trajectories, SceneBuilder]], pat
 def _limits(paths: Trajectories, scenes: SceneBuilder) -> tuple[np.ndarray, np.ndarray]:
     """The run's area, widened to what is known for sure, and to all but the wildest estimates."""
     points = [np.reshape(scenes.run_info.bounds, (2, 2)), *paths.of("targets").values()]
-    points.append(scenes.all_legs().reshape(-1, 2))
+    points.append(scenes.all_paths().reshape(-1, 2))
     if scenes.latest:
         points.append(scenes.latest.tracks.last_seen.position)
     if tracks := list(paths.of("tracks").values()):

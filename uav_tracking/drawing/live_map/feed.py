@@ -19,9 +19,9 @@ METRES = {"type": "name", "properties": {"name": 'LOCAL_CS["metres",UNIT["metre"
 
 def collection(scene: Scene, plane: Plane | None, age: float, status: Json) -> Json:
     """`age` is the scene's, in s."""
-    layers = SHAPES + ("area",) * bool(
-        {"lanes", "next_legs"} & scene.shapes.keys()
-    )  # Any other area is only a view.
+    # Unless UAVs fly lanes or legs in it, the area is only the edge of the picture.
+    is_flown = "lanes" in scene.shapes or "next_legs" in scene.shapes
+    layers = (*SHAPES, "area") if is_flown else SHAPES
     features = [
         *(_targets("tracks", scene.tracks, plane, age) if scene.tracks else ()),
         *(_targets("last_seen", scene.last_seen, plane, age) if scene.last_seen else ()),

@@ -56,11 +56,11 @@ class LiveMap:
         self.server.server_close()
 
     def add(self, scenes: SceneBuilder) -> None:
-        """Show the latest step of `scenes`. Other scenes, or an earlier step, are a new flight."""
+        """Show the latest step. Another SceneBuilder, or an earlier step, begins a new flight."""
         if not (outcome := scenes.latest):
             return
         now = time.monotonic()
-        flight, began = self._latest[3:] if self._latest else (0, 0.0)
+        flight, began = (self._latest.flight, self._latest.began) if self._latest else (0, 0.0)
         if scenes is not self._followed or outcome.tracks.step < self._step:
             self._followed, self._links, flight, began = scenes, Links(), flight + 1, time.time()
         self._step, links = outcome.tracks.step, self._links.add(scenes.run_info, outcome, now)
