@@ -42,12 +42,15 @@ class Tiles:
 
     def _local(self) -> dict[str, Any]:
         _picture(self._rows("SELECT tile_data FROM tiles WHERE length(tile_data) LIMIT 1"))
-        ends = (self._rows(f"SELECT {end}(zoom_level) FROM tiles") for end in ("min", "max"))
-        zooms, credit = [int(rows[0][0]) for rows in ends], ""
-        with contextlib.suppress(sqlite3.Error, ValueError):
-            ((credit,),) = self._rows("SELECT value FROM metadata WHERE name = 'attribution'")
-        credit = html.unescape(re.sub("<[^<>]*>", "", str(credit or "")))
-        return {"url": "tiles/{z}/{x}/{y}", "zooms": zooms, "credit": credit}
+        # SQL's min and max would put 10 before 2 in a file that stores its levels as text.
+        has_level = "SELECT 1 FROM tiles WHERE zoom_level = ? LIMIT 1"
+        if not (zooms := [zoom for zoom in range(31) if self._rows(has_level, zoom)]):
+            raise ValueError("no tile has a zoom_level from 0 to 30")
+        rows = []
+        with contextlib.suppress(sqlite3.Error):
+            rows = self._rows("SELECT CAST(value AS TEXT) FROM metadata WHERE name = 'attribution'")
+        credit = html.unescape(re.sub("<[^<>]*>", "", ", ".join(text for (text,) in rows if text)))
+        return {"url": "tiles/{z}/{x}/{y}", "zooms": [zooms[0], zooms[-1]], "credit": credit}
 
     def _rows(self, query: str, *values: int) -> list[Any]:
         """`immutable` lets it read a file on a medium that cannot be written."""
