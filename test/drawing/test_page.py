@@ -101,6 +101,16 @@ def test_a_chart_with_nothing_to_plot_has_only_its_title(error):
 
 def test_labels_of_a_cluster_stay_near_it_and_apart():
     points = np.random.default_rng(0).normal(0, 0.2, (12, 2))
-    placed = spread_out([Label(f"mark {i}", at) for i, at in enumerate(points)], 1.0, points)
+    placed = spread_out(
+        [Label(f"mark {i}", at) for i, at in enumerate(points)], 1.0, points, (-9, -9, 9, 9)
+    )
     assert len(placed) >= 4 and not overlap([Text(label, 1.0) for label in placed])
     assert all(np.abs(label.at).max() < 3.5 for label in placed)
+
+
+def test_labels_at_the_edge_stay_on_the_map_and_off_the_chart():
+    labels = [Label("12 (79 s ago)", np.array((x, y))) for x in (0, 5) for y in (0, 5, 10)]
+    chart = Chart("MSE", np.empty(0), np.empty(0), [])
+    names = Page(BOUNDS).marks(Scene({}, labels, ""), chart)["names"]
+    at = np.vstack([corners(name) for name in names])
+    assert len(names) == 6 and (at >= BOUNDS[:2]).all() and (at <= BOUNDS[2:]).all()

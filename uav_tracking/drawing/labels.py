@@ -23,12 +23,15 @@ def text_width(text: str) -> float:
     )
 
 
-def spread_out(labels: Sequence[Label], size: float, symbols: np.ndarray) -> list[Label]:
+def spread_out(
+    labels: Sequence[Label], size: float, symbols: np.ndarray, bounds: Sequence[float]
+) -> list[Label]:
     """Move each label beside its point, to a side that is free. `size` is the font's.
 
-    A side is free if it covers no earlier label. Of free sides, one that covers the fewest
-    `symbols` is taken. A label with no free side is left out.
+    A side is free if it covers no earlier label. Of the free sides that reach least out of
+    `bounds`, one that covers the fewest `symbols` is taken. A label with no free side is left out.
     """
+    low, high = np.reshape(bounds, (2, 2))
     placed: list[Label] = []
     centres = halves = np.empty((0, 2))
     for label in labels:
@@ -37,7 +40,8 @@ def spread_out(labels: Sequence[Label], size: float, symbols: np.ndarray) -> lis
         places = label.at + _SIDES * (half + 0.65 * size)
         places = places[_overlaps(places, centres, half + halves) == 0]
         if len(places):
-            at = places[_overlaps(places, symbols, half + 0.3 * size).argmin()]
+            overhang = np.maximum(low + half - places, places + half - high).clip(0).sum(axis=1)
+            at = places[np.lexsort((_overlaps(places, symbols, half + 0.3 * size), overhang))[0]]
             placed.append(Label(text, at))
             centres, halves = np.vstack((centres, at)), np.vstack((halves, half))
     return placed

@@ -23,11 +23,11 @@ BLUE, RED, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#7B3294"
 LAYERS = {  # From the bottom up.
     "searched": Layer("searched, over 50%", "#F1F6E8", "fill", 10),
     "well_searched": Layer("searched, over 90%", "#DDEBCB", "fill", 10),
-    "lanes": Layer("lane", "#DDDDDD", "line", 0.7),
-    "radar_reach": Layer("radar reach", "#BFE0F5", "line", 0.7),
+    "lanes": Layer("lane", "#CFCFCF", "line", 0.7),
+    "radar_reach": Layer("radar reach", "#9CCDEE", "line", 0.7),
     "footprints": Layer("field of view", "#56B4E9", "line", 0.9),
     "area": Layer("", "#777777", "line", 1.2),
-    "sensor_paths": Layer("sensor's path", "#7FB2D6", "line", 0.9),
+    "sensor_paths": Layer("sensor's path", "#8FA3BF", "line", 0.9),
     "next_legs": Layer("next leg", BLUE, "line", 1.6),
     "trails": Layer("trail", "#DD9CC0", "line", 1.0),
     "detected_bearings": Layer("line of sight", "#BBBBBB", "line", 0.7),
@@ -94,6 +94,6 @@ class Scene(NamedTuple):
         is_large = LAYERS[layer].shape != "line" and layer != "detections"
         return 0.75 if is_large and "detections" in self.shapes else 1
 
-    def labels_spread_out(self, font_size: float) -> list[Label]:
+    def labels_spread_out(self, font_size: float, bounds: Sequence[float]) -> list[Label]:
         symbols = [points for points in self.shapes.values() if points.ndim == 2]
-        return spread_out(self.labels, font_size, np.vstack([np.empty((0, 2)), *symbols]))
+        return spread_out(self.labels, font_size, np.vstack([np.empty((0, 2)), *symbols]), bounds)

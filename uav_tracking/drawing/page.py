@@ -49,6 +49,7 @@ class Text(NamedTuple):
 
 class Page:
     def __init__(self, bounds: Bounds) -> None:
+        self._bounds = bounds
         low, high = np.array(bounds, float).reshape(2, 2)
         self.pixel = float(((high - low) / MAP_SIZE).max())
         """In metres."""
@@ -68,13 +69,15 @@ class Page:
             height += (1.5 if layer.shape == "cross" else 0.15) * self.pixel
             if name in scene.shapes:
                 sized = self._sized(layer, scene.shrink(name))
-                # A square is tilted too, and must not dip into the shading.
-                depth = 6 * self.pixel * (layer.shape == "fill")
+                # The shading lies under the lowest corner of a tilted square. Any deeper, and
+                # perspective would pull it away from the area's edge.
+                depth = 3 * self.pixel * (layer.shape == "fill")
                 groups[name] = [Shape(sized, scene.shapes[name], height - depth)]
         if scene.tracks and scene.tracks.position.shape[1] == 3:
             groups["heights"] = self._heights(scene.tracks.position)
+        labels = scene.labels_spread_out(size, self._bounds)
         return groups | {
-            "names": [Text(label, size, height) for label in scene.labels_spread_out(size)],
+            "names": [Text(label, size, height) for label in labels],
             "caption": [self._text(scene.caption, self._middle, MAP_SIZE[1] + 30, CAPTION_FONT)],
             "legend": self._key(scene) + self._scale_bar(),
             "chart": self._chart(chart),
@@ -91,7 +94,7 @@ class Page:
         marks: list[Shape | Text] = []
         for number, layer in enumerate(layers):
             column, row = divmod(number, rows)
-            x, y = 12 + 200 * column, MAP_SIZE[1] - 12 - min(27, 180 / rows) * row
+            x, y = 12 + 200 * column, MAP_SIZE[1] - 12 - min(27, 165 / rows) * row
             sample = _KEY_SAMPLES.get(layer.shape, np.zeros((1, 2)))
             marks.append(self._shape(layer, np.add(sample, (x, y))))
             marks.append(self._text(layer.label, x + 24, y, FONT, align=1))
@@ -99,7 +102,8 @@ class Page:
 
     def _scale_bar(self) -> list[Shape | Text]:
         length = _round_step(50 * self.pixel)
-        x, y = self._map_left + length / self.pixel, self._map_bottom - 16
+        # Detections are drawn up to a margin outside the area, so the bar lies beyond that.
+        x, y = self._map_left + length / self.pixel, self._map_bottom - 34
         return [
             self._shape(LAYERS["area"], np.array([[(self._map_left, y), (x, y)]])),
             self._text(f"{length:g} m", x + 6, y, SMALL_FONT, align=1),

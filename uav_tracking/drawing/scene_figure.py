@@ -56,7 +56,7 @@ class MapView:
             line.set(data=points, linewidth=size, markersize=size)
         font_size = font_in_metres(high - low, self._figure.get_size_inches() * self._share)
         self._passing = [
-            *write_labels(self.axes, scene.labels_spread_out(font_size)),
+            *write_labels(self.axes, scene.labels_spread_out(font_size, limits)),
             *shade(self.axes, scene.shapes),
         ]
 

@@ -40,11 +40,11 @@ def draw_trajectories(runs: Mapping[str, tuple[Trajectories, SceneBuilder]], pat
     for axes in grid.flat[len(shown) :]:
         axes.remove()
     for axes, (name, (paths, scenes)) in zip(grid.flat, shown, strict=False):
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         _draw_search(axes, scenes.search(scenes.all_paths(), (*low, *high), SHADING_ROWS))
         _draw_map(axes, paths, scenes, font_in_metres(high - low, inches))
         some = f" (at most {MAX_PATHS} tracks at a time)" if paths.is_partial else ""
         axes.set(title=literal(name) + some, xlabel="x (m)", ylabel="y (m)", aspect="equal")
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     legend_below(
         figure, grid[0, 0], 5 if len(grid[0, 0].get_legend_handles_labels()[1]) <= 5 else 4
     )
@@ -97,4 +97,5 @@ def _draw_map(axes: Axes, paths: Trajectories, scenes: SceneBuilder, font_size: 
     ids = [track for track in named if track not in seen.track]
     names = run_info.names_of(np.array(ids, int))
     labels = [Label(str(name), tracks[track][-1]) for name, track in zip(names, ids, strict=True)]
-    write_labels(axes, spread_out(remembered + labels, font_size, np.vstack((ends, seen.position))))
+    symbols, view = np.vstack((ends, seen.position)), axes.viewLim.extents.tolist()
+    write_labels(axes, spread_out(remembered + labels, font_size, symbols, view))
