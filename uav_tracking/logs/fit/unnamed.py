@@ -32,7 +32,7 @@ def most_complete(rows: np.ndarray) -> np.ndarray:
 
 
 def busiest_stretch(log: DetectionLog, step: float) -> DetectionLog:
-    """The MAX_STEPS that hold most `most_complete` detections, cut at MAX_ROWS."""
+    """The MAX_STEPS that hold the most rows of `most_complete`, cut at MAX_ROWS."""
     time = log.rows["time"]
     whole = np.append(0, most_complete(log.rows).cumsum())
     ends = time.searchsorted(time + MAX_STEPS * step)
