@@ -88,6 +88,11 @@ class Packet:
     scans: tuple[PackedScan, ...] = ()
     reports: Reports | None = None
 
+    @property
+    def previous(self) -> int:
+        """The step of the packet that its leader sent before it."""
+        return self.step - self.quiet - 1
+
 
 def angle_bits(stretch: int) -> int:
     return 2 + stretch // 2 if stretch else 0

@@ -62,7 +62,7 @@ class RecentReports:
         """The packet's reports, less the brief ones that too many losses leave in doubt."""
         step, reports, in_order = packet.step, packet.reports, packet.step > self._step
         if in_order:
-            self.missed += max(step - self._step - 1 - packet.quiet, 0)
+            self.missed += max(packet.previous - self._step, 0)
             self._step = step
             if (stale := self._table.step[:, 0] < step - self._units.stale_steps).any():
                 self._table = self._table[~stale]

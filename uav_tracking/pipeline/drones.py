@@ -106,32 +106,35 @@ class Drones:
         return self._newest + now - self._newest_at - time
 
     def _place(self, heard: HeardBulletin, receipt: Receipt) -> None:
+        """By its time, a bulletin begins a flight, joins it, is refused, or is kept as a stray."""
         hearing, now, is_unset = self._hearing, receipt.time, heard.time < YEAR_2001
         boot = self._boots.setdefault(heard.profile, _BootClock(self._zero * is_unset))
         lag, drone = self._lag(heard, now), heard.profile.drone
         is_forgotten = now > self._newest_at + max(self._settings.memory, MAX_LAG)
-        if not hearing.flight or (is_forgotten and not boot.newest and abs(lag) <= MAX_LAG):
-            return self._begin([(heard, receipt)])
         # A real clock does not pause, so one late packet is no proof that it has.
         leads = (is_unset or lag < 0) and self._leads(heard, boot, now)
         # After a silence, a new boot must not take time back. A simulation's starts at 0 again.
         is_behind = lag > SILENCE if is_unset else heard.time < self._newest
         is_anew = not boot.newest and is_behind and hearing.is_idle(now)
-        if self.ground and not is_anew and (abs(lag) <= MAX_LAG or leads):
-            boot.strays.clear()
-            return self._use(heard, receipt)
         # Where clocks are not set, only the epoch tells a recording from a new flight.
         is_past = heard.profile.epoch < self._epoch if is_unset else lag > 0
-        if self._is_signed and self.ground and not boot.newest and is_past:
+
+        if not hearing.flight or (is_forgotten and not boot.newest and abs(lag) <= MAX_LAG):
+            self._begin([(heard, receipt)])
+        elif self.ground and not is_anew and (abs(lag) <= MAX_LAG or leads):
+            boot.strays.clear()
+            self._use(heard, receipt)
+        elif self._is_signed and self.ground and not boot.newest and is_past:
             hearing.counts["repeated"] += 1
-            return hearing.warn(
+            hearing.warn(
                 f"replay {drone}",
                 f"refusing packets of drone {drone} that were signed before the present flight: "
                 "they are a recording, or that drone's clock is behind",
             )
-        hearing.counts["late"] += 1
-        boot.strays = [*boot.strays[-MAX_STRAYS:], (heard, receipt)]
-        return self._judge(boot, drone, now)
+        else:
+            hearing.counts["late"] += 1
+            boot.strays = [*boot.strays[-MAX_STRAYS:], (heard, receipt)]
+            self._judge(boot, drone, now)
 
     def _leads(self, heard: HeardBulletin, boot: _BootClock, now: float) -> bool:
         """A drone that alone is heard takes the flight's clock with it, at whatever pace."""
@@ -143,29 +146,27 @@ class Drones:
         """Strays that keep coming begin a new flight, or are of a drone whose clock is wrong."""
         strays = [each for each in boot.strays if each[1].time > now - METER_TIME]
         if len(strays) < ENOUGH_PACKETS or strays[-1][0].time < strays[0][0].time + 1:
-            return None
+            return
         hearing, lags = self._hearing, [self._lag(each, at.time) for each, at in strays]
         is_steady = now > strays[0][1].time + SILENCE and max(lags) - min(lags) < SILENCE
         if hearing.is_idle(now) and not boot.newest:
             hearing.counts["late"] -= len(strays)
-            return self._begin(strays)
-        if not self.ground:
-            return hearing.warn_of_other_kind()
-        if not self._leads(strays[-1][0], boot, now):
-            if not is_steady:
-                return None
-            boot.correction += min(lags)
-            side = "behind" if boot.correction > 0 else "ahead of"
-            hearing.warn(
-                f"clock {drone}",
-                f"the clock of drone {drone} is {abs(boot.correction):.0f} s {side} the others', "
-                "so its packets are timed by their arrival",
-            )
-        hearing.counts["late"] -= len(strays)
-        boot.strays = []
-        for each in strays:
-            self._use(*each)
-        return None
+            self._begin(strays)
+        elif not self.ground:
+            hearing.warn_of_other_kind()
+        elif (leads := self._leads(strays[-1][0], boot, now)) or is_steady:
+            if not leads:
+                boot.correction += min(lags)
+                side = "behind" if boot.correction > 0 else "ahead of"
+                hearing.warn(
+                    f"clock {drone}",
+                    f"the clock of drone {drone} is {abs(boot.correction):.0f} s {side} the "
+                    "others', so its packets are timed by their arrival",
+                )
+            hearing.counts["late"] -= len(strays)
+            boot.strays = []
+            for each in strays:
+                self._use(*each)
 
     def _begin(self, packets: list[tuple[HeardBulletin, Receipt]]) -> None:
         first, receipt = packets[0]

@@ -100,7 +100,7 @@ class SwarmRun:
             is_stranger = receipt.source != leader.source and receipt.source not in leader.sources
             if is_steady and is_stranger and not is_copy:
                 return False
-            if packet.step - packet.quiet - 1 == peer.newest:  # Its clock may have been paused.
+            if packet.previous == peer.newest:  # Its clock may have been paused.
                 return True
         # A simulation may run at another pace than its steps' own.
         steps, paces = self.newest.step - self.first.step, [self._period]
@@ -169,8 +169,7 @@ class SwarmRun:
     def _has_spoken(self, leader: int, step: int) -> bool:
         """Whether its packet of that step has come, was never sent, or seems to be lost."""
         return self.receiver.peers[leader].newest >= step + MAX_BEHIND or any(
-            each.leader == leader and each.step - each.quiet <= step <= each.step
-            for _, each in self._pending
+            each.leader == leader and each.previous < step <= each.step for _, each in self._pending
         )
 
 

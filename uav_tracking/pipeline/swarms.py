@@ -171,7 +171,7 @@ class Swarms:
         leader = run.leaders.get(packet.leader)
         is_stranger = not leader or leader.source != receipt.source
         newest = leader.newest if leader else run.newest
-        return run in self._trials, is_stranger, abs(packet.step - packet.quiet - 1 - newest.step)
+        return run in self._trials, is_stranger, abs(packet.previous - newest.step)
 
     def _take(self, run: SwarmRun, heard: HeardFrame) -> None:
         """Add a placed packet to a run, with those of its leader that had lacked their step."""
@@ -193,9 +193,10 @@ class Swarms:
         newest, epoch, leader = peer.newest, peer.epoch, run.leaders.get(packet.leader)
         has_moved = leader and leader.streak >= ENOUGH_PACKETS and leader.source != receipt.source
         if not run.note(packet, receipt):
-            return None
+            return
         if isinstance(run, TrialRun):
-            return run.entries.append(heard)
+            run.entries.append(heard)
+            return
         shown = self._shown[run]
         self._accepted[hash(heard.frame)] = None
         if len(self._accepted) > MAX_KEPT:
@@ -205,19 +206,18 @@ class Swarms:
         if heard.verdict == "late" and (lag := run.lag(Mark(packet.step, receipt.time))) > SILENCE:
             hearing.warn(f"late {name}", f"{name} is heard {lag:.0f} s late, too late to be used")
         sender = shown.number * self._settings.num_leaders + packet.leader
-        skipped = max(packet.step - packet.quiet - 1 - newest, 0) if leader else 0
+        skipped = max(packet.previous - newest, 0) if leader else 0
         meter = hearing.meter(sender, name, self._settings.step_period, receipt.time)
         meter.add(receipt, skipped if packet.step > newest else -1, packet.step > newest)
         if packet.sync:
             self._epochs[packet.leader] = max(self._epochs.get(packet.leader, 0), peer.epoch)
             self._start = max(self._start, peer.epoch - packet.step * self._settings.step_period)
         # A leader that restarts while no other is heard numbers its tracks from the start.
-        missing = packet.step - packet.quiet - 1 - before.step
+        missing = packet.previous - before.step
         is_anew = bool(leader) and epoch != peer.epoch
         has_paused = missing >= 0 and receipt.time > before.time + QUIET_TIME
         if is_anew or missing > MAX_BEHIND or has_paused:
             shown.ids.note_gap(before.step + 1, bool(is_anew or heard.is_blank or has_moved))
-        return None
 
     def _judge(self, trial: TrialRun, now: float) -> bool:
         """Give a run on trial its place, if that is clear by now."""
