@@ -5,6 +5,7 @@ import functools
 import math
 import socket
 import struct
+import time
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from uav_tracking.simulation.source import Simulation
 
 KEY = b"sixteen byte key"
 SO_TIMESTAMP = 29
+_CLAIMS = []
 
 
 @functools.cache
@@ -53,9 +55,16 @@ def same(first, second):
 
 
 def free_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A UDP port that stays free until it is used: no other test takes it while this process
+    lives, and it lies below those of the tests' ROS domains and those that the kernel hands out."""
+    for port in range(6100, 7000):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            claim = stack.enter_context(socket.socket(socket.AF_UNIX))
+            claim.bind(f"\0uav-tracking-test-port-{port}")
+            stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+            _CLAIMS.append(claim.dup())
+            return port
+    raise AssertionError("no port is free")
 
 
 class Counter(socket.socket):
@@ -65,15 +74,22 @@ class Counter(socket.socket):
         super().__init__(type=socket.SOCK_DGRAM)
         self.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         self.bind(("127.0.0.1", 0))
-        self.setblocking(False)
         self.link, self._arrivals = f"udp://127.0.0.1:{self.getsockname()[1]}", []
+        while True:  # The kernel takes a moment to begin, and till then stamps a frame when read.
+            self.sendto(b"probe", self.getsockname())
+            if time.time_ns() // 1000 >= self._receive()[0]:
+                break
+        self.setblocking(False)
+
+    def _receive(self):
+        data, ((_, _, stamp),), *_ = self.recvmsg(1 << 16, 64)
+        seconds, microseconds = struct.unpack("ll", stamp)
+        return seconds * 10**6 + microseconds, data
 
     def frames(self):
         with contextlib.suppress(BlockingIOError):
             while True:
-                data, ((_, _, stamp),), *_ = self.recvmsg(1 << 16, 64)
-                seconds, microseconds = struct.unpack("ll", stamp)
-                self._arrivals.append((seconds * 10**6 + microseconds, data))
+                self._arrivals.append(self._receive())
         return [data for _, data in self._arrivals]
 
     def busiest_second(self):

@@ -1,4 +1,8 @@
-"""Start real swarm processes, and watch them from a real rclpy node."""
+"""Start real swarm processes, and watch them from a real rclpy node.
+
+On a busy machine any process may be held up for seconds, the test's own too. So a test waits for
+a state that lasts, judges messages by their stamps, and never has to catch a run before it ends.
+"""
 
 import collections
 import contextlib
@@ -27,8 +31,11 @@ from uav_tracking.messages import wire
 
 PATIENCE = 90
 """Seconds after which a test gives up. Only a hang takes that long."""
-EXACT = ("real_time_factor:=0", "deadline:=30", "startup_timeout:=80")
+PATIENT = "deadline:=30"
 """However busy the machine, no deadline passes."""
+EXACT = ("real_time_factor:=0", PATIENT)
+SMALL = ("num_uavs:=2", "num_leaders:=1", "num_targets:=3")
+"""For a test to which the size is nothing: most of a short run goes into starting its nodes."""
 
 
 def points_of(cloud):
@@ -37,6 +44,14 @@ def points_of(cloud):
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     return names["read_cloud"](cloud)[0]
+
+
+def seconds_of(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+def step_of(health, node):
+    return int(health[node].get("step", -1))
 
 
 @contextlib.contextmanager
@@ -118,7 +133,7 @@ class Live:
         return self._processes[-1]
 
     def swarm(self, *words):
-        return self.start(*COMMAND, "swarm", *words)
+        return self.start(*COMMAND, "swarm", "startup_timeout:=80", *words)
 
     def executable(self, kind, *words):
         """What the installed `<kind>_node` runs."""
@@ -146,17 +161,19 @@ class Live:
 
         return self.hear(PointCloud2, f"/leader_{leader}/uplink", read, raw=True)
 
-    def health(self):
-        """By node: the values of its latest report, and the last time it was reported as down."""
+    def health(self, namespace=""):
+        """By node: the values, message and time of its latest report, and who has missed it."""
         health = collections.defaultdict(dict)
 
         def note(message):
             for status in message.status:
-                health[status.name].update({pair.key: pair.value for pair in status.values})
                 if status.level == status.ERROR:
                     health[status.name]["down"] = status.message
+                else:
+                    values = {pair.key: pair.value for pair in status.values}
+                    health[status.name].update(values, said=status.message, at=seconds_of(message))
 
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", note, 1000)
+        self.node.create_subscription(DiagnosticArray, f"{namespace}/diagnostics", note, 1000)
         return health
 
     def publisher(self, kind, topic, listeners=1):
@@ -174,12 +191,19 @@ class Live:
                 return future.result()
         raise AssertionError(f"{service} does not answer")
 
-    def until(self, condition):
+    def listen(self, seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:  # rclpy takes topics in turn only under one timeout.
+            self._executor.spin_once(timeout_sec=0.025)
+
+    def until(self, condition, period=0.05):
+        """Listen, and try the condition once a `period`."""
         limit = time.monotonic() + PATIENCE
         while not condition():
-            said = "".join(process.errors for process in self._processes)
-            assert time.monotonic() < limit, f"gave up waiting. The swarm said:\n{said}"
-            self._executor.spin_once(timeout_sec=0.02)
+            if time.monotonic() > limit:
+                said = "".join(process.errors for process in self._processes)
+                raise AssertionError(f"gave up waiting. The swarm said:\n{said}")
+            self.listen(period)
 
     def more(self, heard, count):
         """Wait for that many more messages, and return them."""

@@ -18,7 +18,7 @@ from uav_tracking.link.units import Units
 from uav_tracking.models.measurements import join
 from uav_tracking.pipeline.reporter import Reporter
 from uav_tracking.simulation.source import Simulation
-from uav_tracking.studies.station import Listener
+from uav_tracking.studies.station import StationRun
 from uav_tracking.tracking.tracks import Estimates, Tracked, Uplink
 
 ORIGIN, NOW = (47.4, 8.55), 1.8e9
@@ -80,7 +80,7 @@ class Bench:
 
     def __init__(self, config, key=None):
         self.said, self.heard, self.now, self.period = [], [], 0.0, config.step_period
-        self.listener = Listener(Simulation(config).run_info, Framing(key), self.said.append)
+        self.listener = StationRun(Simulation(config).run_info, Framing(key), self.said.append)
         self.counts = self.listener.station.counts
         self._queue, self._order = [], itertools.count()
 

@@ -39,6 +39,11 @@ def until(page, condition):
         page.wait_for_timeout(200)
 
 
+def main_colours(page):
+    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    return {colour for count, colour in picture.getcolors(10**6) if count > 999}
+
+
 def wait_for_the_chosen_at_the_middle(page):
     box = page.locator("#map").bounding_box()
     middle = (box["width"] / 2, box["height"] / 2)
@@ -126,7 +131,8 @@ def test_on_a_phone_a_target_is_read_copied_and_found_and_names_stay_text(visit)
 
         page.context.grant_permissions(["clipboard-read"])
         person.get_by_text("Copy").tap()
-        assert page.evaluate("navigator.clipboard.readText()") == "46.550000, 8.560000"
+        copied = "46.550000, 8.560000"
+        until(page, lambda: page.evaluate("navigator.clipboard.readText()") == copied)
         other.locator("b").tap()
         wait_for_the_chosen_at_the_middle(page)
         page.get_by_text("Show all").tap()
@@ -171,6 +177,5 @@ def test_tiles_come_from_a_file_or_from_a_url(visit, tmp_path):
                 page = visit(live.url, PHONE)
                 visit.expect(page.locator(".leaflet-control-attribution")).to_have_text(credit)
                 visit.expect(page.locator(".leaflet-tile-loaded").first).to_have_css("opacity", "1")
-                picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-                assert TILE in {colour for count, colour in picture.getcolors(10**6) if count > 999}
+                until(page, lambda page=page: TILE in main_colours(page))
                 page.close()

@@ -1,6 +1,7 @@
 """What `ground` leaves in its folder, through a kill, a full disk and a second station."""
 
 import contextlib
+import itertools
 import json
 import os
 import resource
@@ -15,7 +16,7 @@ import pytest
 from cli_tools import COMMAND, run, table
 from link_tools import KEY, free_port
 from station_tools import ORIGIN, STILL, drone, first, still, targets_of
-from test_transports import plug, until
+from test_transports import plug, recorded, until
 
 from uav_tracking.errors import InputError
 from uav_tracking.link.frames import KEY_VARIABLE
@@ -62,14 +63,15 @@ def test_a_killed_stations_signed_flights_play_again_without_the_key(tmp_path, m
     with ground(tmp_path, *words) as (process, said), socket.socket(type=socket.SOCK_DGRAM) as udp:
         assert "another ground station" in run("ground", f"link:={line}", words[1]).stderr
         assert "never overwritten" in run("ground", f"link:=udp://:{port}", "--out", out).stderr
-        for step in (*still(1, KEY, 100)[1][1:9], *still(3, KEY[::-1], 200)[1][:9]):
-            for frame in step:
-                os.write(far, Wrapper(1).wrap(frame))
-        until(lambda: "is not heard" in said())
+        steps = (*still(1, KEY, 100)[1][1:9], *still(3, KEY[::-1], 200)[1][:9])
+        os.write(far, b"".join(map(Wrapper(1).wrap, frames := list(itertools.chain(*steps)))))
+        until(lambda: len(recorded(out)) == len(frames) and "is not heard" in said())
         for step in first(drone(4, targets_of(2), time.time(), KEY, period=0.1), 30):
             for frame in step:
                 udp.sendto(frame, ("127.0.0.1", port))
+            frames += step
             time.sleep(0.1)
+        until(lambda: len(recorded(out)) == len(frames))
         until(lambda: "drone 4 is not heard" in said() and "new flight" in said())
         process.kill()
     os.close(far)

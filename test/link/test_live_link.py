@@ -11,7 +11,7 @@ from uav_tracking.bags.reader import BagReader, deserialize
 from uav_tracking.link.frames import KEY_VARIABLE
 
 pytest.importorskip("rclpy", reason="live tests need rclpy")
-from live_tools import EXACT
+from live_tools import EXACT, PATIENT
 from std_msgs.msg import UInt8MultiArray
 
 WITHOUT_ROS = (
@@ -31,9 +31,10 @@ def test_live_offline_and_a_ground_station_with_another_seed_agree(live, tmp_pat
     words = ("ground", link, "steps:=40", "seed:=99", "--out", "far", "--json")
     far = live.start(sys.executable, "-c", WITHOUT_ROS, *words)
     live.until(lambda: "listening on" in far.errors)
-    (ran,) = live.swarm(*words_of(values), link, *EXACT, "--json", "--out", "out").report()[
-        "results"
-    ]
+    far.popen.suspend()  # It then reads all at once, and does not go on without a slow leader.
+    swarm = live.swarm(*words_of(values), link, *EXACT, "--json", "--out", "out")
+    (ran,) = swarm.report()["results"]
+    far.popen.resume()
     assert ran == uav_tracking.simulate(**values).summary
     assert far.report()["results"][0]["accepted"] == 80
     assert table(tmp_path / "far/tracks.csv") == table(tmp_path / "out/tracks.csv")
@@ -59,11 +60,11 @@ def test_a_hard_signed_run_equals_its_bag_which_holds_the_packets_and_no_key(
 def test_with_no_control_unit_the_socket_sees_the_rate_and_its_change(live):
     packets = live.hear(UInt8MultiArray, "/leader_0/packet", lambda message: len(message.data))
     with Counter() as counter:
-        words = ("policy:=fused", "link_rate:=1200", f"link:={counter.link},ros", "deadline:=30")
+        words = ("policy:=fused", "link_rate:=1200", f"link:={counter.link},ros", PATIENT)
         swarm = live.swarm(*words, "--roles", "world,uavs,leaders")
         live.until(lambda: len(counter.frames()) > 30)
         assert counter.busiest_second() <= 1200
-        assert "the least is 256" in run("set", "link_rate:=100").stderr
+        assert "the least is 256" in run("set", "link_rate:=100", "--timeout", 60).stderr
         assert run("set", "link_rate:=2400", "--timeout", 60).returncode == 0
         live.until(lambda: sum(packets[-10:]) > 250)
         assert swarm.interrupt() == 0 and counter.frames()

@@ -29,7 +29,7 @@ def show(data):
     print(json.dumps({"step": tracks.step, "leaders": tracks.leaders, "mse": mse[-1]}), flush=True)
 
 rclpy.init()
-node, mse = rclpy.create_node("watcher"), [None]
+node, mse = rclpy.create_node("watcher"), [float("inf")]
 node.create_subscription(Float64, "control_unit/mse", lambda message: mse.append(message.data), 50)
 node.create_subscription(PointCloud2, "control_unit/tracks", show, 50, raw=True)
 rclpy.spin(node)
@@ -77,25 +77,26 @@ def test_the_swarm_spans_two_hosts_and_heals_after_a_partition(hosts, live):
         return [json.loads(line) for line in watcher.output.split("\n")[:-1]]
 
     def tracks_with(*leaders):
-        live.until(lambda: [step["leaders"] for step in steps()[-20:]] == 20 * [list(leaders)])
-        return np.median([step["mse"] for step in steps()[-10:]]) < 0.5
+        latest = steps()[-20:]
+        is_steady = [step["leaders"] for step in latest] == 20 * [list(leaders)]
+        return is_steady and np.median([step["mse"] for step in latest[10:]]) < 0.5
 
     # Fast DDS uses only the interfaces that run when it starts, and a new one takes a moment.
     live.until(
         lambda: all(b"state UP" in ip("-n", host, "link", "show", "radio") for host in hosts)
     )
-    swarm = (PROGRAM, "swarm", "deadline:=2", "startup_timeout:=90")
+    swarm = (PROGRAM, "swarm", "deadline:=5", "startup_timeout:=90")
     watcher = start(hosts[0], WATCHER)
     ground = start(
         hosts[0], *swarm, "roles:=world,control_unit,leader_0,uav_0,uav_1,uav_2,uav_3,uav_4"
     )
     air = "roles:=leader_1,uav_5,uav_6,uav_7,uav_8,uav_9"
     start(hosts[1], *swarm, air, clock=["faketime", "-m", "-f", "+3h"])
-    assert tracks_with(0, 1)
+    live.until(lambda: tracks_with(0, 1), period=0.25)
     ip("-n", hosts[1], "address", "delete", "192.0.2.2/24", "dev", "radio")
-    assert tracks_with(0)
+    live.until(lambda: tracks_with(0), period=0.25)
     ip("-n", hosts[1], "address", "add", "192.0.2.2/24", "dev", "radio")
-    assert tracks_with(0, 1)
+    live.until(lambda: tracks_with(0, 1), period=0.25)
 
     numbers = [step["step"] for step in steps()]
     assert numbers == sorted(set(numbers)) and all(0 in step["leaders"] for step in steps())

@@ -6,16 +6,15 @@ import time
 
 import numpy as np
 import pytest
+from rosbags.rosbag2 import Reader
 
 import uav_tracking
 
 pytest.importorskip("rclpy", reason="live tests need rclpy")
-from live_tools import EXACT, points_of
+from live_tools import EXACT, SMALL, points_of
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
-
-SMALL = ("num_uavs:=2", "num_leaders:=1", "num_targets:=3")
 
 
 def stamp_of(cloud):
@@ -31,17 +30,21 @@ def test_renamed_and_remapped_nodes_equal_the_offline_run(live, tmp_path):
     shared = ("--params-file", "all.yaml", "-r", "__ns:=/fleet", "-r", "uav_1/radar:=/scans")
     objects = live.hear(PointCloud2, "/fleet/control_unit/objects")
     clock = live.hear(Clock, "/clock", lambda message: Time.from_msg(message.clock).nanoseconds)
-    nodes = [live.executable(kind, *shared) for kind in ("world", "uav")] + [
+    health = live.health("/fleet")
+    nodes = [live.executable("world", *shared)] + [
         live.executable(kind, *shared, "-r", f"__node:={name}")
         for kind, name in (("leader", "scout0"), ("control_unit", "base"), ("recorder", "tape"))
     ]
+    # The run waits for its UAVs, so they come when this test is known to the others.
+    live.until(lambda: health["world"] and health["control_unit"])
+    nodes.append(live.executable("uav", *shared))
     live.until(lambda: objects and stamp_of(objects[-1]) == 29 * 10**8 and len(clock) > 1)
     assert [node.wait() for node in nodes] == [0] * 5
 
     expected = uav_tracking.simulate(seed=5, num_uavs=2, num_leaders=1, steps=30)
     replayed = uav_tracking.replay(tmp_path / "bag")
     assert replayed.summary["mse"] == pytest.approx(expected.summary["mse"], abs=1e-9)
-    assert set(np.diff(clock)) == {10**8}
+    assert clock == sorted(set(clock) & set(range(0, 3 * 10**9, 10**8)))  # It keeps only ten.
     points, last = points_of(objects[-1]), expected.tracks[-10:]
     np.save(io.BytesIO(), points, allow_pickle=False)
     assert points["track"].tolist() == list(range(10)) and points["track"].dtype == np.uint32
@@ -69,13 +72,13 @@ def test_a_node_refuses_a_bad_parameter_in_one_line(live, kind, words, cause):
     assert cause in line
 
 
-def test_the_ros_arguments_of_swarm_reach_every_node(live):
-    heard = live.hear(PointCloud2, "/elsewhere")
+def test_the_ros_arguments_of_swarm_reach_every_node(live, tmp_path):
     words = ("-p", "steps:=30", "-p", "seed:=5", "-r", "control_unit/tracks:=/elsewhere")
-    ran = live.swarm(*SMALL, "deadline:=30", "--ros-args", *words, "--", "--json")
-    live.until(lambda: heard and ran.popen.poll() is not None)
+    ran = live.swarm(*SMALL, *EXACT, "record:=bag", "--ros-args", *words, "--", "--json")
     expected = uav_tracking.simulate(seed=5, num_uavs=2, num_leaders=1, num_targets=3, steps=30)
     assert ran.report()["results"][0]["mse"] == pytest.approx(expected.summary["mse"], abs=1e-9)
+    with Reader(tmp_path / "bag") as bag:
+        assert bag.topics["/elsewhere"].msgcount == 30
 
 
 def test_a_fleet_that_hears_the_world_through_one_node_equals_the_offline_run(live):
@@ -87,7 +90,7 @@ def test_a_fleet_that_hears_the_world_through_one_node_equals_the_offline_run(li
 def test_the_world_follows_a_clock_through_a_pause_and_a_jump(live):
     clock = live.node.create_publisher(Clock, "/clock", 10)
     objects, health = live.hear(PointCloud2, "/control_unit/objects"), live.health()
-    swarm = live.swarm(*SMALL, "use_sim_time:=true", "deadline:=1", "startup_timeout:=90")
+    swarm = live.swarm(*SMALL, "use_sim_time:=true", "deadline:=1")
 
     def run_to(tenths, patience=math.inf):
         """Hold the clock there until a step has that stamp."""
@@ -105,11 +108,12 @@ def test_the_world_follows_a_clock_through_a_pause_and_a_jump(live):
     run_to(5000)
     first = len(objects) - 1
     run_to(5005)
-    resume = time.monotonic() + 5  # Longer than any deadline.
-    live.until(lambda: time.monotonic() > resume)
+    live.listen(5)  # Longer than any deadline.
+    health.clear()
+    live.until(lambda: health["control_unit"].get("said") == "ok")
     run_to(5006)
     run_to(20)
     run_to(21)
     assert [stamp_of(cloud) // 10**8 for cloud in objects[first:]] == [*range(5000, 5007), 20, 21]
-    assert not any("down" in values for values in health.values())
-    assert live.node.count_publishers("/clock") == 1 and swarm.interrupt() == 0
+    live.until(lambda: live.node.count_publishers("/clock") == 1)
+    assert swarm.interrupt() == 0

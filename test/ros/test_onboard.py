@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import select
 import socket
 import time
 import tty
@@ -20,7 +21,7 @@ from uav_tracking.studies.station import play
 
 pytest.importorskip("rclpy", reason="live tests need rclpy")
 from geometry_msgs.msg import PoseStamped
-from live_tools import Live, claimed_domain
+from live_tools import PATIENCE, Live, claimed_domain
 from rclpy.qos import qos_profile_sensor_data as BEST_EFFORT
 from rclpy.time import Time
 from sensor_msgs.msg import NavSatFix, PointCloud2, PointField
@@ -45,14 +46,15 @@ class Vehicle:
 
     def __init__(self, live, side, home):
         self._side, self._home, self._rng = side, home, np.random.default_rng(side + 1)
-        self.has_sensor, make = True, live.node.create_publisher
+        self.has_sensor, self._start, make = True, time.time(), live.node.create_publisher
         self._fix = make(NavSatFix, "/mavros/global_position/global", BEST_EFFORT)
         self._pose = make(PoseStamped, "/mavros/local_position/pose", BEST_EFFORT)
         self._cloud = make(PointCloud2, "/cam/points", BEST_EFFORT)
 
     def publish(self):
         now = time.time()
-        at, yaw = 20 * self._side + 5 * np.exp(0.4j * (now % 1e4)), 0.2 * now % 6.283185307
+        yaw = 0.2 * (now - self._start)
+        at = 20 * self._side + 5 * np.exp(2j * yaw)
         fix, pose = NavSatFix(altitude=530.0), PoseStamped()
         fix.status.status = 0
         fix.latitude, fix.longitude = degrees(at + 0.5 * self._side * (1 + 1j))
@@ -118,7 +120,9 @@ class End:
         return messages
 
     def write(self, data):
-        assert os.write(self._file, data) == len(data)
+        while data:  # A pseudo-terminal fills up while its reader is held up.
+            assert select.select([], [self._file], [], PATIENCE)[1]
+            data = data[os.write(self._file, data) :]
 
 
 class Line:
@@ -145,7 +149,7 @@ class Line:
 
 def latest(folder):
     """The rows of the latest step in tracks.csv that is surely whole."""
-    rows = table(path) if (path := folder / "tracks.csv").exists() else []
+    rows = table(path)[:-1] if (path := folder / "tracks.csv").exists() else []
     times = sorted({float(row["time"]) for row in rows})
     return [row for row in rows if times[1:] and float(row["time"]) == times[-2]]
 
@@ -180,14 +184,14 @@ def test_two_drones_and_an_autopilot_share_one_line(kind, live, tmp_path, monkey
                 for vehicle in vehicles:
                     vehicle.publish()
                 line.route()
-                time.sleep(0.1)
                 return condition()
 
-            live.until(step)
+            live.until(step, period=0.1)
 
         def holds_all(after):
             rows = latest(out)
-            return len(rows) >= 3 and float(rows[0]["time"]) > after and max(errors(rows)) < 2
+            is_new = len(rows) == 3 and after < float(rows[0]["time"]) < time.time() + 1
+            return is_new and max(errors(rows)) < 2
 
         vehicles[0].has_sensor = False
         fly_until(lambda: "sensors of drone 3" in ground.errors and "drone 7" in ground.errors)
@@ -195,8 +199,6 @@ def test_two_drones_and_an_autopilot_share_one_line(kind, live, tmp_path, monkey
         fly_until(lambda: holds_all(began))
         settled = time.time() + 2
         fly_until(lambda: holds_all(settled))
-        rows = latest(out)
-        assert len(rows) == 3 and max(errors(rows)) < 2 and float(rows[0]["time"]) < time.time() + 1
         assert not first.family() and first.popen.memory_info().rss < 200e6
         if kind == "udp":  # A reboot during an outage.
             line.is_cut = True
@@ -206,7 +208,7 @@ def test_two_drones_and_an_autopilot_share_one_line(kind, live, tmp_path, monkey
                 lambda: "drone 3 is not heard" in ground.errors and "sending" in second.errors
             )
             line.is_cut, settled = False, time.time() + 3
-            fly_until(lambda: holds_all(settled) and len(latest(out)) == 3)
+            fly_until(lambda: holds_all(settled))
         assert first.interrupt() == second.interrupt() == ground.interrupt() == 0
     (result,) = json.loads(ground.output)["results"]
     assert result["tracks"] == 3 and not result["repeated"] and "flights" not in result
