@@ -34,14 +34,14 @@ class LogSettings:
     )
     range_offset: tuple[str, ...] = parameter(
         (),
-        "They read this much too long, in m. Written like range_scale.",
+        "A log's ranges read this much too long, in m. Written like range_scale.",
         -1e6,
         1e6,
         by_sensor=True,
     )
     range_depth: tuple[str, ...] = parameter(
         (),
-        "1 if they are a camera's depth along its yaw, 0 if distance. Written like range_scale.",
+        "1 for ranges that are a camera's depth along its yaw, else 0. Written like range_scale.",
         -100,
         100,
         by_sensor=True,
@@ -61,13 +61,13 @@ class LogSettings:
         by_sensor=True,
     )
     sensor_bearing_std: tuple[str, ...] = parameter(
-        (), "SENSOR=VALUE for those whose noise is not bearing_std.", 1e-9, 10, by_sensor=True
+        (), "SENSOR=VALUE for sensors whose noise is not bearing_std.", 1e-9, 10, by_sensor=True
     )
     sensor_elevation_std: tuple[str, ...] = parameter(
-        (), "The same for elevation_std.", 1e-9, 10, by_sensor=True
+        (), "SENSOR=VALUE for sensors whose noise is not elevation_std.", 1e-9, 10, by_sensor=True
     )
     sensor_range_rate_std: tuple[str, ...] = parameter(
-        (), "The same for range_rate_std.", 1e-9, 1e6, by_sensor=True
+        (), "SENSOR=VALUE for sensors whose noise is not range_rate_std.", 1e-9, 1e6, by_sensor=True
     )
 
 
