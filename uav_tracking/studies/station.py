@@ -108,6 +108,3 @@ def play(
     yield from run.steps(math.inf)
     if progress:
         progress("")
-
-
-Listener = StationRun
