@@ -18,7 +18,7 @@ from map_tools import HEARD, ORIGIN, HandMap, ask, feed_when, layer, png, write_
 from uav_tracking.cli.common import add_map_options, open_map
 from uav_tracking.config.parameters import make_config
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.drawing.live_map.links import Link, Links
+from uav_tracking.drawing.live_map.links import Links, LinkStatus
 from uav_tracking.drawing.live_map.server import MAX_CONNECTIONS
 from uav_tracking.errors import InputError
 from uav_tracking.models.measurements import MEASUREMENT
@@ -91,7 +91,7 @@ def test_no_shape_circles_the_globe_at_the_180th_meridian():
 
 
 def test_a_link_is_stale_by_its_own_habit():
-    quick = slow = Link("", gaps=(0.1,))
+    quick = slow = LinkStatus("", gaps=(0.1,))
     for turn in range(5):
         quick, slow = quick.hearing(96 + turn), slow.hearing(60 + 10 * turn)
     assert [quick.is_stale(now) for now in (104, 106)] == [False, True]
