@@ -11,7 +11,7 @@ from scene_tools import simulated
 from uav_tracking.config.parameters import make_config
 from uav_tracking.drawing import readings
 from uav_tracking.drawing.overview import map_svg, overview
-from uav_tracking.drawing.page import Page
+from uav_tracking.drawing.page import Page, Text
 from uav_tracking.drawing.scene_figure import RunView
 from uav_tracking.models.measurements import BEARING, CLASS, ELEVATION, MEASUREMENT, RANGE, SCORE
 from uav_tracking.models.views import margin, view_rows
@@ -82,8 +82,10 @@ def test_a_track_has_its_class_and_height_in_its_label_and_stands_at_that_height
         live.show(0, [(1, 2, 35), (3, 4, 0)], classes={0: 0, 1: 5})  # Class 5 has no name yet.
     scene, (_, chart, _) = live.scenes.scene({}), simulated()
     assert [label.text for label in scene.labels] == ["0 kite (z 35 m)", "1 (z 0.0 m)"]
-    stems, _ = Page(scene.bounds).marks(scene, chart)["heights"]
-    assert stems.points[0].tolist() == [[1, 2, 0], [1, 2, 35]]
+    scene.shapes["estimates"] = scene.shapes["estimates"][:1]  # As when the other track is lost.
+    marks = Page(scene.bounds).marks(scene, chart)
+    assert marks["heights"][0].points.tolist() == [[[1, 2, 0], [1, 2, 35]]]
+    assert any("height" in mark.label.text for mark in marks["legend"] if isinstance(mark, Text))
 
 
 def test_the_view_of_drones_heard_by_radio_is_where_they_fly_and_hides_no_vague_track():

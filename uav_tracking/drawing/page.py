@@ -30,7 +30,7 @@ _CHART_LAYERS = {
     "frame": Layer("", "#777777", "line", 1.0),
     "curve": Layer("", BLUE, "line", 1.4),
 }
-_STEM, _TOP = Layer("", RED, "line", 0.7), Layer("", RED, "dot", 4)
+_STEM, _TOP = Layer("", RED, "line", 0.7), Layer("estimate at its height", RED, "dot", 4)
 Axis = tuple[np.ndarray, tuple[float, float], dict[float, float]]
 """The heights of some values, the span of heights to draw, and the value at each ruled height."""
 
@@ -73,23 +73,25 @@ class Page:
                 # perspective would pull it away from the area's edge.
                 depth = 3 * self.pixel * (layer.shape == "fill")
                 groups[name] = [Shape(sized, scene.shapes[name], height - depth)]
+        key = scene.key()
         if scene.tracks and scene.tracks.position.shape[1] == 3:
-            groups["heights"] = self._heights(scene.tracks.position)
+            groups["heights"] = self._heights(scene.tracks.position, scene.shapes["estimates"])
+            key.append(_TOP)
         labels = scene.labels_spread_out(size, self._bounds)
         return groups | {
             "names": [Text(label, size, height) for label in labels],
             "caption": [self._text(scene.caption, self._middle, MAP_SIZE[1] + 30, CAPTION_FONT)],
-            "legend": self._key(scene) + self._scale_bar(),
+            "legend": self._key(key) + self._scale_bar(),
             "chart": self._chart(chart),
         }
 
-    def _heights(self, tops: np.ndarray) -> list[Shape | Text]:
-        """A dot at each track's true place in space, on a stem from its symbol on the page."""
+    def _heights(self, tracks: np.ndarray, symbols: np.ndarray) -> list[Shape | Text]:
+        """For each track that has a symbol on the page, a stem up to a dot at its height."""
+        tops = tracks[np.isin(tracks @ (1, 1j, 0), symbols @ (1, 1j))]
         stems = np.stack((tops * (1, 1, 0), tops), axis=1)
         return [Shape(self._sized(_STEM), stems, 0.0), Shape(self._sized(_TOP), tops, 0.0)]
 
-    def _key(self, scene: Scene) -> list[Shape | Text]:
-        layers = scene.key()
+    def _key(self, layers: list[Layer]) -> list[Shape | Text]:
         rows = math.ceil(len(layers) / 2)
         marks: list[Shape | Text] = []
         for number, layer in enumerate(layers):

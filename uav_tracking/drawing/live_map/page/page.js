@@ -91,7 +91,8 @@ function keepInSight(asked) {
     const all = everything();
     const isTiny = map.getBoundsZoom(all) > map.getZoom() + 2;
     if (asked || isTiny || !inner.contains(all)) {
-      ownMove(() => map.fitBounds(all.pad(0.12), { animate: false }));
+      // The scale and its caption cover the foot of the map.
+      ownMove(() => map.fitBounds(all.pad(0.12), { animate: false, paddingBottomRight: [0, 30] }));
     }
   }
 }
