@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from uav_tracking.models.groups import best_of_each  # noqa: F401
-
 MAX_PASSES, TOLERANCE = 15, 0.05
 
 
