@@ -97,5 +97,5 @@ def _draw_map(axes: Axes, paths: Trajectories, scenes: SceneBuilder, font_size: 
     ids = [track for track in named if track not in seen.track]
     names = run_info.names_of(np.array(ids, int))
     labels = [Label(str(name), tracks[track][-1]) for name, track in zip(names, ids, strict=True)]
-    symbols, view = np.vstack((ends, seen.position)), axes.viewLim.extents.tolist()
+    symbols, view = np.vstack((ends, seen.position)), list(axes.viewLim.extents)
     write_labels(axes, spread_out(remembered + labels, font_size, symbols, view))
