@@ -132,6 +132,8 @@ def _watch(
             supervisor.check(node.step)
             status(caption(latest) if (latest := node.latest) else waiting)
     status("")
+    if monitor.spinner.status.state == "finished":
+        supervisor.wait_for_recorder()
     return monitor
 
 

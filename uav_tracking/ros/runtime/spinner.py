@@ -171,8 +171,8 @@ class Spinner:
         )
 
     def _deliver_last_words(self) -> None:
-        """Stay until the listeners have what was sent, but not for one that has died."""
-        limit = time.monotonic() + 1.0
+        """Stay until the listeners have what was sent, but not long for one that has died."""
+        limit = time.monotonic() + max(self._first.config.deadline, 1.0)
         for node in self._nodes:
             for publisher in node.publishers:
                 topic = publisher.topic_name.rpartition("/")[2]

@@ -1,5 +1,6 @@
 """Start the processes of a deployment without the launch system, watch them, and stop them."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -65,6 +66,12 @@ class Supervisor:
     @property
     def is_idle(self) -> bool:
         return not self._running
+
+    def wait_for_recorder(self) -> None:
+        """It may be behind when a run finishes, and ends by itself once it has every step."""
+        if recorder := self._running.get(topics.RECORDER):
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                recorder.wait(STOP_TIMEOUT)
 
     def check(self, step: int | None) -> None:
         """Note who has ended. `step` is the run's latest: -1 before it starts, None if unknown.
