@@ -7,6 +7,7 @@ from sensor_scene import EPOCH, write_bag
 
 import uav_tracking
 from uav_tracking.errors import InputError
+from uav_tracking.sensors.topics import candidates
 
 BOTH = "front,rear"
 
@@ -97,3 +98,9 @@ def test_a_bag_that_gives_nothing_says_what_it_has(short, tmp_path):
 def test_unfit_names_are_refused(short, sensors):
     with pytest.raises(InputError, match=r"^sensors"):
         uav_tracking.replay(short[0], sensors=sensors)
+
+
+def test_our_own_topics_are_not_offered_as_a_sensors():
+    pose = "geometry_msgs/msg/PoseStamped"
+    said = candidates({"/uav_3/goal": pose, "/uav_3/scan_pose": pose, "/drone/pose": pose})
+    assert "/drone/pose" in said and "uav_3" not in said

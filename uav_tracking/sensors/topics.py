@@ -25,7 +25,7 @@ _SIMILAR = (
     *("PointCloud", "Detection2D", "Radar", "LaserScan"),
     *("PoseStamped", "Odometry", "NavSatFix", "CameraInfo"),
 )
-_OURS = re.compile(r".*/(world/\w+|control_unit/\w+|leader_\d+/\w+|uav_\d+/(radar|scan_pose))")
+_OURS = re.compile(r".*/(world/\w+|control_unit/\w+|leader_\d+/\w+|uav_\d+/(radar|scan_pose|goal))")
 MAX_LISTED = 12
 
 
