@@ -37,9 +37,6 @@ class LinkStatus(NamedTuple):
         return now - self.heard > STALE_AFTER + 2 * statistics.median_low(self.gaps)
 
 
-Link = LinkStatus
-
-
 class Health(NamedTuple):
     """All the links. The picture is old when every radio is overdue, or every sensor."""
 
