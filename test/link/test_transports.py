@@ -40,7 +40,8 @@ def plug(path):
 
 def recorded(folder):
     """The frames that a ground station has kept, less a line that it may be writing."""
-    return [arrival.frame for arrival, *_ in packet_log.read_entries(folder / packet_log.NAME)]
+    entries = packet_log.read_entries(folder / packet_log.NAME, print)
+    return [arrival.frame for arrival, *_ in entries]
 
 
 def test_a_burst_is_held_to_the_rate_on_the_wall_clock():
