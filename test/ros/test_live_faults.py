@@ -1,9 +1,11 @@
 """Nodes that die and come back, and messages that should never have been sent."""
 
+import contextlib
 import dataclasses
 import time
 
 import numpy as np
+import psutil
 import pytest
 from cli_tools import report
 
@@ -123,6 +125,21 @@ def test_a_killed_recorder_leaves_a_bag_and_the_swarm_goes_on(live, tmp_path):
     assert swarm.interrupt() == 0
     analysis = report("analyze", tmp_path / "bag")
     assert analysis["partial"] and analysis["steps"] >= 20
+
+
+def test_listeners_that_are_held_up_past_the_end_lose_nothing(live, tmp_path):
+    health = live.health()
+    swarm = live.swarm(*SMALL, "steps:=20", PATIENT, "--record", "bag", "--json")
+    live.until(lambda: step_of(health, "control_unit") >= 0 or swarm.popen.poll() is not None)
+    with contextlib.suppress(psutil.Error, ValueError):  # They have ended if this test was held up.
+        visualizer, recorder = swarm.popen, swarm.child("recorder")
+        recorder.suspend()
+        visualizer.suspend()
+        live.listen(4)
+        visualizer.resume()
+        live.listen(1)
+        recorder.resume()
+    assert swarm.report()["steps"] == report("analyze", tmp_path / "bag")["steps"] == 20
 
 
 def test_bad_duplicate_and_late_messages_change_nothing(live):
