@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import os
 from pathlib import Path
 
@@ -9,6 +11,27 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLCONFIGDIR", str(Path(__file__).parents[1] / ".pytest_cache/matplotlib"))
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_NAMESPACE"):
     os.environ.pop(name, None)
+
+# Hypothesis draws numbers from the source of whichever modules have been imported. Its examples
+# would then depend on the tests that ran before, whatever the seed, and no setting turns that off.
+with contextlib.suppress(ImportError):
+    from hypothesis.internal.conjecture import providers
+
+    providers.is_local_module_file = lambda path: False
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Each worker's share begins with live tests. They wait much, so at the end they idle cores."""
+    workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    if workers > 1:
+        live = [item for item in items if "live" in item.fixturenames]
+        rest = (item for item in items if "live" not in item.fixturenames)
+        order = []
+        for worker in range(workers):
+            share, own = (len(items) - len(order)) // (workers - worker), live[worker::workers]
+            order += [*own, *itertools.islice(rest, max(share - len(own), 0))]
+        items[:] = [*order, *rest]
 
 
 @pytest.fixture(autouse=True)
