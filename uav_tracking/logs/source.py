@@ -31,7 +31,7 @@ from uav_tracking.logs.rows import (
     is_sight,
     with_fields,
 )
-from uav_tracking.logs.table import warn
+from uav_tracking.logs.table import LOGGER, warn
 from uav_tracking.models.measurements import sensor_positions
 from uav_tracking.models.plane import origin_of
 from uav_tracking.scoring.truth import Truth
@@ -49,6 +49,15 @@ def open_source(config: Config) -> Source:
     if config.truth:
         return PathSource(config, *read_paths(Path(config.truth).expanduser(), config))
     return Simulation(config)
+
+
+def reopen_source(config: Config) -> Source:
+    """`open_source`, without repeating the warnings that its files gave when it was prepared."""
+    was_disabled, LOGGER.disabled = LOGGER.disabled, True
+    try:
+        return open_source(config)
+    finally:
+        LOGGER.disabled = was_disabled
 
 
 def open_log(config: Config, oriented: bool = False) -> DetectionLog:

@@ -16,7 +16,8 @@ from uav_tracking.logs.table_header import COMMENT_MARKS
 from uav_tracking.logs.table_titles import FRACTION, UNITS, Column, ColumnError, FoundColumn, key_of
 from uav_tracking.text import natural_key
 
-warn = logging.getLogger("uav_tracking.logs").warning
+LOGGER = logging.getLogger("uav_tracking.logs")
+warn = LOGGER.warning
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.schema import as_plain
 from uav_tracking.errors import InputError
-from uav_tracking.logs.source import open_source
+from uav_tracking.logs.source import reopen_source
 from uav_tracking.results import Row, summary, write_summary, write_table
 from uav_tracking.scoring.metrics import ASSOCIATED, FIGURES, figure_names
 from uav_tracking.studies.runner import Arrays, checkpoints, run_instances
@@ -125,7 +125,7 @@ def _run_instance(grid: Sequence[Sequence[Config]], policies: Policies, instance
     arrays = {}
     for place, configs in enumerate(grid):
         seed = (configs[0].seed + instance) % 2**32
-        source = open_source(dataclasses.replace(configs[0], seed=seed))
+        source = reopen_source(dataclasses.replace(configs[0], seed=seed))
         trials, period = run_trials(source, configs, policies), configs[0].step_period
         arrays[f"figures_{place}"] = np.array([[*t.tally.figures(period).values()] for t in trials])
         arrays[f"bits_{place}"] = np.array([t.tally.bits_per_second(period) for t in trials])
