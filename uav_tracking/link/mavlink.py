@@ -2,6 +2,9 @@
 
 Each frame is one V2_EXTENSION to every system, which autopilots forward and do not act on. Only
 pymavlink's message classes are used: none of its code opens a socket or a device here.
+
+ArduPilot and PX4 forward it only to ports on which they have heard some system. mavlink-router
+sends it to every endpoint that has not itself sent with our system and component.
 """
 
 import re

@@ -1,4 +1,10 @@
-"""Paths, noise and agility that explain a sample, each improved in turn given the others."""
+"""Paths, noise and agility that explain a sample, each improved in turn given the others.
+
+With x the paths, Λ their prior precision, H their information matrix, and r and w a reading's
+residual and trust, the likelihood L over all paths is given by
+
+    2 log L = log det Λ − log det H − xᵀΛx − Σ w (r²/σ² + log σ²)
+"""
 
 import copy
 
