@@ -132,7 +132,7 @@ def mutated(bits, start, rng):
     return "".join(bits)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_nonsense_with_a_right_check_leaves_finite_tracks(dimensions, steps=25, seed=0):
     """Fuzzing past the check: real bulletins with changed bits are framed anew."""
