@@ -151,7 +151,8 @@ def test_a_second_swarm_is_refused_and_the_first_goes_on(live):
     assert second.wait() == 1 and "is running" in second.errors
     stranger = live.swarm(*SMALL, "roles:=uav_0", "seed:=5")
     assert stranger.wait() == 1 and "seed is 5 here" in stranger.errors
-    assert len((second.errors + stranger.errors).splitlines()) == 6
+    said = (second.errors + stranger.errors).splitlines()
+    assert len([line for line in said if "RTPS" not in line]) == 6  # Fast DDS may add its own.
     assert np.isfinite(live.more(mse, 10)).all()
     assert first.interrupt() == 0 and first.report()["config"]["num_targets"] == 3
 
