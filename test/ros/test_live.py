@@ -232,6 +232,16 @@ def test_view_runs_in_a_window_or_says_why_not(live):
     assert live.start("xvfb-run", "-a", *COMMAND, *words).wait() == 0
 
 
+def test_what_fast_dds_prints_stays_out_of_the_json(live, tmp_path, monkeypatch):
+    (tmp_path / "broken.xml").write_text("<")
+    for name in ("FASTRTPS", "FASTDDS"):
+        monkeypatch.setenv(f"{name}_DEFAULT_PROFILES_FILE", str(tmp_path / "broken.xml"))
+    swarm = live.swarm("roles:=visualizer", "--json")
+    live.until(lambda: "visualizer" in live.node.get_node_names())
+    assert swarm.interrupt() == 0 and swarm.report()["results"] == []
+    assert "XMLPARSER" in swarm.errors
+
+
 def test_set_says_when_there_is_no_swarm(live):
     done = run("set", "policy:=random", "--timeout", 1)
     assert done.returncode == 1 and "found no swarm" in done.stderr

@@ -73,6 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.out:
             make_folder(arguments.out)
         print(discovery(), file=sys.stderr)
+        _reserve_stdout()
         stop_on_signals(stop := threading.Event())
         with Supervisor(deployment) as supervisor:
             monitor = _watch(deployment, supervisor, stop, arguments, live_map, last)
@@ -83,6 +84,16 @@ def run(arguments: argparse.Namespace) -> None:
         sys.stdout.flush()
     if supervisor.failure:
         raise RunError(supervisor.failure)
+
+
+def _reserve_stdout() -> None:
+    """Fast DDS prints its errors to standard output, where they would spoil the report.
+
+    They go to standard error from now on, and only Python's own prints reach standard output.
+    """
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+    os.dup2(2, 1)
 
 
 def _checked(words: list[str]) -> RosArguments:
