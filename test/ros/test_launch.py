@@ -165,7 +165,7 @@ def test_a_launched_drone_is_one_process_that_follows_its_remapping(live):
         drone = launch(live, "onboard", *words, "namespace:=three", "cam/points:=/lidar")
         live.until(lambda: counter.frames() and live.node.count_subscribers("/lidar"))
         assert len(drone.family()) == 1 and counter.frames()[0][5] == 3
-    assert ("onboard", "/three") in live.node.get_node_names_and_namespaces()
+    live.until(lambda: ("onboard", "/three") in live.node.get_node_names_and_namespaces())
     os.killpg(drone.popen.pid, signal.SIGINT)
     drone.wait()
     assert "Traceback" not in drone.output + drone.errors and "has died" not in drone.output
