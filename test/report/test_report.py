@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pyogrio
 import pytest
 from browser_tools import PHONE, chromium
 from cli_tools import refusal, report, run, table
@@ -75,6 +74,7 @@ def test_smoothing_cuts_the_error_and_keeps_a_still_object_still(made):
 
 
 def test_gdal_opens_the_geojson(made):
+    pyogrio = pytest.importorskip("pyogrio", reason="GDAL comes with pyogrio")
     for name, kind, count in (("objects", "Point", 3), ("smoothed", "LineString", 2)):
         info = pyogrio.read_info(made[0] / f"{name}.geojson")
         assert (info["geometry_type"], info["features"], info["crs"]) == (kind, count, "EPSG:4326")

@@ -31,7 +31,7 @@ def picture(*said, corners=None, turn=None, **parameters):
     """One scan at 0.02 s, placed by TF unless `said` has a pose."""
     found = 0.02, "/cam/detections", boxes(0.02, outlines(0.02) if corners is None else corners)
     if not any(topic == "/cam/pose" for _, topic, _ in said):
-        at, turn = flight.place(0.02), turn or flight.attitude(0.02) * MOUNT
+        at, turn = flight.place(0.02), flight.attitude(0.02) * MOUNT if turn is None else turn
         said = (0, "/tf_static", flight.transform(0, "map", "cam_optical", at, turn)), *said
     return Run([*said, found], **{"sensors": "cam", **parameters})
 
