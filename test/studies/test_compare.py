@@ -86,8 +86,9 @@ def test_the_table_names_each_policy():
     assert [line.split()[0] for line in lines[:3]] == ["policy", "random", "all"]
 
 
-def test_a_warning_about_the_paths_is_given_once_and_not_for_each_instance(tmp_path):
+@pytest.mark.parametrize("flight", ["lanes", "hover"])
+def test_a_warning_about_the_paths_is_given_once_and_not_for_each_instance(tmp_path, flight):
     (tmp_path / "paths.csv").write_text("time,target,x,y,colour\n0,a,0,0,red\n5,a,5,5,red\n")
     words = ("truth:=paths.csv", "fit:=false", "--instances", 3, "--policies", "all", "--jobs", 1)
-    done = run("compare", *words, cwd=tmp_path)
+    done = run("compare", *words, f"flight:={flight}", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("colour")) == (0, 1)

@@ -12,7 +12,7 @@ import numpy as np
 from uav_tracking.config.schema import Parameter, as_plain
 from uav_tracking.errors import InputError
 from uav_tracking.logs.prepare import prepare
-from uav_tracking.logs.source import open_source
+from uav_tracking.logs.source import reopen_source
 from uav_tracking.logs.tracks_file import place_columns, step_columns, structured
 from uav_tracking.outputs import Outputs
 from uav_tracking.results import plain
@@ -66,7 +66,7 @@ def simulate(*, config: PathLike | None = None, **parameters: Any) -> Run:
     policies, collector = Policies(), _Collector()
     chosen = with_steps(prepare(*layers(config, policies.named(parameters)))[0].run_info.config)
     collector.check(2 * chosen.steps * chosen.num_targets if chosen.simulated else 0)
-    (trial,) = run_trials(open_source(chosen), [chosen], policies, [collector.add])
+    (trial,) = run_trials(reopen_source(chosen), [chosen], policies, [collector.add])
     return collector.run(trial, trial.verdict().fields())
 
 

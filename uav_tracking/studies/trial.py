@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_tracking.config.parameters import Config
 from uav_tracking.config.settings import LiveSettings
-from uav_tracking.logs.source import LogSource, open_source
+from uav_tracking.logs.source import LogSource, reopen_source
 from uav_tracking.outputs import Outputs, Sink
 from uav_tracking.progress import Progress
 from uav_tracking.scoring.truth import Truth
@@ -139,7 +139,7 @@ def run_trials(
     if info.config.flight != "lanes":
         trials = []
         for each in variants:
-            own = open_source(info.config)
+            own = reopen_source(info.config)
             trial = Trial(info, each, policies, sinks, _label(each, variants), own)
             trials += _run([trial], steps(own, own.truths()), progress, total)
         return trials
